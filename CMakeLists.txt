@@ -1,0 +1,36 @@
+cmake_minimum_required(VERSION 3.16)
+project(mlsf)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(builtin_interfaces REQUIRED)
+find_package(geometry_msgs REQUIRED)
+find_package(std_msgs REQUIRED)
+
+file(GLOB messages CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" msg/*.msg)
+rosidl_generate_interfaces(${PROJECT_NAME} ${messages}
+  DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
+
+foreach(package mlsf_core calibration mlsf_perception fault_monitor eba_node mlsf_tools)
+  ament_python_install_package(${package})
+endforeach()
+
+# One script serves every node: it runs the one that it is named after.
+foreach(node perception depth_map detector fault_monitor clusterer fusion tracker image_tracker
+    track_fusion eba player visualiser evaluator)
+  configure_file(scripts/node "executables/${node}" COPYONLY)
+  install(PROGRAMS "${CMAKE_CURRENT_BINARY_DIR}/executables/${node}" DESTINATION lib/${PROJECT_NAME})
+endforeach()
+install(PROGRAMS scripts/mlsf DESTINATION bin)
+install(DIRECTORY config launch models rviz DESTINATION share/${PROJECT_NAME}
+  PATTERN __pycache__ EXCLUDE)
+
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  ament_add_pytest_test(pytest test TIMEOUT 1500
+    ENV MLSF_BUILT=1 "PYTEST_ADDOPTS=--numprocesses=2 --dist=worksteal")
+endif()
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()

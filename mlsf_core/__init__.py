@@ -1,0 +1,1 @@
+"""Types, settings and pairing by stamp, shared by every stage."""

@@ -1,0 +1,69 @@
+"""Boxes in the image and on the ground."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mlsf_core.types import Array, Object3D, Vector2
+
+_FOOTPRINT_SIGNS = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]])
+
+
+def as_boxes(boxes: ArrayLike) -> Array:
+    return np.asarray(boxes, dtype=float).reshape(-1, 4)
+
+
+def box_area(boxes: ArrayLike) -> Array:
+    boxes = as_boxes(boxes)
+    sides = np.maximum(boxes[:, 2:] - boxes[:, :2], 0)
+    return sides[:, 0] * sides[:, 1]
+
+
+def box_intersection(first: ArrayLike, second: ArrayLike) -> Array:
+    """The shared area of every pair, (len(first), len(second))."""
+    return shared_area(as_boxes(first)[:, None], as_boxes(second)[None])
+
+
+def shared_area(first: Array, second: Array) -> Array:
+    """Of each box with the one in its place in the other array."""
+    low = np.maximum(first[..., :2], second[..., :2])
+    sides = np.maximum(np.minimum(first[..., 2:], second[..., 2:]) - low, 0)
+    return sides[..., 0] * sides[..., 1]
+
+
+def box_iou(first: ArrayLike, second: ArrayLike) -> Array:
+    """Intersection over union of every pair, (len(first), len(second))."""
+    shared = box_intersection(first, second)
+    union = box_area(first)[:, None] + box_area(second)[None] - shared
+    return shared / np.maximum(union, 1e-12)
+
+
+def rotation_2d(angle: float) -> Array:
+    cos, sin = math.cos(angle), math.sin(angle)
+    return np.array([[cos, -sin], [sin, cos]])
+
+
+def turned_sides(length: float, width: float, yaw: float) -> Vector2:
+    """The extent along x and y of a rectangle that is turned by `yaw`."""
+    along, across = abs(math.cos(yaw)), abs(math.sin(yaw))
+    return length * along + width * across, length * across + width * along
+
+
+def footprint(item: Object3D) -> Array:
+    """The (4, 2) corners on the ground, anticlockwise from the front left."""
+    offsets = _FOOTPRINT_SIGNS * np.array(item.size[:2]) / 2
+    return offsets @ rotation_2d(item.yaw).T + item.position[:2]
+
+
+def corners(item: Object3D) -> Array:
+    """The (8, 3) corners: the footprint at the bottom, then at the top."""
+    heights = item.position[2] + np.repeat([-0.5, 0.5], 4) * item.size[2]
+    return np.column_stack([np.tile(footprint(item), (2, 1)), heights])
+
+
+BOX_EDGES = np.array(
+    [(i + level, (i + 1) % 4 + level) for level in (0, 4) for i in range(4)]
+    + [(i, i + 4) for i in range(4)]
+)
+"""The twelve edges of a box, as indices into `corners`."""

@@ -1,0 +1,20 @@
+"""The largest inputs. Each is well above real use, and bounds a frame's time and memory."""
+
+from typing import NamedTuple
+
+from mlsf_core.errors import InputError
+
+
+class Limit(NamedTuple):
+    most: int
+    of: str
+
+    def check(self, count: int) -> None:
+        if count > self.most:
+            raise InputError(f"{count:,} {self.of} are more than the limit of {self.most:,}")
+
+
+POINTS = Limit(8_000_000, "points in a scan")
+PIXELS = Limit(64_000_000, "pixels in an image")
+CAMERAS = Limit(32, "cameras")
+OBJECTS = Limit(10_000, "objects in a frame")

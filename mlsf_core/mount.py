@@ -1,0 +1,72 @@
+"""How a LiDAR is turned on its vehicle.
+
+The stages work from the LiDAR's origin in the vehicle's axes, where the road is level and x is
+forward. Scans come, and results leave, in the LiDAR's own frame. There a position is exact, and
+what lies in the ground plane (yaw, velocity, path) is measured from the LiDAR's heading.
+"""
+
+from dataclasses import replace
+from math import remainder, tau
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from mlsf_core.geometry import rotation_2d
+from mlsf_core.types import Alert, Array, EgoMotion, Object3D, Objects, Scan, Vector2, Vector3
+
+
+class Mount:
+    def __init__(self, roll_pitch_yaw: Vector3 = (0.0, 0.0, 0.0)) -> None:
+        self.is_straight = not any(roll_pitch_yaw)
+        self.rotation = Rotation.from_euler("xyz", roll_pitch_yaw).as_matrix()
+        """Turns the LiDAR's coordinates into the vehicle's axes."""
+        self._heading = roll_pitch_yaw[2]
+
+    def scan_in(self, scan: Scan) -> Scan:
+        if self.is_straight:
+            return scan
+        turn = np.eye(4, dtype=np.float32)
+        turn[:3, :3] = self.rotation.T
+        return np.asarray(scan @ turn)
+
+    def objects_in(self, objects: Objects) -> Objects:
+        return objects if self.is_straight else _turned(objects, self.rotation, self._heading)
+
+    def objects_out(self, objects: Objects) -> Objects:
+        return objects if self.is_straight else _turned(objects, self.rotation.T, -self._heading)
+
+    def alert_in(self, alert: Alert) -> Alert:
+        return alert if self.is_straight else _turned_path(alert, self._heading)
+
+    def alert_out(self, alert: Alert) -> Alert:
+        return alert if self.is_straight else _turned_path(alert, -self._heading)
+
+
+def _turned(objects: Objects, rotation: Array, angle: float) -> Objects:
+    planar = rotation_2d(angle)
+    states = np.kron(np.eye(2), planar)
+
+    def turn(item: Object3D) -> Object3D:
+        covariance = states @ np.reshape(item.covariance, (4, 4)) @ states.T
+        return replace(
+            item,
+            position=tuple((rotation @ item.position).tolist()),
+            yaw=remainder(item.yaw + angle, tau),
+            velocity=_applied(planar, item.velocity),
+            acceleration=_applied(planar, item.acceleration),
+            covariance=tuple(covariance.ravel().tolist()),
+        )
+
+    ego = objects.ego
+    ego = EgoMotion(ego.velocity and _applied(planar, ego.velocity), ego.yaw_rate)
+    return replace(objects, items=tuple(map(turn, objects.items)), ego=ego)
+
+
+def _turned_path(alert: Alert, angle: float) -> Alert:
+    planar = rotation_2d(angle)
+    return replace(alert, path=tuple(_applied(planar, corner) for corner in alert.path))
+
+
+def _applied(planar: Array, vector: Vector2) -> Vector2:
+    x, y = (planar @ vector).tolist()
+    return x, y

@@ -1,0 +1,1 @@
+"""What every node shares: its base class, message conversions and QoS."""

@@ -1,0 +1,115 @@
+"""Turns a node's input topics into one call for each frame."""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from functools import partial
+from math import inf
+from time import monotonic
+from typing import Any
+
+from mlsf_core.errors import InputError
+from mlsf_core.feedback import Feedback
+from mlsf_core.ros.node import StageNode
+from mlsf_core.ros.topics import EGO, EGO_TOPICS, describe
+from mlsf_core.synchroniser import Bundle, Synchroniser, SyncSettings
+from mlsf_core.types import SECOND, Stamp
+
+Inputs = dict[str, Any]
+"""Decoded messages by topic. One that is missing or unusable is left out."""
+
+_TIME_OUT_CHECK = 0.02
+# A less preferred source of ego motion takes over once the better one is silent for this long.
+_EGO_SILENCE = 1.0
+
+
+class FrameInputs:
+    def __init__(
+        self,
+        node: StageNode,
+        topics: Sequence[str],
+        settings: SyncSettings,
+        callback: Callable[[Stamp, Inputs], None],
+        leads: int | None = None,
+        feedback: str = "",
+        wanted: Callable[[], bool] = lambda: True,
+    ) -> None:
+        """The first `leads` topics can open a frame; by default all but the ego motion.
+
+        While `wanted` says no, frames are counted but not decoded.
+        """
+        self._node, self._callback, self._wanted = node, callback, wanted
+        self._longest_lag = settings.timeout / 2 * SECOND
+        self._ego_heard = dict.fromkeys(EGO_TOPICS, -inf)
+        leading = [topic for topic in topics if topic != EGO][:leads]
+        following = [topic for topic in topics if topic not in leading]
+        ordered = [topic for topic in topics if not describe(topic).from_sensor]
+        self._synchroniser = Synchroniser(leading, following, settings, ordered)
+        self._queue: deque[Bundle] = deque()
+        self._delivering = False
+        node.status.counters["missing"] = self._synchroniser.missing
+        node.status.counters["dropped"] = self._synchroniser.dropped
+        for topic in topics:
+            if topic == EGO:
+                for source in EGO_TOPICS:
+                    node.listen(source, partial(self._add_ego, source))
+            else:
+                node.listen(topic, partial(self._add, topic))
+        self._feedback = None
+        if feedback:
+            self._feedback = Feedback(feedback, settings, self._synchroniser.missing)
+            node.listen(feedback, partial(self._add_feedback, feedback, self._feedback))
+        self._timer = node.every(_TIME_OUT_CHECK, self._deliver)
+
+    def _add_ego(self, source: str, message: Any) -> None:
+        self._ego_heard[source] = now = monotonic()
+        if source == next(s for s, heard in self._ego_heard.items() if now - heard < _EGO_SILENCE):
+            self._add(EGO, message)
+
+    def _add(self, topic: str, message: Any) -> None:
+        self._synchroniser.add(topic, describe(topic).stamp(message), message, monotonic())
+        self._deliver()
+
+    def _add_feedback(self, topic: str, feedback: Feedback, message: Any) -> None:
+        feedback.add(describe(topic).stamp(message), message)
+        self._deliver()
+
+    def _deliver(self) -> None:
+        if self._delivering:  # called for a message that `_next_frame` fetched
+            return
+        self._delivering = True
+        while bundle := self._next_frame():
+            with self._node.status.frame(bundle.arrival):
+                try:
+                    if self._wanted():
+                        self._callback(bundle.stamp, self._decode(bundle))
+                except InputError as error:
+                    self._node.complain(str(error))
+        self._delivering = False
+        for topic in self._synchroniser.offsets:
+            self._node.complain(f"{topic}: {self._synchroniser.describe_offset(topic)}")
+        # An idle timer would wake the process fifty times a second.
+        if not (self._synchroniser.is_waiting or (self._feedback and self._feedback.is_waiting)):
+            self._timer.cancel()
+        elif self._timer.is_canceled():
+            self._timer.reset()
+
+    def _next_frame(self) -> Bundle | None:
+        """Drops the frames that the node has fallen behind on, so that delay cannot build up."""
+        self._node.fetch_waiting()
+        queue, now = self._queue, monotonic()
+        queue.extend(self._synchroniser.ready(now))
+        while queue and queue[-1].stamp - queue[0].stamp > self._longest_lag:
+            queue.popleft()
+            self._synchroniser.dropped["frames"] += 1
+        if self._feedback:
+            return self._feedback.complete(queue, now)
+        return queue.popleft() if queue else None
+
+    def _decode(self, bundle: Bundle) -> Inputs:
+        inputs = {}
+        for topic, message in bundle.messages.items():
+            try:
+                inputs[topic] = self._node.decode(topic, message)
+            except InputError as error:
+                self._node.complain(f"{topic}: {error}")
+        return inputs

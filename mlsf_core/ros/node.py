@@ -1,0 +1,94 @@
+"""The node that every stage runs in."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import InvalidHandle
+from rclpy.node import Node
+
+from mlsf_core.mount import Mount
+from mlsf_core.ros.parameters import Parameters
+from mlsf_core.ros.sensor_input import SensorInput
+from mlsf_core.ros.status import Status
+from mlsf_core.ros.topics import EGO, describe
+from mlsf_core.sensor_messages import decode_ego
+from mlsf_core.topology import NAMESPACE
+from mlsf_core.types import Alert, Array, Objects
+
+_DEPTH = 10
+_DISCOVERY_PERIOD = 0.25
+
+
+class StageNode(Node):
+    def __init__(self, name: str) -> None:
+        super().__init__(name, namespace=NAMESPACE)
+        self.status = Status(self.get_fully_qualified_name())
+        self.renamed: dict[str, str] = {}
+        """The user's names for input topics."""
+        self.declare = Parameters(self).declare
+        self.mount = Mount()
+        self.motion_frames: Mapping[str, Array] = {}
+        self.more_diagnostics: list[DiagnosticStatus] = []
+        self._sensor_inputs: list[SensorInput] = []
+        self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", _DEPTH)
+        self.every(1.0, self._report)
+
+    def every(self, seconds: float, callback: Callable[[], None]) -> Any:
+        """A timer that runs whether or not anything publishes a simulated clock."""
+        return self.create_timer(seconds, callback, clock=self._steady_clock)
+
+    def listen(self, topic: str, callback: Callable[[Any], None]) -> None:
+        carried, name = describe(topic), self.renamed.get(topic, topic)
+        if not carried.from_sensor:
+            self.create_subscription(carried.types[0], name, callback, _DEPTH, raw=carried.raw)
+            return
+        if not self._sensor_inputs:
+            self.every(_DISCOVERY_PERIOD, self._adapt_inputs)
+        self._sensor_inputs.append(SensorInput(self, name, carried.types, callback))
+
+    def fetch_waiting(self) -> None:
+        """Calls back for every message that has arrived. An executor takes one at a time, so a
+        node could not tell that it has fallen behind."""
+        for subscription in list(self.subscriptions):
+            with suppress(InvalidHandle):  # a callback retired it
+                while taken := _take(subscription):
+                    subscription.callback(taken[0])
+
+    def decode(self, topic: str, message: Any) -> Any:
+        """Ego motion and 3D results come in the vehicle's axes."""
+        if topic == EGO:
+            return decode_ego(message, self.motion_frames)
+        value = describe(topic).decode(message)
+        if isinstance(value, Objects):
+            return self.mount.objects_in(value)
+        return self.mount.alert_in(value) if isinstance(value, Alert) else value
+
+    def output(self, topic: str) -> Any:
+        """A reliable publisher."""
+        name = self.renamed.get(topic, topic)
+        return self.create_publisher(describe(topic).types[0], name, _DEPTH)
+
+    def complain(self, text: str) -> None:
+        """Reports bad input, which the node survives."""
+        self.status.note_error(text)
+        self.get_logger().error(
+            text, throttle_duration_sec=5.0, throttle_time_source_type=self._steady_clock
+        )
+
+    def _adapt_inputs(self) -> None:
+        for sensor_input in self._sensor_inputs:
+            sensor_input.adapt()
+
+    def _report(self) -> None:
+        message = DiagnosticArray(status=[self.status.report(), *self.more_diagnostics])
+        message.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics.publish(message)
+
+
+def _take(subscription: Any) -> Any:
+    with subscription.handle:
+        return subscription.handle.take_message(subscription.msg_type, subscription.raw)

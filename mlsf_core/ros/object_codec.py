@@ -1,0 +1,89 @@
+"""Object3DArray in its serialised form, CDR.
+
+A street has hundreds of objects, and rclpy builds six Python messages for each, at either end of
+every link. Packing the bytes directly is over ten times faster. Tests hold it equal to rclpy's.
+"""
+
+import struct
+from functools import lru_cache
+
+from mlsf import msg
+from mlsf_core import limits
+from mlsf_core.errors import InputError
+from mlsf_core.types import SECOND, EgoMotion, Object3D, Objects, Sensor, Stamp
+
+_LITTLE_ENDIAN = b"\0\1\0\0"
+# Fields are aligned to their size, counted from the end of that prefix.
+_START = len(_LITTLE_ENDIAN)
+_BITS = {Sensor.CAMERA: msg.Object3D.CAMERA, Sensor.LIDAR: msg.Object3D.LIDAR}
+_SENSORS = [frozenset(s for s, bit in _BITS.items() if bits & bit) for bits in range(4)]
+_NO_BOX = (0.0,) * 4
+
+
+def pack_objects(objects: Objects, frame_id: str) -> bytes:
+    name, ego = frame_id.encode() + b"\0", objects.ego
+    head = _head("<", len(name)).pack(
+        *divmod(objects.stamp, SECOND),
+        *(len(name), name, _SENSORS.index(objects.sensors), len(objects.items)),
+    )
+    body = b"".join([head, bytes(-len(head) % 8 if objects.items else 0)])
+    body += b"".join(map(_pack_object, objects.items))
+    twist = (*(ego.velocity or (0, 0)), 0, 0, 0, ego.yaw_rate)
+    return _LITTLE_ENDIAN + body + _tail("<", len(body)).pack(ego.velocity is not None, *twist)
+
+
+def unpack_stamp(data: bytes) -> Stamp:
+    seconds, nanoseconds = struct.unpack_from(f"{_order(data)}iI", data, _START)
+    return int(seconds * SECOND + nanoseconds)
+
+
+def unpack_objects(data: bytes) -> Objects:
+    try:
+        return _unpack_objects(data, _order(data))
+    except (struct.error, UnicodeDecodeError) as error:
+        raise InputError(f"an Object3DArray is malformed ({error})") from error
+
+
+def _unpack_objects(data: bytes, order: str) -> Objects:
+    text_length = struct.Struct(f"{order}8xI").unpack_from  # it follows a stamp, or an id
+    head = _head(order, *text_length(data, _START))
+    *_, sensors, count = head.unpack_from(data, _START)
+    limits.OBJECTS.check(count)
+    offset, items = _START + head.size + (-head.size % 8 if count else 0), []
+    for _ in range(count):
+        layout = _object(order, *text_length(data, offset))
+        v = layout.unpack_from(data, offset)
+        offset += layout.size
+        seen = (v[5:8], v[8:11], v[11], v[2][:-1].decode(), v[3], _SENSORS[v[4] & 3])
+        box = v[36:] if v[35] else None
+        items.append(Object3D(*seen, box, v[0], v[12:14], v[15:17], v[18], v[19:35]))
+    has_speed, x, y, *_, yaw_rate = _tail(order, offset - _START).unpack_from(data, offset)
+    ego = EgoMotion((x, y) if has_speed else None, yaw_rate)
+    return Objects(unpack_stamp(data), tuple(items), _SENSORS[sensors & 3], ego)
+
+
+def _pack_object(item: Object3D) -> bytes:
+    label = item.label.encode() + b"\0"
+    return _object("<", len(label)).pack(
+        *(item.id, len(label), label, item.score, _SENSORS.index(item.sensors)),
+        *(*item.position, *item.size, item.yaw),
+        *(*item.velocity, 0, *item.acceleration, 0, item.yaw_rate, *item.covariance),
+        *(item.box is not None, *(item.box or _NO_BOX)),
+    )
+
+
+def _order(data: bytes) -> str:
+    return "<" if data[1] & 1 else ">"
+
+
+def _head(order: str, name: int) -> struct.Struct:
+    return struct.Struct(f"{order}iII{name}sB{-(name + 1) % 4}xI")
+
+
+@lru_cache(64)
+def _object(order: str, label: int) -> struct.Struct:
+    return struct.Struct(f"{order}qI{label}s{-(label + 4) % 8}xdB7x30d?7x4d")
+
+
+def _tail(order: str, offset: int) -> struct.Struct:
+    return struct.Struct(f"{order}?{-(offset + 1) % 8}x6d")

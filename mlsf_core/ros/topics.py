@@ -1,0 +1,59 @@
+"""What each topic carries."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from geometry_msgs.msg import TwistStamped
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image, Imu, PointCloud2
+from visualization_msgs.msg import MarkerArray
+
+from mlsf import msg
+from mlsf_core.ros import conversions
+from mlsf_core.ros.object_codec import unpack_objects, unpack_stamp
+from mlsf_core.sensor_messages import decode_ego, decode_image, decode_scan, stamp_of
+from mlsf_core.types import Stamp
+
+EGO = "<ego>"
+EGO_TOPICS = ("twist", "odom", "imu")
+"""In order of preference: the last knows no speed."""
+
+
+class Topic(NamedTuple):
+    types: tuple[Any, ...]
+    """The first is the usual one."""
+    decode: Callable[[Any], Any] = lambda message: message
+    from_sensor: bool = False
+    raw: bool = False
+    """Its messages are sent and taken as bytes."""
+
+    def stamp(self, message: Any) -> Stamp:
+        return unpack_stamp(message) if self.raw else stamp_of(message)
+
+
+_BOXES = Topic((msg.Detection2DArray,), conversions.read_detections)
+_OBJECTS = Topic((msg.Object3DArray,), unpack_objects, raw=True)
+_TOPICS = {
+    "points": Topic((PointCloud2,), decode_scan, from_sensor=True),
+    "image": Topic((Image, CompressedImage), decode_image, from_sensor=True),
+    "camera_info": Topic((CameraInfo,), from_sensor=True),
+    "twist": Topic((TwistStamped,), decode_ego, from_sensor=True),
+    "odom": Topic((Odometry,), decode_ego, from_sensor=True),
+    "imu": Topic((Imu,), decode_ego, from_sensor=True),
+    "depth_map": Topic((Image,), lambda image: {image.header.frame_id: decode_image(image)}),
+    "detections": _BOXES,
+    "image_tracks": _BOXES,
+    "clusters": _OBJECTS,
+    "objects": _OBJECTS,
+    "lidar_tracks": _OBJECTS,
+    "tracks": _OBJECTS,
+    "camera_health": Topic((msg.CameraHealthArray,), conversions.read_health),
+    "alert": Topic((msg.Alert,), conversions.read_alert),
+    "annotated": Topic((Image,)),
+    "markers": Topic((MarkerArray,)),
+}
+
+
+def describe(topic: str) -> Topic:
+    """By the last part of its name, so that every camera's topics are alike."""
+    return _TOPICS["twist" if topic == EGO else topic.rpartition("/")[2]]

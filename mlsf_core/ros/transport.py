@@ -1,0 +1,12 @@
+"""The DDS settings that whole clouds and images need."""
+
+import os
+
+from mlsf_core.resources import resource
+
+
+def use_dds_profile() -> None:
+    """Must come before the first node. A profile that the user has named stays."""
+    # On Humble, the profile's UDP transport would undo ROS_LOCALHOST_ONLY.
+    if os.environ.get("ROS_LOCALHOST_ONLY") != "1":
+        os.environ.setdefault("FASTRTPS_DEFAULT_PROFILES_FILE", str(resource("config/fastdds.xml")))

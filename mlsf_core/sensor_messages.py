@@ -1,0 +1,123 @@
+"""Decodes sensor messages. rclpy's and those read from a bag have the same fields."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from io import BytesIO
+from typing import Any
+
+import cv2
+import numpy as np
+import PIL.Image
+import pointcloud2
+from rosbags.image.image import ImageError, convert_color, to_cvtype
+
+from mlsf_core import limits
+from mlsf_core.errors import InputError
+from mlsf_core.scans import clean_scan
+from mlsf_core.types import SECOND, Array, EgoMotion, Scan, Stamp
+
+_REFLECTANCE_FIELDS = ("intensity", "i", "reflectivity", "reflectance")
+# No road vehicle rolls or pitches this fast, rad/s. One KITTI player puts speeds in those fields.
+_FASTEST_TILT = 2.0
+
+
+def stamp_of(message: Any) -> Stamp:
+    return int(message.header.stamp.sec) * SECOND + int(message.header.stamp.nanosec)
+
+
+def decode_scan(message: Any) -> Scan:
+    """A PointCloud2 of any layout that has x, y and z."""
+    names = [field.name for field in message.fields]
+    if message.width * message.height == 0:
+        return np.empty((0, 4), dtype=np.float32)
+    limits.POINTS.check(message.width * message.height)
+    if not {"x", "y", "z"} <= set(names):
+        raise InputError(f"a point cloud needs the fields x, y and z, and has {', '.join(names)}")
+    try:
+        cloud = pointcloud2.read_points(message).reshape(-1)
+    except (ValueError, TypeError, KeyError) as error:
+        raise InputError(f"a point cloud is malformed ({error})") from error
+    points = np.zeros((len(cloud), 4), dtype=np.float32)
+    for column, name in enumerate("xyz"):
+        points[:, column] = cloud[name]
+    if reflectance := next((name for name in _REFLECTANCE_FIELDS if name in names), None):
+        points[:, 3] = np.nan_to_num(cloud[reflectance])
+        # Drivers report 0 to 1, 0 to 255, or raw counts beyond that.
+        if points[:, 3].max() > 1:
+            points[:, 3] /= max(255.0, float(np.percentile(points[::16, 3], 99)))
+    return clean_scan(points)
+
+
+def decode_image(message: Any) -> Array:
+    """An Image of any usual encoding, or a CompressedImage, as RGB."""
+    data = np.frombuffer(message.data, dtype=np.uint8)
+    if not hasattr(message, "encoding"):
+        if (pixels := decompress(data)) is None:
+            raise InputError(f"a compressed image ('{message.format}') is unreadable")
+        return pixels
+    limits.PIXELS.check(message.width * message.height)
+    # OpenCV's own type names say nothing of colour; its habit is BGR.
+    aliases = {"8UC1": "mono8", "16UC1": "mono16", "8UC3": "bgr8", "8UC4": "bgra8"}
+    encoding = aliases.get(message.encoding, message.encoding)
+    try:
+        return convert_color(_unpad(message, data, encoding), encoding, "rgb8")
+    except ImageError as error:
+        raise InputError(f"the image encoding '{message.encoding}' is not supported") from error
+
+
+def decompress(data: Array) -> Array | None:
+    """A PNG, JPEG or the like as RGB, or None if it is unreadable."""
+    # A small file can hold a huge image, and OpenCV tells the size only once it has decoded it.
+    try:
+        with suppress(OSError, ValueError), PIL.Image.open(BytesIO(data.data)) as header:
+            limits.PIXELS.check(header.width * header.height)
+    except PIL.Image.DecompressionBombError as error:
+        raise InputError(f"more {limits.PIXELS.of} than {limits.PIXELS.most:,}") from error
+    pixels = cv2.imdecode(data, cv2.IMREAD_COLOR) if data.size else None
+    return None if pixels is None else cv2.cvtColor(pixels, cv2.COLOR_BGR2RGB)
+
+
+def motion_frame(message: Any) -> str:
+    """An Odometry's twist is in its child frame."""
+    return str(getattr(message, "child_frame_id", message.header.frame_id)).lstrip("/")
+
+
+def decode_ego(message: Any, poses: Mapping[str, Array] | None = None) -> EgoMotion:
+    """A TwistStamped, an Odometry, or an Imu, which knows only the yaw rate.
+
+    `poses` places frames on the vehicle. Any other is taken for the LiDAR's origin, levelled.
+    """
+    has_speed = not hasattr(message, "angular_velocity")
+    if has_speed:
+        twist = getattr(message.twist, "twist", message.twist)
+        linear, angular = _vector(twist.linear), _vector(twist.angular)
+    else:
+        linear, angular = np.zeros(3), _vector(message.angular_velocity)
+    if not np.isfinite([*linear[:2], angular[2]]).all():
+        raise InputError("the ego motion is not finite")
+    linear, angular = np.nan_to_num([linear, angular])
+    if (pose := (poses or {}).get(motion_frame(message))) is not None:
+        linear, angular = pose[:3, :3] @ linear, pose[:3, :3] @ angular
+        linear -= np.cross((0, 0, angular[2]), pose[:3, 3])
+    if not has_speed and np.abs(angular[:2]).max() > _FASTEST_TILT:
+        return EgoMotion()
+    return EgoMotion((float(linear[0]), float(linear[1])) if has_speed else None, float(angular[2]))
+
+
+def _vector(vector: Any) -> Array:
+    return np.array([vector.x, vector.y, vector.z], dtype=float)
+
+
+def _unpad(message: Any, data: Array, encoding: str) -> Array:
+    _, _, type_name, channels = to_cvtype(encoding)
+    dtype = np.dtype(type_name).newbyteorder(">" if message.is_bigendian else "<")
+    row_bytes = message.width * channels * dtype.itemsize
+    step = message.step or row_bytes
+    if not 0 < row_bytes <= step or not 0 < message.height * step <= data.size:
+        raise InputError(
+            f"a {message.width}x{message.height} {message.encoding} image with rows of "
+            f"{message.step} bytes does not fit its {data.size} bytes"
+        )
+    rows = data[: message.height * step].reshape(message.height, step)[:, :row_bytes]
+    pixels = np.ascontiguousarray(rows).view(dtype).astype(type_name, copy=False)
+    return pixels.reshape(message.height, message.width, channels)

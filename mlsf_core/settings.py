@@ -1,0 +1,55 @@
+"""The base of every stage's settings: the one source of defaults, limits and descriptions."""
+
+import difflib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from mlsf_core.errors import InputError
+from mlsf_core.files import read_yaml
+
+
+class Settings(BaseModel):
+    """Frozen and validated. The docstring under a field is its description everywhere."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+    tunable: ClassVar[frozenset[str]] = frozenset()
+    """The keys that a stage reads anew for every frame, so that they can change while it runs."""
+
+    def adopt(self, other: "Settings") -> None:
+        """The one exception to being frozen: takes over the tunable values of a valid copy."""
+        vars(self).update({key: getattr(other, key) for key in self.tunable})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, values: Any) -> Any:
+        if values is None:  # a section whose every line is commented out
+            return {}
+        for key in values if isinstance(values, Mapping) else ():
+            if key not in cls.model_fields:
+                nearest = difflib.get_close_matches(str(key), cls.model_fields, n=1, cutoff=0)
+                raise ValueError(f"unknown key '{key}'; the nearest known one is '{nearest[0]}'")
+        return values
+
+
+S = TypeVar("S", bound=Settings)
+
+
+def parse(kind: type[S], values: Mapping[str, Any], origin: object) -> S:
+    """Validates `values`; an error names `origin` and the key."""
+    try:
+        return kind.model_validate(values)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key = ".".join(str(part) for part in problem["loc"])
+        cause = problem["msg"].removeprefix("Value error, ")
+        if problem["type"] not in ("value_error", "missing"):
+            cause += f", not {problem['input']!r}"
+        where = f"{origin}: {key}" if key else origin
+        raise InputError(f"{where}: {cause[0].lower()}{cause[1:]}") from error
+
+
+def load(kind: type[S], path: Path) -> S:
+    return parse(kind, read_yaml(path), path)

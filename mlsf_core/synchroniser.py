@@ -1,0 +1,199 @@
+"""Groups the messages of several streams into frames, by their stamps.
+
+Which messages go together depends on each stream's own order and not on how the streams
+interleave, so a live graph and a replay agree. Only time-outs depend on the caller's clock.
+"""
+
+from collections import Counter, deque
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from math import inf
+from typing import Any
+
+from pydantic import Field
+
+from mlsf_core.settings import Settings
+from mlsf_core.types import SECOND, Stamp
+
+# A stream that missed this many frames in a row no longer delays the others.
+_MISSES_UNTIL_ABSENT = 3
+# Bounds the memory of a stream that nothing pairs with.
+_BACKLOG = 2 * SECOND
+# No driver is this late, s, for this many frames in a row: it stamps by another clock.
+_OTHER_CLOCK, _FRAMES_TO_TELL = 0.5, 5
+
+
+class SyncSettings(Settings):
+    """Pairing of scans, images and ego motion."""
+
+    tolerance: float = Field(0.06, gt=0)
+    """Largest difference of stamps within one frame, s."""
+    timeout: float = Field(0.25, gt=0)
+    """How long a frame waits for a missing input, s."""
+
+
+@dataclass(frozen=True)
+class Bundle:
+    stamp: Stamp
+    messages: dict[str, Any]
+    """By stream; one that had nothing for this frame is left out."""
+    arrival: float = inf
+    """Of the message that opened it."""
+
+
+@dataclass(frozen=True)
+class _Entry:
+    stamp: Stamp
+    message: Any
+    arrival: float
+    reach: Stamp
+    """It suits frames up to this much later; for those after, its successor is nearer."""
+
+
+@dataclass
+class _Stream:
+    entries: deque[_Entry] = field(default_factory=deque)
+    newest: Stamp | None = None
+    heard: float = -inf
+    misses: int = 0
+    frames_astray: int = 0
+    rewound: list[tuple[Stamp, Any]] = field(default_factory=list)
+
+
+class Synchroniser:
+    """Each message of the first lead opens a frame. While it is silent, the next lead's do."""
+
+    def __init__(
+        self,
+        leads: Sequence[str],
+        followers: Sequence[str],
+        settings: SyncSettings,
+        ordered: Collection[str] = (),
+    ) -> None:
+        """The `ordered` streams come from our own nodes, which never send a message late."""
+        self._leads, self._ordered = leads, ordered
+        self._streams = {name: _Stream() for name in (*leads, *followers)}
+        self._tolerance = round(settings.tolerance * SECOND)
+        self._timeout = settings.timeout
+        self._last_frame: Stamp | None = None
+        self.missing: Counter[str] = Counter()
+        """By stream, the frames that went without it."""
+        self.dropped: Counter[str] = Counter()
+        """By stream, the messages that came too late to be used."""
+        self.offsets: dict[str, float] = {}
+        """By stream, the seconds that its clock is ahead of the lead's, where that is far."""
+
+    @property
+    def is_waiting(self) -> bool:
+        return any(self._streams[name].entries for name in self._leads)
+
+    def describe_offset(self, name: str) -> str:
+        offset = self.offsets[name]
+        way = f"{abs(offset):.2f} s {'ahead of' if offset > 0 else 'behind'}"
+        return f"its stamps are {way} the other sensor's; have all drivers stamp by one clock"
+
+    def add(self, name: str, stamp: Stamp, message: Any, now: float) -> None:
+        stream = self._streams[name]
+        stream.heard = now
+        if name in self._ordered and stream.newest is not None and stamp < stream.newest:
+            self._restart(name)
+        # A stream that runs further behind than any frame waits is not worth waiting for.
+        if self._last_frame is None or stamp > self._last_frame - self._timeout * SECOND:
+            stream.misses = 0
+        if stream.newest is not None and stamp <= stream.newest:
+            self._add_out_of_order(name, stamp, message, now)
+            return
+        self.dropped[name] += len(stream.rewound)
+        stream.rewound.clear()
+        half_period = self._tolerance if stream.newest is None else (stamp - stream.newest) // 2
+        stream.entries.append(_Entry(stamp, message, now, min(half_period, self._tolerance)))
+        stream.newest = stamp
+        while stream.entries[0].stamp < stamp - _BACKLOG:
+            stream.entries.popleft()
+
+    def ready(self, now: float) -> Iterator[Bundle]:
+        """The frames that are complete or have waited long enough, oldest first."""
+        while (lead := self._next_lead(now)) is not None:
+            opener = self._streams[lead].entries[0]
+            if self._last_frame is not None and 0 <= self._last_frame - opener.stamp < _BACKLOG:
+                self._streams[lead].entries.popleft()
+                self.dropped[lead] += 1
+                continue
+            pending = [n for n, s in self._streams.items() if not self._settled(s, opener.stamp)]
+            if any(now - opener.arrival < self._patience(name, lead) for name in pending):
+                return
+            for name in pending:
+                self._streams[name].misses += 1
+            self._last_frame = opener.stamp
+            self._compare_clocks(opener, lead)
+            yield self._take(opener)
+
+    def flush(self) -> Iterator[Bundle]:
+        """What is left at the end of a recording."""
+        for name in self.offsets:  # the partners of these have gone by under other stamps
+            self._streams[name].entries.clear()
+        return self.ready(inf)
+
+    def _add_out_of_order(self, name: str, stamp: Stamp, message: Any, now: float) -> None:
+        """One old stamp is a late message. Two, in order, mean that time has jumped back."""
+        stream = self._streams[name]
+        if not stream.rewound or stamp <= stream.rewound[0][0] or stamp == stream.newest:
+            self.dropped[name] += len(stream.rewound)
+            stream.rewound = [(stamp, message)]
+            return
+        restart, stream.rewound = [*stream.rewound, (stamp, message)], []
+        self._restart(name)
+        for old_stamp, old_message in restart:
+            self.add(name, old_stamp, old_message, now)
+
+    def _restart(self, name: str) -> None:
+        self._streams[name].entries.clear()
+        self._streams[name].newest = None
+        if name in self._leads:
+            self._last_frame = None
+
+    def _patience(self, name: str, lead: str) -> float:
+        """When the LiDAR dies, two nodes in a row wait for it, so each takes half the time."""
+        if self._streams[name].misses >= _MISSES_UNTIL_ABSENT:
+            return 0.0
+        return self._timeout / (2 if name in self._leads[: self._leads.index(lead)] else 1)
+
+    def _compare_clocks(self, opener: _Entry, lead: str) -> None:
+        # A frame from our own nodes is older by whatever they waited for on its way.
+        limit = _OTHER_CLOCK + 2 * self._timeout * (lead in self._ordered)
+        for name, stream in self._streams.items():
+            offset = 0.0
+            alive = opener.arrival - stream.heard < _OTHER_CLOCK
+            if alive and stream.newest is not None and name not in self._ordered:
+                offset = (stream.newest - opener.stamp) / SECOND - (stream.heard - opener.arrival)
+            stream.frames_astray = stream.frames_astray + 1 if abs(offset) > limit else 0
+            self.offsets.pop(name, None)
+            if stream.frames_astray >= _FRAMES_TO_TELL:
+                self.offsets[name] = offset
+
+    def _next_lead(self, now: float) -> str | None:
+        for name in self._leads:
+            stream = self._streams[name]
+            if stream.entries:
+                return name
+            if now < stream.heard + self._timeout:
+                return None
+        return None
+
+    @staticmethod
+    def _settled(stream: _Stream, stamp: Stamp) -> bool:
+        """Discards what is too old for this frame. Whatever is left, no better will come."""
+        while stream.entries and stream.entries[0].stamp + stream.entries[0].reach < stamp:
+            stream.entries.popleft()
+        return bool(stream.entries)
+
+    def _take(self, opener: _Entry) -> Bundle:
+        stamp, messages = opener.stamp, {}
+        for name, stream in self._streams.items():
+            if stream.entries and stream.entries[0].stamp <= stamp + self._tolerance:
+                # A follower's message stays, since it may also be the nearest to the next frame.
+                entry = stream.entries.popleft() if name in self._leads else stream.entries[0]
+                messages[name] = entry.message
+            else:
+                self.missing[name] += 1
+        return Bundle(stamp, messages, opener.arrival)

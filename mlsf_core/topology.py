@@ -1,0 +1,51 @@
+"""Which nodes a topology has and how they are wired, as config/topologies.yaml says."""
+
+from collections.abc import Sequence
+from enum import Enum
+
+from mlsf_core.files import read_yaml
+from mlsf_core.resources import resource
+from mlsf_core.settings import Settings
+
+NAMESPACE = "mlsf"
+
+
+class Side(str, Enum):
+    """A computer's share of ODSF."""
+
+    ALL = "all"
+    CAMERA = "camera"
+    LIDAR = "lidar"
+    CENTRE = "centre"
+
+
+class Wiring(Settings):
+    reads: tuple[str, ...]
+    writes: tuple[str, ...]
+    feedback: str = ""
+    """A topic from further on, of which the node reads the previous frame's message."""
+    side: Side = Side.ALL
+
+    def for_cameras(self, cameras: Sequence[str]) -> "Wiring":
+        """With a topic for each camera in place of one that names <camera>."""
+
+        def expand(topics: tuple[str, ...]) -> tuple[str, ...]:
+            return tuple(
+                topic.replace("<camera>", camera)
+                for topic in topics
+                for camera in (cameras if "<camera>" in topic else [""])
+            )
+
+        return self.model_copy(update={"reads": expand(self.reads), "writes": expand(self.writes)})
+
+
+class Topology(str, Enum):
+    OCSF = "ocsf"
+    ODSF = "odsf"
+    CAMERA = "camera"
+    LIDAR = "lidar"
+
+    def nodes(self, side: Side = Side.ALL) -> dict[str, Wiring]:
+        described = read_yaml(resource("config/topologies.yaml"))[self.value]
+        nodes = {name: Wiring(**wiring) for name, wiring in described.items()}
+        return {name: wiring for name, wiring in nodes.items() if side in (Side.ALL, wiring.side)}

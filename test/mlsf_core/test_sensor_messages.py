@@ -1,0 +1,145 @@
+from types import SimpleNamespace as Message
+
+import cv2
+import numpy as np
+import pytest
+
+from mlsf_core.errors import InputError
+from mlsf_core.sensor_messages import decode_ego, decode_image, decode_scan
+from mlsf_core.types import EgoMotion
+
+DATATYPES = {"u1": 2, "i2": 3, "u2": 4, "f4": 7, "f8": 8}
+POINTS = [[10, 1, -1], [20, -2, 0], [30, 3, 1], [5, 4, 2]]
+
+
+def cloud(columns, rows=1, point_padding=0, row_padding=0, order="<"):
+    """`columns` maps a field's name to its type and values."""
+    fields, offset = [], 0
+    for name, (kind, _) in columns.items():
+        fields.append(Message(name=name, offset=offset, datatype=DATATYPES[kind], count=1))
+        offset += np.dtype(kind).itemsize + point_padding
+    parts = [
+        np.pad(np.array(values, order + kind)[:, None].view("u1"), ((0, 0), (0, point_padding)))
+        for kind, values in columns.values()
+    ]
+    data = np.pad(np.hstack(parts).reshape(rows, -1), ((0, 0), (0, row_padding)))
+    return Message(
+        **{"fields": fields, "height": rows, "width": len(parts[0]) // rows, "is_dense": True},
+        **{"point_step": offset, "row_step": data.shape[1], "is_bigendian": order == ">"},
+        data=data.tobytes(),
+    )
+
+
+def xyz(points=POINTS, kind="f4"):
+    return {name: (kind, values) for name, values in zip("xyz", np.array(points).T, strict=True)}
+
+
+@pytest.mark.parametrize("kind", ["f4", "f8", "i2"])
+@pytest.mark.parametrize(
+    "layout", [{}, {"point_padding": 3}, {"rows": 2, "row_padding": 5}, {"order": ">"}]
+)
+def test_any_layout_of_a_cloud_is_read(kind, layout):
+    scan = decode_scan(cloud(xyz(kind=kind), **layout))
+    assert scan.dtype == np.float32
+    assert scan.tolist() == [[*point, 0] for point in POINTS]
+
+
+@pytest.mark.parametrize(
+    "field", [{"i": ("f4", [0, 0.2, 0.4, 1])}, {"intensity": ("u1", [0, 51, 102, 255])}]
+)
+def test_reflectance_is_from_0_to_1_under_any_name(field):
+    assert decode_scan(cloud(xyz() | field))[:, 3] == pytest.approx([0, 0.2, 0.4, 1])
+
+
+def test_no_returns_are_dropped_whatever_is_dense_says():
+    points = [[np.nan, 0, 0], [0, 0, 0], [np.inf, 1, 1], [3e38, 0, 0], [7, 0, 0]]
+    assert decode_scan(cloud(xyz(points)))[:, 0].tolist() == [7]
+
+
+def test_a_cloud_without_z_is_refused():
+    with pytest.raises(InputError, match="needs the fields x, y and z, and has x, y"):
+        decode_scan(cloud({"x": ("f4", [1]), "y": ("f4", [1])}))
+
+
+def image(encoding, pixel, dtype="u1", padding=0):
+    rows = np.tile(np.array(pixel, dtype), (4, 6)).view("u1")
+    rows = np.pad(rows, ((0, 0), (0, padding)), constant_values=99)
+    size = {"height": 4, "width": 6, "step": rows.shape[1]}
+    return Message(encoding=encoding, is_bigendian=">" in dtype, data=rows.tobytes(), **size)
+
+
+@pytest.mark.parametrize("padding", [0, 5])
+@pytest.mark.parametrize(
+    ("encoding", "pixel", "dtype", "rgb"),
+    [
+        ("rgb8", [200, 100, 50], "u1", [200, 100, 50]),
+        ("bgr8", [50, 100, 200], "u1", [200, 100, 50]),
+        ("8UC3", [50, 100, 200], "u1", [200, 100, 50]),
+        ("bgra8", [50, 100, 200, 255], "u1", [200, 100, 50]),
+        ("mono8", [70], "u1", [70, 70, 70]),
+        ("mono16", [0x4680], "<u2", [70, 70, 70]),
+        ("mono16", [0x4680], ">u2", [70, 70, 70]),
+        ("yuv422_yuy2", [235, 128], "u1", [255, 255, 255]),
+        ("bayer_rggb8", [70], "u1", [70, 70, 70]),
+    ],
+)
+def test_usual_encodings_become_rgb(encoding, pixel, dtype, rgb, padding):
+    pixels = decode_image(image(encoding, pixel, dtype, padding))
+    assert pixels.shape == (4, 6, 3)
+    assert (pixels == rgb).all()
+
+
+def test_a_compressed_grey_image_becomes_rgb():
+    png = cv2.imencode(".png", np.full((4, 6), 70, np.uint8))[1].tobytes()
+    assert decode_image(Message(format="png", data=png)).tolist() == [[[70] * 3] * 6] * 4
+
+
+@pytest.mark.parametrize(
+    ("message", "complaint"),
+    [
+        (image("nv99", [1]), "encoding 'nv99' is not supported"),
+        (image("rgb8", [1]), "does not fit its 24 bytes"),
+        (Message(format="jpeg", data=b"not one"), "compressed image .'jpeg'. is unreadable"),
+    ],
+)
+def test_an_unusable_image_is_explained(message, complaint):
+    with pytest.raises(InputError, match=complaint):
+        decode_image(message)
+
+
+def vector(x=0.0, y=0.0, z=0.0):
+    return Message(x=x, y=y, z=z)
+
+
+def motion(**fields):
+    return Message(header=Message(frame_id="imu"), **fields)
+
+
+def test_ego_motion_comes_from_a_twist_an_odometry_or_an_imu():
+    twist = Message(linear=vector(10.0, 0.5), angular=vector(z=0.1))
+    assert decode_ego(motion(twist=twist)) == EgoMotion((10.0, 0.5), 0.1)
+    assert decode_ego(motion(twist=Message(twist=twist))) == EgoMotion((10.0, 0.5), 0.1)
+    assert decode_ego(motion(angular_velocity=vector(z=0.1))) == EgoMotion(None, 0.1)
+    with pytest.raises(InputError, match="not finite"):
+        decode_ego(motion(angular_velocity=vector(z=np.nan)))
+
+
+def test_ego_motion_is_carried_from_its_own_frame_to_the_lidar():
+    """The unit lies upside down, 2 m behind the LiDAR, which so swings out in a left turn."""
+    pose = np.diag([1.0, -1.0, -1.0, 1.0])
+    pose[0, 3] = -2
+    twist = motion(twist=Message(linear=vector(10.0), angular=vector(z=-0.25)))
+    assert decode_ego(twist, {"imu": pose}) == EgoMotion((10.0, 0.5), 0.25)
+
+
+def test_a_small_file_that_holds_a_huge_image_is_refused_undecoded():
+    png = cv2.imencode(".png", np.zeros((8100, 8100), np.uint8))[1].tobytes()
+    with pytest.raises(InputError, match="65,610,000 pixels in an image are more than the limit"):
+        decode_image(Message(format="png", data=png))
+
+
+def test_a_cloud_past_the_limit_is_refused_unread():
+    huge = cloud(xyz())
+    huge.width = 9_000_000
+    with pytest.raises(InputError, match="9,000,000 points in a scan are more than the limit"):
+        decode_scan(huge)
