@@ -1,0 +1,1 @@
+"""The rig: where the cameras and the LiDAR sit on the vehicle."""

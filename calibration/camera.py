@@ -1,0 +1,125 @@
+"""A pinhole camera and its place relative to the LiDAR."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from calibration.lens import Lens
+from mlsf_core.errors import InputError
+from mlsf_core.geometry import BOX_EDGES
+from mlsf_core.types import Array, Box, Vector3
+
+# Nearer than this, a point projects arbitrarily far outside the image.
+NEAR_PLANE = 0.1
+OPTICAL_AXES = np.array([[0, 0, 1], [-1, 0, 0], [0, -1, 0]])
+"""Columns: right, down and forward, for a camera that looks along x."""
+# Rectification crops a few pixels more on one day than on another.
+_SIZE_TOLERANCE = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Camera:
+    """Its optical frame is x right, y down, z forward."""
+
+    name: str
+    width: int
+    height: int
+    intrinsics: Array
+    """The 3x3 matrix K."""
+    from_lidar: Array
+    """The 4x4 transform of LiDAR points into the optical frame."""
+    lens: Lens | None = None
+    """None if its images come rectified."""
+
+    @property
+    def focal_length(self) -> float:
+        return float(self.intrinsics[1, 1])
+
+    @cached_property
+    def projection(self) -> Array:
+        """The 3x4 matrix from LiDAR points to homogeneous pixels."""
+        return np.asarray(self.intrinsics @ self.from_lidar[:3], float)
+
+    @cached_property
+    def position(self) -> Array:
+        """The optical centre in the LiDAR's frame."""
+        return -self.from_lidar[:3, :3].T @ self.from_lidar[:3, 3]
+
+    def resized(self, width: int, height: int) -> "Camera":
+        """The same view at another resolution."""
+        scale = np.diag([width / self.width, height / self.height, 1.0])
+        return replace(self, width=width, height=height, intrinsics=scale @ self.intrinsics)
+
+    def rectify(self, image: Array) -> Array:
+        """An image as it was delivered, at the calibrated size and without distortion."""
+        image = self._fitted(image)
+        return cv2.remap(image, *self._lens_maps, cv2.INTER_LINEAR) if self._lens_maps else image
+
+    def project(self, points: Array) -> tuple[Array, Array]:
+        """(N, 2) pixels and (N,) depths. A pixel means nothing where its depth is not positive."""
+        scaled = self._homogeneous(points)
+        return (scaled[:2] / np.maximum(scaled[2], NEAR_PLANE)).T, scaled[2]
+
+    def sees(self, pixels: Array, depths: Array) -> Array:
+        """Which of the projected points lie in the image."""
+        u, v = pixels.T
+        return (depths > NEAR_PLANE) & (u >= 0) & (u < self.width) & (v >= 0) & (v < self.height)
+
+    def rays(self, pixels: Array) -> Array:
+        """Directions in the LiDAR's frame: `position + depth * ray` projects to the pixel."""
+        return pixels @ self._back_projection[:2] + self._back_projection[2]
+
+    def ray(self, u: float, v: float) -> Vector3:
+        """`rays` for one pixel."""
+        x, y, z = np.dot((u, v, 1.0), self._back_projection).tolist()
+        return x, y, z
+
+    def project_edges(self, corners: Array) -> Array:
+        """(N, 2, 2) pixel ends of those parts of a box's edges that lie before the camera."""
+        ends = self._homogeneous(corners).T[BOX_EDGES]
+        ends = ends[ends[:, :, 2].max(axis=1) > NEAR_PLANE]
+        behind = ends[:, :, 2] < NEAR_PLANE
+        start, other = ends[behind], ends[:, ::-1][behind]
+        share = (NEAR_PLANE - start[:, 2:]) / (other[:, 2:] - start[:, 2:])
+        ends[behind] = start + share * (other - start)
+        return ends[..., :2] / ends[..., 2:]
+
+    def project_box(self, corners: Array) -> Box | None:
+        """The image box around a 3D box's eight corners, or None if it is out of view."""
+        pixels = self.project_edges(corners).reshape(-1, 2)
+        if not len(pixels):
+            return None
+        left, top = np.maximum(pixels.min(axis=0), 0).tolist()
+        right, bottom = np.minimum(pixels.max(axis=0), (self.width, self.height)).tolist()
+        return (left, top, right, bottom) if left < right and top < bottom else None
+
+    @cached_property
+    def _back_projection(self) -> Array:
+        return np.linalg.inv(self.intrinsics).T @ self.from_lidar[:3, :3]
+
+    @cached_property
+    def _lens_maps(self) -> tuple[Array, Array] | None:
+        return self.lens.maps(self.intrinsics, (self.width, self.height)) if self.lens else None
+
+    def _fitted(self, image: Array) -> Array:
+        height, width = image.shape[:2]
+        if (width, height) == (self.width, self.height):
+            return image
+        across, down = width / self.width, height / self.height
+        if abs(across / down - 1) > _SIZE_TOLERANCE:
+            raise InputError(
+                f"{self.name}: an image of {width}x{height} does not fit "
+                f"the rig's {self.width}x{self.height}"
+            )
+        if abs(across - 1) > _SIZE_TOLERANCE:
+            return cv2.resize(image, (self.width, self.height), interpolation=cv2.INTER_AREA)
+        padding = ((0, max(self.height - height, 0)), (0, max(self.width - width, 0)), (0, 0))
+        return np.pad(image, padding)[: self.height, : self.width]
+
+    def _homogeneous(self, points: Array) -> Array:
+        matrix = self.projection
+        if points.dtype == np.float32:  # keeps a whole scan out of double precision
+            matrix = matrix.astype(np.float32)
+        return matrix[:, :3] @ points[:, :3].T + matrix[:, 3:]

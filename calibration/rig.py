@@ -1,0 +1,101 @@
+"""The sensors and the vehicle that carries them, placed from the LiDAR in the vehicle's axes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from pydantic import Field
+
+from calibration.camera import Camera
+from calibration.sweep import Sweep
+from mlsf_core.errors import InputError
+from mlsf_core.mount import Mount
+from mlsf_core.settings import Settings
+from mlsf_core.types import Array, EgoMotion, Frame, Scan, Vector3
+
+
+class Lidar(Settings):
+    """Where the LiDAR is, and how it is turned."""
+
+    frame: str = Field("lidar", min_length=1)
+    """The frame id of 3D results."""
+    height: float = Field(gt=0)
+    """Above the road, m."""
+    roll_pitch_yaw: Vector3 = (0.0, 0.0, 0.0)
+    """Of its frame on the vehicle, rad."""
+    sweep: Sweep | None = None
+    """If given, scans are de-skewed."""
+
+
+class Vehicle(Settings):
+    """The outline, measured from the LiDAR."""
+
+    front: float
+    """How far the front bumper is ahead of the LiDAR, m."""
+    length: float = Field(gt=0)
+    """From bumper to bumper, m."""
+    width: float = Field(gt=0)
+    """Of the body, m."""
+    height: float = Field(gt=0)
+    """The clearance that the vehicle needs, sensors included, m."""
+    centre_y: float = 0.0
+    """How far the centre line is left of the LiDAR, m."""
+
+    @property
+    def rear(self) -> float:
+        """The x of the rear bumper."""
+        return self.front - self.length
+
+
+@dataclass(frozen=True, eq=False)
+class Rig:
+    lidar: Lidar
+    vehicle: Vehicle
+    cameras: tuple[Camera, ...] = ()
+    """The first is the main camera."""
+    motion_frames: Mapping[str, Array] = field(default_factory=dict)
+    """The 4x4 poses of the frames that ego motion is measured in, by frame id."""
+
+    @cached_property
+    def mount(self) -> Mount:
+        return Mount(self.lidar.roll_pitch_yaw)
+
+    def level(self, scan: Scan, ego: EgoMotion) -> Scan:
+        """A scan as it was delivered, in the vehicle's axes and perhaps de-skewed."""
+        levelled = self.mount.scan_in(scan)
+        return self.lidar.sweep.deskew(levelled, scan, ego) if self.lidar.sweep else levelled
+
+    def prepare(self, frame: Frame) -> Frame:
+        """A frame as it was delivered, with its scan levelled and its images rectified."""
+        images = {
+            name: replace(image, pixels=self.camera(name).rectify(image.pixels))
+            for name, image in frame.images.items()
+            if name in self.camera_names
+        }
+        scan = None if frame.scan is None else self.level(frame.scan, frame.ego)
+        return replace(frame, scan=scan, images=images)
+
+    @property
+    def main_camera(self) -> Camera:
+        if not self.cameras:
+            raise InputError("the rig has no camera: use the lidar topology")
+        return self.cameras[0]
+
+    @property
+    def camera_names(self) -> tuple[str, ...]:
+        return tuple(camera.name for camera in self.cameras)
+
+    def camera(self, name: str) -> Camera:
+        if name not in self.camera_names:
+            known = ", ".join(self.camera_names) or "none"
+            raise InputError(f"cameras: the rig has no '{name}' (it has {known})")
+        return self.cameras[self.camera_names.index(name)]
+
+    def select(self, cameras: str) -> "Rig":
+        """Keeps "main", "all", or a comma-separated list whose first becomes the main camera."""
+        if cameras == "all":
+            return self
+        if cameras == "main":
+            return replace(self, cameras=self.cameras[:1])
+        names = dict.fromkeys(name.strip() for name in cameras.split(","))
+        return replace(self, cameras=tuple(self.camera(name) for name in names))
