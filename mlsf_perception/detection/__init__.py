@@ -1,0 +1,1 @@
+"""The detector: the network's inputs, its runtime and its outputs."""

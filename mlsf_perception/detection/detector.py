@@ -1,0 +1,58 @@
+"""The detector stage. One serves all cameras, since a TPU belongs to one process."""
+
+from collections.abc import Mapping
+from contextlib import nullcontext
+from dataclasses import replace
+
+from calibration.camera import Camera
+from calibration.rig import Rig
+from mlsf_core.types import Array, Detection, Detections, Stamp
+from mlsf_perception.depth_map import DepthMapper
+from mlsf_perception.detection.lead import Lead, depth_mappers
+from mlsf_perception.detection.model import Model
+from mlsf_perception.detection.network import Timer
+from mlsf_perception.detection.settings import DetectorSettings
+from mlsf_perception.detection.survey import survey
+
+
+class Detector:
+    def __init__(self, rig: Rig, settings: DetectorSettings, timer: Timer = nullcontext) -> None:
+        self._rig = rig
+        self._model = Model(settings.model_path, settings, timer)
+        self._extra_model = self._model
+        if len(rig.cameras) > 1 and settings.extra_model_path != settings.model_path:
+            self._extra_model = Model(settings.extra_model_path, settings, timer)
+        self._mappers = depth_mappers(rig, self._model.spec)
+        self.lead = Lead(rig)
+
+    @property
+    def depth_mapper(self) -> DepthMapper:
+        return self._mappers[self.lead.camera]
+
+    def __call__(
+        self, stamp: Stamp, images: Mapping[str, Array], depth_map: Array | None
+    ) -> dict[str, Detections]:
+        """Answers for every camera of the rig. Images are rectified; the map is the lead's."""
+        results = {}
+        for camera in self._rig.cameras:
+            if camera.name in images:
+                depth = depth_map if camera.name == self.lead.camera else None
+                results[camera.name] = self.look(stamp, camera, images[camera.name], depth)
+            else:
+                results[camera.name] = Detections(stamp, camera.name, has_image=False)
+        return results
+
+    def look(
+        self, stamp: Stamp, camera: Camera, image: Array, depth_map: Array | None
+    ) -> Detections:
+        leads = camera.name == self.lead.camera
+        model = self._model if leads or depth_map is not None else self._extra_model
+        found = self._detect(model, image, depth_map)
+        return Detections(stamp, camera.name, found, leads=leads, survey=survey(image))
+
+    def _detect(self, model: Model, image: Array, depth_map: Array | None) -> tuple[Detection, ...]:
+        found = model(image, depth_map)
+        if depth_map is None:
+            return tuple(found)
+        depth_inside = self._mappers[self.lead.camera].depth_inside
+        return tuple(replace(d, depth=depth_inside(depth_map, d.box)) for d in found)

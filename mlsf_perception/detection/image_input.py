@@ -1,0 +1,35 @@
+"""Prepares a camera's image for the network."""
+
+import cv2
+import numpy as np
+
+from mlsf_core.types import Array
+from mlsf_perception.depth_map import letterbox_scale
+from mlsf_perception.levels import percentile
+
+_TARGET_HIGHLIGHT = 200.0
+# More gain than this would only enlarge the sensor's noise.
+_MAX_GAIN = 16.0
+
+
+def brighten(image: Array) -> Array:
+    """Scales a dark image up, so that int8 activations keep what contrast it has."""
+    highlight = percentile(image[::8, ::8], 99)
+    if highlight >= _TARGET_HIGHLIGHT:
+        return image
+    gain = _TARGET_HIGHLIGHT / max(highlight, _TARGET_HIGHLIGHT / _MAX_GAIN)
+    return cv2.convertScaleAbs(image, alpha=gain)
+
+
+def prepare(image: Array, size: tuple[int, int], stretch: bool) -> tuple[Array, Array]:
+    """The image in the top left of a black canvas of `size`, brightened, and its x and y zoom."""
+    extent = image.shape[1::-1]
+    width, height = size
+    if not stretch:
+        width, height = (max(round(side * letterbox_scale(extent, size)), 1) for side in extent)
+    zoom = np.divide((width, height), extent)
+    # Linear interpolation is the faster, but skips pixels once it shrinks by more than half.
+    method = cv2.INTER_AREA if zoom.max() < 0.5 else cv2.INTER_LINEAR
+    canvas = np.zeros((*size[::-1], 3), dtype=np.uint8)
+    canvas[:height, :width] = brighten(cv2.resize(image, (width, height), interpolation=method))
+    return canvas, zoom

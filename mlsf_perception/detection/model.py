@@ -1,0 +1,46 @@
+"""One loaded detection model: an image and perhaps a depth map in, labelled boxes out."""
+
+from contextlib import nullcontext
+from pathlib import Path
+
+import numpy as np
+
+from mlsf_core.geometry import box_area
+from mlsf_core.types import Array, Detection
+from mlsf_perception.detection.decoding import decode
+from mlsf_perception.detection.foreign import infer_spec
+from mlsf_perception.detection.image_input import prepare
+from mlsf_perception.detection.model_spec import ModelSpec, embedded_spec
+from mlsf_perception.detection.network import Network, Timer
+from mlsf_perception.detection.runtime import open_model, tensor_details
+from mlsf_perception.detection.settings import DetectorSettings
+from mlsf_perception.detection.suppression import suppress
+
+
+def read_spec(model: Path, labels: str = "") -> ModelSpec:
+    return embedded_spec(model) or infer_spec(model, *tensor_details(model), labels)
+
+
+class Model:
+    def __init__(self, path: Path, settings: DetectorSettings, timer: Timer = nullcontext) -> None:
+        embedded = embedded_spec(path)
+        # Before its kind is judged, so that a missing Edge TPU is the first thing to be named.
+        interpreter = open_model(path, settings.device, settings.threads)
+        self.spec = embedded or read_spec(path, settings.labels)
+        self._settings = settings
+        self._network = Network(interpreter, self.spec.input_range)
+        self._no_depth = np.zeros((*self.spec.depth_size[::-1], 3), dtype=np.uint8)
+        self(np.zeros((*self.spec.image_size[::-1], 3), dtype=np.uint8))  # the first call is slow
+        self._network.timer = timer
+
+    def __call__(self, image: Array, depth_map: Array | None = None) -> list[Detection]:
+        spec, settings = self.spec, self._settings
+        canvas, zoom = prepare(image, spec.image_size, spec.stretch)
+        outputs = self._network(canvas, self._no_depth if depth_map is None else depth_map)
+        found = suppress(decode(outputs, spec, settings.min_score), settings.max_overlap)
+        boxes = (found.boxes / np.tile(zoom, 2)).clip(0, 2 * image.shape[1::-1])
+        labels = [spec.classes[index] for index in found.classes]
+        return [
+            Detection(tuple(boxes[i].tolist()), labels[i], float(found.scores[i]))
+            for i in np.flatnonzero(box_area(boxes) > 0)
+        ]

@@ -1,0 +1,52 @@
+"""A TFLite model on the CPU or an Edge TPU, taking uint8 images and giving real numbers."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+import cv2
+import numpy as np
+
+from mlsf_core.types import Array
+
+Timer = Callable[[], AbstractContextManager[Any]]
+
+
+class Network:
+    def __init__(self, interpreter: Any, input_range: tuple[float, float]) -> None:
+        """`input_range` is what the pixel values 0 and 255 stand for."""
+        self._interpreter = interpreter
+        self.timer: Timer = nullcontext
+        """Entered around each bare call of the interpreter."""
+        # By name, so that the order does not depend on the converter or the Edge TPU's compiler.
+        self._inputs = sorted(interpreter.get_input_details(), key=lambda t: "depth" in t["name"])
+        self._outputs = sorted(interpreter.get_output_details(), key=lambda t: t["name"])
+        levels = np.linspace(*input_range, 256)
+        self._tables = [_quantise(levels, tensor) for tensor in self._inputs]
+
+    def __call__(self, image: Array, depth_map: Array) -> list[Array]:
+        """Both are (height, width, 3). A model with one input does not see the depth map."""
+        for pixels, tensor, table in zip(
+            (image, depth_map), self._inputs, self._tables, strict=False
+        ):
+            values = cv2.LUT(pixels, table)[None]
+            if values.shape != tuple(tensor["shape"]):
+                values = np.ascontiguousarray(values.transpose(0, 3, 1, 2))
+            self._interpreter.set_tensor(tensor["index"], values)
+        with self.timer():
+            self._interpreter.invoke()
+        return [_dequantise(self._interpreter.get_tensor(t["index"]), t) for t in self._outputs]
+
+
+def _quantise(values: Array, tensor: dict[str, Any]) -> Array:
+    if np.issubdtype(tensor["dtype"], np.floating):
+        return values.astype(tensor["dtype"])
+    scale, zero_point = tensor["quantization"]
+    limits = np.iinfo(tensor["dtype"])
+    steps = np.rint(values / scale + zero_point) if scale else np.arange(limits.min, limits.max + 1)
+    return steps.clip(limits.min, limits.max).astype(tensor["dtype"])
+
+
+def _dequantise(values: Array, tensor: dict[str, Any]) -> Array:
+    scale, zero_point = tensor["quantization"]
+    return (values[0].astype(np.float32) - zero_point) * (scale or 1.0)

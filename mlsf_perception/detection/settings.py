@@ -1,0 +1,38 @@
+"""The detector's settings, apart from it so that reading them loads no runtime."""
+
+from pathlib import Path
+
+from pydantic import Field
+
+from mlsf_core.resources import file_or_shipped
+from mlsf_core.settings import Settings
+from mlsf_perception.detection.runtime import DEVICE_PATTERN
+
+
+class DetectorSettings(Settings):
+    """The neural network that finds road users in images."""
+
+    tunable = frozenset({"min_score", "max_overlap"})
+
+    model: str = "mlsf"
+    """A .tflite file, or the name of a shipped one."""
+    extra_model: str = "light"
+    """The model of all cameras but the main one. Empty for the main one's."""
+    labels: str = ""
+    """A foreign model's label file, one class a line. Empty for COCO's classes."""
+    device: str = Field("cpu", pattern=DEVICE_PATTERN)
+    """`cpu`, `edgetpu`, one of several as `edgetpu:1` or `edgetpu:usb:0`, or `auto`."""
+    threads: int = Field(1, ge=1)
+    """Of inference on the CPU."""
+    min_score: float = Field(0.3, gt=0, lt=1)
+    """Boxes that score less are dropped."""
+    max_overlap: float = Field(0.55, gt=0, lt=1)
+    """Of two boxes of one class with a higher IoU, the weaker is dropped."""
+
+    @property
+    def model_path(self) -> Path:
+        return file_or_shipped(self.model, "models", ".tflite")
+
+    @property
+    def extra_model_path(self) -> Path:
+        return file_or_shipped(self.extra_model or self.model, "models", ".tflite")

@@ -1,0 +1,64 @@
+"""Turns the many overlapping boxes that a network proposes into one for each object."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mlsf_core.types import Array
+from mlsf_perception.compiled import kernel, kernel_input
+
+# Bounds the work on an image that excites the whole network.
+_MAX_CANDIDATES = 600
+# Boxes that agree this well with the best one are the same guess, and their mean is steadier.
+_VOTING_IOU = 0.7
+
+
+class Candidates(NamedTuple):
+    boxes: Array
+    classes: Array
+    scores: Array
+
+    def take(self, indices: Array) -> "Candidates":
+        return Candidates(*(values[indices] for values in self))
+
+
+def suppress(candidates: Candidates, max_overlap: float) -> Candidates:
+    """Non-maximum suppression within each class, with box voting. Best first."""
+    order = np.argsort(-candidates.scores, kind="stable")[:_MAX_CANDIDATES]
+    boxes, classes, scores = ranked = candidates.take(order)
+    boxes = kernel_input(boxes, float)
+    merged, kept = _vote(boxes, classes.astype(np.intp), scores.astype(float), max_overlap)
+    return ranked._replace(boxes=merged).take(kept.nonzero()[0])
+
+
+@kernel
+def _vote(boxes: Array, classes: Array, scores: Array, max_overlap: float) -> tuple[Array, Array]:
+    """The boxes after voting, and which are kept. They come best first."""
+    merged, kept = boxes.copy(), np.ones(len(boxes), np.bool_)
+    for best in range(len(boxes)):
+        if not kept[best]:
+            continue
+        weights = scores[best] ** 2
+        for other in range(best + 1, len(boxes)):
+            overlap = _iou(boxes[best], boxes[other]) if kept[other] else 0.0
+            alike = classes[other] == classes[best]
+            if alike and overlap >= _VOTING_IOU:
+                weights += scores[other] ** 2
+                for edge in range(4):
+                    offset = boxes[other, edge] - merged[best, edge]
+                    merged[best, edge] += offset * scores[other] ** 2 / weights
+            # The very same box under a second name is also a duplicate.
+            if overlap > (max_overlap if alike else max(max_overlap, _VOTING_IOU)):
+                kept[other] = False
+    return merged, kept
+
+
+@kernel
+def _iou(first: Array, second: Array) -> float:
+    width = min(first[2], second[2]) - max(first[0], second[0])
+    height = min(first[3], second[3]) - max(first[1], second[1])
+    if not (width > 0 and height > 0):
+        return 0.0
+    areas = (first[2] - first[0]) * (first[3] - first[1])
+    areas += (second[2] - second[0]) * (second[3] - second[1])
+    return float(width * height / (areas - width * height))

@@ -1,0 +1,114 @@
+"""Which LiDAR objects each camera box shows."""
+
+from collections.abc import Sequence
+from math import dist, inf, log
+
+import numpy as np
+
+from mlsf_core.geometry import as_boxes, box_area, shared_area
+from mlsf_core.types import Detection, Object3D
+from mlsf_perception.fusion.builds import BUILDS, akin
+from mlsf_perception.fusion.completion import extent
+from mlsf_perception.fusion.ranging import Range
+from mlsf_perception.fusion.settings import FusionSettings
+from mlsf_perception.fusion.views import Views
+from mlsf_perception.overlaps import overlapping
+from mlsf_perception.tracking.assignment import assign
+
+# An object this many standard deviations from a box's range is not what the box shows.
+_RANGE_GATE = 3.5
+# Under this share of its image inside a camera box, a LiDAR object is no piece of that road user.
+_PIECE_INSIDE = 0.7
+# What stands farther than a bonnet's length before the main piece is an obstacle of its own, m.
+_PIECE_BEFORE = 1.2
+# A road user in pieces is at most this much longer or wider than is usual for its class.
+_PIECES_STRETCH = 1.3
+
+
+class Overlaps:
+    """The pairs of a camera box (a row) and the image of a LiDAR object (a column) that touch."""
+
+    def __init__(self, detections: Sequence[Detection], views: Views) -> None:
+        boxes = as_boxes([detection.box for detection in detections])
+        self.views = views
+        self.rows, self.columns = overlapping(boxes, views.boxes)
+        drawn, images = boxes[self.rows], views.boxes[self.columns]
+        shared, image_areas = shared_area(drawn, images), box_area(images)
+        self.iou = shared / np.maximum(box_area(drawn) + image_areas - shared, 1e-12)
+        self.inside = shared / np.maximum(image_areas, 1e-9)
+        """The share of the object's image that lies in the camera's box."""
+
+
+def pair(
+    detections: Sequence[Detection],
+    ranges: Sequence[Range],
+    items: Sequence[Object3D],
+    overlaps: Overlaps,
+    settings: FusionSettings,
+) -> dict[int, int]:
+    """For each detection that has one, the index of the LiDAR object that is most of it."""
+    enough = overlaps.iou >= settings.min_iou
+    rows, columns, affinity = overlaps.rows[enough], overlaps.columns[enough], overlaps.iou[enough]
+    if settings.association == "overlap_and_range":
+        views = overlaps.views
+        affinity *= [
+            _range_agreement(ranges[row], views.near[column], views.far[column])
+            * _fits_class(items[column], detections[row].label)
+            * detections[row].score  # or a weak second box on a road user could take it
+            for row, column in zip(rows.tolist(), columns.tolist(), strict=True)
+        ]
+    allowed = affinity.nonzero()[0]
+    chosen = allowed[assign(rows[allowed], columns[allowed], affinity[allowed])]
+    return dict(zip(rows[chosen].tolist(), columns[chosen].tolist(), strict=True))
+
+
+def gather(
+    detections: Sequence[Detection],
+    items: Sequence[Object3D],
+    overlaps: Overlaps,
+    pairs: dict[int, int],
+) -> dict[int, list[int]]:
+    """Adds to each pair the other pieces of its road user: a roof, a far wheel, a side.
+
+    Where two boxes are drawn on one road user, the stronger takes the weaker's piece as well.
+    """
+    inside, near = overlaps.inside >= _PIECE_INSIDE, overlaps.views.near
+    rows, columns = overlaps.rows[inside], overlaps.columns[inside]
+    owners = {column: detections[row].label for row, column in pairs.items()}
+    groups: dict[int, list[int]] = {}
+    taken: set[int] = set()
+    for row in sorted(pairs, key=lambda row: -detections[row].score):
+        main, label = pairs[row], detections[row].label
+        if main in taken:
+            continue
+        groups[row] = [main]
+        behind = {column: near[column] - near[main] for column in columns[rows == row].tolist()}
+        nearby = {column for column, distance in behind.items() if distance > -_PIECE_BEFORE}
+        for column in sorted(nearby - taken - {main}, key=lambda c: abs(behind[c])):
+            pieces = [items[index] for index in groups[row]]
+            if akin(label, owners.get(column, label)) and _is_piece(items[column], pieces, label):
+                groups[row].append(column)
+        taken.update(groups[row])
+    return groups
+
+
+def _range_agreement(distance: Range, near: float, far: float) -> float:
+    """From 1 to 0. Its tail is heavy, since a child or a steep road misleads a camera badly."""
+    deviation = abs(log(min(max(distance.depth, near), far) / distance.depth)) / distance.spread
+    return 1 / (1 + deviation**2 / 2) if deviation < _RANGE_GATE else 0.0
+
+
+def _fits_class(item: Object3D, label: str) -> bool:
+    length, width = BUILDS[label].largest if label in BUILDS else (inf, inf)
+    return max(item.size[:2]) <= length and min(item.size[:2]) <= width
+
+
+def _is_piece(item: Object3D, pieces: list[Object3D], label: str) -> bool:
+    if label not in BUILDS or dist(item.position, pieces[0].position) > BUILDS[label].largest[0]:
+        return False
+    before, after = (
+        sorted((high - low for low, high in extent(group, pieces[0].yaw)[:2]), reverse=True)
+        for group in (pieces, [*pieces, item])
+    )
+    usual = BUILDS[label].footprint(pieces[0].size[2])
+    return all(after[i] <= max(usual[i] * _PIECES_STRETCH, before[i] * 1.1) for i in (0, 1))

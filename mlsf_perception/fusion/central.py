@@ -1,0 +1,31 @@
+"""Centralised fusion (OCSF): one frame's detections and clusters become objects to track."""
+
+from calibration.rig import Rig
+from mlsf_core.types import Detections, Objects, Stamp
+from mlsf_perception.fusion.matching import Matching
+from mlsf_perception.fusion.placement import place
+from mlsf_perception.fusion.settings import FusionSettings
+
+__all__ = ["CentralFusion", "FusionSettings"]
+
+
+class CentralFusion:
+    """Keeps no state. Without clusters it is the camera-alone topology."""
+
+    def __init__(self, rig: Rig, settings: FusionSettings) -> None:
+        self._rig = rig
+        self._camera = rig.main_camera
+        self._settings = settings
+        self(0, None, None)  # compiles the kernels, or loads them from the cache
+
+    def __call__(
+        self, stamp: Stamp, detections: Detections | None, clusters: Objects | None
+    ) -> Objects:
+        matching = Matching(detections, clusters, self._rig, self._settings)
+        by_both = [matching.fused(row, matching.detections[row].label) for row in matching.groups]
+        by_camera = [
+            place(matching.detections[row], matching.ranges[row], self._camera)
+            for row in matching.camera_only()
+        ]
+        by_lidar = [matching.unmatched(column) for column in matching.lidar_only()]
+        return Objects(stamp, (*by_both, *by_camera, *by_lidar), matching.sensors)

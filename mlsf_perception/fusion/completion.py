@@ -1,0 +1,99 @@
+"""The whole box of a road user, from the part of it that the LiDAR sees."""
+
+from cmath import rect
+from collections.abc import Sequence
+from dataclasses import replace
+from math import hypot, pi, sin
+
+from calibration.camera import Camera
+from mlsf_core.geometry import turned_sides
+from mlsf_core.types import Box, Object3D, Vector2, Vector3
+from mlsf_perception.fusion.builds import Build
+from mlsf_perception.fusion.views import Views
+
+# What a heading is judged by, each as a standard deviation.
+_SIZE_SPREAD = 0.2  # a side's excess over the usual one, as a share of that
+_EDGE_SPREAD = 0.1  # an image edge's distance from the camera's, as a share of the box's width
+# The cost of lying across the expected heading, in the same squared units.
+_ACROSS_COST = 2.0
+# A piece under this share of the length is a corner or a bumper's curve, whose yaw may be any.
+_SHOWS_YAW = 0.35
+# Two road users that touch have their centres a whole length or width apart.
+_SAME_PLACE = 0.8
+
+
+_Bounds = list[Vector2]
+"""The lowest and the highest value on each of three axes."""
+
+
+def extent(pieces: Sequence[Object3D], yaw: float) -> _Bounds:
+    """Of the box around `pieces`, in axes turned by `yaw`."""
+    spans = []
+    for piece in pieces:
+        (x, y, z), (length, width, height) = piece.position, piece.size
+        centre = complex(x, y) * rect(1, -yaw)
+        sides = (*turned_sides(length, width, piece.yaw - yaw), height)
+        middles = (centre.real, centre.imag, z)
+        spans.append([(m - s / 2, m + s / 2) for m, s in zip(middles, sides, strict=True)])
+    return [(min(axis)[0], max(high for _, high in axis)) for axis in zip(*spans, strict=True)]
+
+
+def overlaps(first: Object3D, second: Object3D) -> bool:
+    """Whether the two stand in one place, by the second's size."""
+    offset = (complex(*first.position[:2]) - complex(*second.position[:2])) * rect(1, -second.yaw)
+    length, width, _ = second.size
+    return abs(offset.real) < _SAME_PLACE * length and abs(offset.imag) < _SAME_PLACE * width
+
+
+def merge(pieces: Sequence[Object3D]) -> Object3D:
+    """The first piece, enlarged to hold the others."""
+    main = pieces[0]
+    return main if len(pieces) == 1 else _boxed(main, extent(pieces, main.yaw), main.yaw)
+
+
+def complete(
+    pieces: Sequence[Object3D], build: Build, box: Box | None, camera: Camera, heading: float = 0.0
+) -> Object3D:
+    """Grows the pieces to the class's size, under the yaw that best explains the camera's `box`.
+
+    A cluster's longer side need not be the length: a car seen from behind is wider than long.
+    """
+    main = pieces[0]
+    usual = (*build.footprint(main.size[2]), build.size[2])
+    yaws = [main.yaw, main.yaw + pi / 2]
+    if max(main.size[:2]) < _SHOWS_YAW * usual[0]:
+        yaws.append(heading)
+    options = [_boxed(main, _grown(extent(pieces, yaw), usual), yaw) for yaw in yaws]
+
+    def cost(option: Object3D, image: Sequence[float]) -> float:
+        errors = [(option.size[side] / usual[side] - 1) / _SIZE_SPREAD for side in (0, 1)]
+        if box is not None:
+            spread = _EDGE_SPREAD * max(box[2] - box[0], 1.0)
+            errors += [(image[edge] - box[edge]) / spread for edge in (0, 2)]
+        return round(hypot(*errors) ** 2 + _ACROSS_COST * sin(option.yaw - heading) ** 2, 9)
+
+    costs = list(map(cost, options, Views.of(options, camera).boxes.tolist()))
+    return options[costs.index(min(costs))]
+
+
+def _grown(bounds: _Bounds, usual: Vector3) -> _Bounds:
+    """A face that the sensor at the origin looks at stays, and the one behind it moves."""
+    grown = []
+    for axis, (low, high) in enumerate(bounds):
+        missing = max(usual[axis] - (high - low), 0)
+        # A cluster already reaches down to the ground.
+        upwards = missing if low > 0 or axis == 2 else 0.0 if high < 0 else missing / 2
+        grown.append((low - missing + upwards, high + upwards))
+    return grown
+
+
+def _boxed(item: Object3D, bounds: _Bounds, yaw: float) -> Object3D:
+    along, across, z = ((low + high) / 2 for low, high in bounds)
+    length, width, height = (high - low for low, high in bounds)
+    centre = complex(along, across) * rect(1, yaw)
+    return replace(
+        item,
+        position=(centre.real, centre.imag, z),
+        size=(length, width, height),
+        yaw=(yaw + pi) % (2 * pi) - pi,
+    )

@@ -1,0 +1,1 @@
+"""From a scan to boxes: ground removal, voxels, DBSCAN and box fitting."""

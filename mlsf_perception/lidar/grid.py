@@ -1,0 +1,49 @@
+"""The polar grid around the vehicle that the ground is estimated on."""
+
+import math
+
+import numpy as np
+
+from calibration.rig import Vehicle
+from mlsf_core.types import Array, Scan
+from mlsf_perception.compiled import kernel
+
+RING_WIDTH = 0.5
+SECTORS = 256
+"""0.9° wide along the axes and 1.8° on the diagonals, as they divide a square's edge evenly."""
+OUTSIDE = -1
+# Range noise puts some returns from the bumpers beyond them.
+_BUMPER_MARGIN = 0.06
+
+
+class PolarGrid:
+    def __init__(self, vehicle: Vehicle, body_margin: float, max_range: float) -> None:
+        self.shape = (math.ceil(max_range / RING_WIDTH) + 1, SECTORS)
+        self.size = math.prod(self.shape)
+        self._max_range = np.float32(max_range)
+        side = vehicle.width / 2 + body_margin
+        along = (vehicle.rear - _BUMPER_MARGIN, vehicle.front + _BUMPER_MARGIN)
+        self._body = np.array([*along, vehicle.centre_y - side, vehicle.centre_y + side], "float32")
+
+    def cells(self, scan: Scan) -> Array:
+        """Each point's flat index. OUTSIDE is out of range, or on the vehicle's own body."""
+        return _cells(scan[:, 0].copy(), scan[:, 1].copy(), self._body, self._max_range)
+
+
+@kernel
+def _cells(xs: Array, ys: Array, body: Array, max_range: np.float32) -> Array:
+    """Without branches or an arc tangent, so that it compiles to vector instructions."""
+    rear, front, right, left = body[0], body[1], body[2], body[3]
+    one, quarter, sectors = np.float32(1), np.float32(SECTORS // 4), np.float32(SECTORS)
+    cells = np.empty(len(xs), np.int32)
+    for i in range(len(cells)):
+        x, y = xs[i], ys[i]
+        distance = np.sqrt(x * x + y * y)
+        foreign = (x < rear) | (x > front) | (y < right) | (y > left)
+        usable = foreign & (distance > 0) & (distance <= max_range)
+        lean = y / (abs(x) + abs(y))
+        turn = one + lean if x >= 0 else np.float32(3) - lean
+        sector = min(np.floor(turn * quarter), sectors - one)
+        cell = np.floor(distance / np.float32(RING_WIDTH)) * sectors + sector
+        cells[i] = np.int32(cell if usable else np.float32(OUTSIDE))
+    return cells

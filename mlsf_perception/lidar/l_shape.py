@@ -1,0 +1,115 @@
+"""Fits a rectangle to each group of points, turned so that its sides follow their L shape."""
+
+import numpy as np
+
+from mlsf_core.types import Array
+from mlsf_perception.compiled import kernel
+
+# Points this close across a direction share a line: about three times the range noise, m.
+_LINE_WIDTH = 0.07
+# With this weight on neighbouring lines, a side scores the same on a line as between two.
+_NEXT_LINE = 1.5
+# A smaller group shows no direction, m.
+_SHAPELESS = 0.6
+# The search ends when its step moves the far end by less than this, m.
+_PRECISION = 0.1
+# These bound the work for one group.
+_MAX_POINTS, _MAX_LINES = 48, 64
+_COARSE_STEP = np.pi / 16
+_COARSE_YAWS = np.arange(-4, 4) * _COARSE_STEP
+_COARSE_COS, _COARSE_SIN = np.cos(_COARSE_YAWS), np.sin(_COARSE_YAWS)
+
+
+@kernel
+def fit_rectangles(points: Array, members: Array, starts: Array) -> tuple[Array, Array, Array]:
+    """Group k is `points[members[starts[k] : starts[k + 1]]]`.
+
+    Returns rows of x, y, length, width and yaw, and for each member how far it lies along its
+    rectangle, and how far behind the long side that faces the LiDAR.
+    """
+    rectangles = np.empty((len(starts) - 1, 5))
+    along, across = np.empty(len(members)), np.empty(len(members))
+    sample, lines = np.empty((2, _MAX_POINTS)), np.empty((2, _MAX_LINES + 4))
+    for k in range(len(rectangles)):
+        first, last = starts[k], starts[k + 1]
+        us, vs = along[first:last], across[first:last]
+        total = len(us)
+        size = min(total, _MAX_POINTS)
+        for j in range(size):
+            i = members[first + j * total // size]
+            sample[0, j], sample[1, j] = points[i, 0], points[i, 1]
+        yaw = _best_yaw(sample[0, :size], sample[1, :size], lines)
+        cos, sin = np.cos(yaw), np.sin(yaw)
+        back, front, right, left = np.inf, -np.inf, np.inf, -np.inf
+        for j in range(len(us)):
+            x, y = points[members[first + j], 0], points[members[first + j], 1]
+            u, v = x * cos + y * sin, y * cos - x * sin
+            us[j], vs[j] = u, v
+            back, front, right, left = min(back, u), max(front, u), min(right, v), max(left, v)
+        u, v = (back + front) / 2, (right + left) / 2
+        length, width = front - back, left - right
+        near_u, near_v = back if u > 0 else front, right if v > 0 else left
+        for j in range(len(us)):
+            du, dv = abs(us[j] - near_u), abs(vs[j] - near_v)
+            us[j], vs[j] = (du, dv) if length >= width else (dv, du)
+        if length < width:
+            length, width, yaw = width, length, yaw - np.pi / 2 if yaw > 0 else yaw + np.pi / 2
+        for j, value in enumerate((u * cos - v * sin, u * sin + v * cos, length, width, yaw)):
+            rectangles[k, j] = value
+    return rectangles, along, across
+
+
+@kernel
+def _span(values: Array) -> tuple[float, float]:
+    low = high = values[0]
+    for i in range(len(values)):
+        low, high = min(low, values[i]), max(high, values[i])
+    return low, high
+
+
+@kernel
+def _best_yaw(xs: Array, ys: Array, lines: Array) -> float:
+    """Searches from coarse to fine. Overwrites its arguments."""
+    (back, front), (right, left) = _span(xs), _span(ys)
+    diameter = np.sqrt((front - back) ** 2 + (left - right) ** 2)
+    if diameter < _SHAPELESS:
+        return 0.0
+    scale = min(1 / _LINE_WIDTH, _MAX_LINES / diameter)
+    for k in range(len(xs)):
+        xs[k], ys[k] = (xs[k] - (back + front) / 2) * scale, (ys[k] - (right + left) / 2) * scale
+    count = int(diameter * scale) + 4
+    best, best_yaw = -1.0, 0.0
+    for k in range(len(_COARSE_YAWS)):
+        sharpness = _sharpness(xs, ys, _COARSE_COS[k], _COARSE_SIN[k], lines, count)
+        if sharpness > best:
+            best, best_yaw = sharpness, _COARSE_YAWS[k]
+    step = _COARSE_STEP
+    while step * diameter > _PRECISION:
+        step /= 2
+        for yaw in (best_yaw - step, best_yaw + step):
+            sharpness = _sharpness(xs, ys, np.cos(yaw), np.sin(yaw), lines, count)
+            if sharpness > best:
+                best, best_yaw = sharpness, yaw
+    return best_yaw
+
+
+@kernel
+def _sharpness(xs: Array, ys: Array, cos: float, sin: float, lines: Array, count: int) -> float:
+    """Grows with the pairs of points that share a line along the direction or across it.
+
+    Unlike the distance to the rectangle's edges, this is not misled by a mirror that sticks out.
+    """
+    middle = count / 2 - 1
+    lines.fill(0.0)
+    for k in range(len(xs)):
+        turned = (middle + xs[k] * cos + ys[k] * sin, middle + ys[k] * cos - xs[k] * sin)
+        for axis in range(2):
+            place = np.uint32(turned[axis])
+            share = turned[axis] - place
+            lines[axis, place] += 1 - share
+            lines[axis, place + np.uint32(1)] += share
+    along = across = 0.0
+    for k in range(count - 1):
+        along += lines[0, k] * (lines[0, k] + _NEXT_LINE * lines[0, k + 1])
+        across += lines[1, k] * (lines[1, k] + _NEXT_LINE * lines[1, k + 1])
+    return along + across

@@ -1,0 +1,58 @@
+"""Tells spray, dust and exhaust from surfaces.
+
+A surface stops nearly every ray that reaches its voxel. Mist stops a few, and returns little light.
+"""
+
+import numpy as np
+
+from mlsf_core.types import Array
+from mlsf_perception.compiled import kernel
+from mlsf_perception.lidar.voxels import TALLNESS, Voxels
+
+DIM = 0.1
+"""A lower mean reflectance could be mist's. Black paint's is as low, so it is no proof."""
+# What a spinning LiDAR with 35° of beams covers. A narrower one only seems coarser than it is, sr.
+_FIELD_OF_VIEW = 3.8
+# The share of a voxel's rays that mist returns at most, and that a black car returns at least.
+_MIST_FILL, _SURFACE_FILL = 0.08, 0.25
+# With fewer rays, a surface too leaves lone points in some voxels.
+_RAYS_FOR_VOXEL = 8.0
+# More are not counted: close by, glossy black paint mirrors nearly all of them away.
+_MAX_RAYS = 20.0
+# What a cluster of lone, dim points is worth, by the rays through each voxel. Far away, a dark car
+# looks just the same.
+_MIST_RAYS, _MIST_SOLIDITY = (1.0, 2.0, 4.0), (1.0, 0.5, 0.2)
+
+
+def rays_at_1m(scan_size: int, voxel: float) -> float:
+    """How many rays cross a voxel at that range, judged by the size of the scan."""
+    return scan_size / _FIELD_OF_VIEW * TALLNESS * voxel**2
+
+
+def without_mist(voxels: Voxels, rays: float) -> Voxels:
+    """Reuses the arrays. Done before clustering, as spray would join the car that throws it up."""
+    count = _move_solid_to_front(voxels, rays)
+    return Voxels(*(column[:count] for column in voxels))
+
+
+def solidity(companions: Array, reflectance: Array, rays: Array) -> Array:
+    """For clusters: 1 for a surface, and less for what looks like mist, the surer the less."""
+    as_mist = np.interp(rays, _MIST_RAYS, _MIST_SOLIDITY)
+    fill = np.interp(companions / np.minimum(rays, _MAX_RAYS), (_MIST_FILL, _SURFACE_FILL), (0, 1))
+    return np.where(reflectance < DIM, as_mist + (1 - as_mist) * fill, 1)
+
+
+@kernel
+def _move_solid_to_front(voxels: Voxels, rays_at_1m: float) -> int:
+    centres, low, top, points, reflectance, cells, ground, upright = voxels
+    count = 0
+    for v in range(len(points)):
+        rays = rays_at_1m / max(centres[v, 0] ** 2 + centres[v, 1] ** 2, 1.0)
+        sparse = (rays > _RAYS_FOR_VOXEL) & (points[v] <= 1 + _MIST_FILL * min(rays, _MAX_RAYS))
+        is_mist, to = sparse & (reflectance[v] < DIM * points[v]), np.uint32(count)
+        for axis in range(3):
+            centres[to, axis] = centres[v, axis]
+        low[to], top[to], points[to], reflectance[to] = low[v], top[v], points[v], reflectance[v]
+        cells[to], ground[to], upright[to] = cells[v], ground[v], upright[v]
+        count += not is_mist
+    return count

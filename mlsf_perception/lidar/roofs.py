@@ -1,0 +1,81 @@
+"""Joins a car's roof to its body.
+
+Windows return nothing, so the roof and the seats lie a metre or two behind the last point of the
+bonnet. A radius that bridged this gap would also join people to walls.
+"""
+
+import numpy as np
+
+from mlsf_core.types import Array
+from mlsf_perception.compiled import kernel
+from mlsf_perception.lidar.grid import RING_WIDTH, SECTORS
+from mlsf_perception.lidar.summary import summarise
+from mlsf_perception.lidar.voxels import Voxels
+
+# A roof is seen only above the bonnet, and is thinner than a person's upper half, m.
+_ROOF_ABOVE, _ROOF_THICKNESS = 0.7, 0.7
+# What shows of a body is wider than a person, and with its roof no larger than a car, m.
+_MIN_BODY, _MAX_CAR = 0.9, 5.0
+_MAX_GAP = 3.0
+# This much of a roof must lie straight behind something.
+_SHARE_BEHIND = 0.5
+
+
+def join_roofs(voxels: Voxels, labels: Array, grid_size: int) -> Array:
+    """The labels, with each roof's changed to its body's."""
+    parts = summarise(voxels, labels, labels.max(initial=-1) + 1)
+    bounds = np.array([parts.min_x, parts.min_y, parts.max_x, parts.max_y])
+    size = np.hypot(parts.max_x - parts.min_x, parts.max_y - parts.min_y)
+    raised = parts.low - parts.ground > _ROOF_ABOVE
+    is_roof = raised & (parts.top - parts.low < _ROOF_THICKNESS) & (size < _MAX_CAR)
+    is_body = (size > _MIN_BODY) & (size < _MAX_CAR)
+    reach = round(_MAX_GAP / RING_WIDTH)
+    bodies = _bodies_before(voxels.cells, labels, is_roof, is_body, grid_size, SECTORS, reach)
+    return np.append(_join(bodies, bounds), -1).take(labels)
+
+
+@kernel
+def _bodies_before(
+    cells: Array, labels: Array, is_roof: Array, is_body: Array, size: int, sectors: int, rings: int
+) -> Array:
+    """For each roof, the first body between its voxels and the LiDAR, if most meet one."""
+    occupants = np.full(size, -1, np.int32)
+    for v, label in enumerate(labels):
+        if label >= 0 and is_body[label]:
+            occupants[cells[v]] = label
+    bodies, votes = np.full(len(is_roof), -1), np.zeros(len(is_roof))
+    for v, label in enumerate(labels):
+        if label < 0 or not is_roof[label]:
+            continue
+        votes[label] -= _SHARE_BEHIND
+        for cell in range(cells[v], max(cells[v] - rings * sectors, 0) - 1, -sectors):
+            if occupants[cell] >= 0 and occupants[cell] != label:
+                if bodies[label] < 0:
+                    bodies[label] = occupants[cell]
+                votes[label] += 1
+                break
+    for label in range(len(bodies)):
+        if votes[label] < 0:
+            bodies[label] = -1
+    return bodies
+
+
+@kernel
+def _join(bodies: Array, bounds: Array) -> Array:
+    """Each cluster's new label. A body takes roofs for as long as it stays the size of a car."""
+    renamed = np.arange(len(bodies))
+    for roof, body in enumerate(bodies):
+        while body >= 0 and renamed[body] != body:
+            body = renamed[body]
+        if body < 0 or body == roof:
+            continue
+        min_x, min_y = min(bounds[0, roof], bounds[0, body]), min(bounds[1, roof], bounds[1, body])
+        max_x, max_y = max(bounds[2, roof], bounds[2, body]), max(bounds[3, roof], bounds[3, body])
+        if np.hypot(max_x - min_x, max_y - min_y) < _MAX_CAR:
+            bounds[0, body], bounds[1, body] = min_x, min_y
+            bounds[2, body], bounds[3, body] = max_x, max_y
+            renamed[roof] = body
+    for label in range(len(renamed)):
+        while renamed[renamed[label]] != renamed[label]:
+            renamed[label] = renamed[renamed[label]]
+    return renamed

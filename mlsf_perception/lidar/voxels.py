@@ -1,0 +1,130 @@
+"""Merges the points that could hit the vehicle into voxels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mlsf_core.types import Array, Scan
+from mlsf_perception.compiled import kernel
+from mlsf_perception.lidar.ground import Ground
+
+
+class Voxels(NamedTuple):
+    """One row for each voxel."""
+
+    centres: Array
+    """The mean x, y and z of its points."""
+    low: Array
+    """The z of its lowest point."""
+    top: Array
+    """The z of its highest point, or of the points that continue it overhead."""
+    points: Array
+    """How many it holds."""
+    reflectance: Array
+    """The sum over its points."""
+    cells: Array
+    """Its cell in the polar grid."""
+    ground: Array
+    """The z of the ground below it."""
+    upright: Array
+    """Whether its cell holds something steeper than ground."""
+
+
+TALLNESS = 2
+"""A voxel's height over its width."""
+# Overhead points are kept as one bit a level. 30 levels reach above the tallest road vehicle.
+_LEVEL, _LEVELS = 0.1, 30
+# A gap that is wider than that between two beams ends an object, m and m/m.
+_GAP, _GAP_GROWTH = 0.15, 0.01
+_KEY_BITS = 20
+_FIBONACCI = np.uint64(0x9E3779B97F4A7C15)
+
+
+def voxelise(
+    scan: Scan, cells: Array, ground: Ground, floor: float, ceiling: float, width: float
+) -> Voxels:
+    """Of the points from `floor` to `ceiling` above the ground of their cell, in scan order."""
+    kept, overhead = _layer(scan, cells, ground.height, floor, ceiling)
+    owners, count = _number_voxels(scan, kept, width)
+    centres, low, high, points, reflectance, homes = _gather(scan, cells, kept, owners, count)
+    below = ground.height.take(homes)
+    top = _climb(centres, high, below + np.float32(ceiling), overhead.take(homes))
+    return Voxels(centres, low, top, points, reflectance, homes, below, ground.upright.take(homes))
+
+
+@kernel
+def _layer(
+    scan: Scan, cells: Array, ground: Array, floor: float, ceiling: float
+) -> tuple[Array, Array]:
+    """The indices of the points in the layer, and for each cell the levels occupied above it."""
+    kept, count = np.empty(len(scan), np.uint32), 0
+    overhead = np.zeros(len(ground), np.int32)
+    for i in range(len(scan)):
+        if cells[i] < 0:
+            continue
+        height = scan[i, 2] - ground[cells[i]]
+        if height <= ceiling:
+            kept[np.uint32(count)] = i
+            count += height >= floor
+        elif height < ceiling + _LEVELS * _LEVEL:
+            overhead[cells[i]] |= 1 << int((height - ceiling) / _LEVEL)
+    return kept[:count], overhead
+
+
+@kernel
+def _number_voxels(scan: Scan, kept: Array, width: float) -> tuple[Array, int]:
+    """Each kept point's voxel, and how many there are. A hash table takes the place of sorting."""
+    bits = int(np.log2(len(kept) * 1.25 + 1)) + 1
+    # A free slot holds -1, and the last key is always the one sought. So new and known voxels take
+    # the same path, and the processor has no branch to guess.
+    table, keys = np.full(1 << bits, -1, np.int32), np.empty(len(kept) + 1, np.int64)
+    owners, count = np.empty(len(kept), np.uint32), 0
+    scale, middle = 1 / width, 1 << (_KEY_BITS - 1)
+    for k in range(len(kept)):
+        i = kept[k]
+        key = int(scan[i, 0] * scale + middle) << 2 * _KEY_BITS
+        key |= int(scan[i, 1] * scale + middle) << _KEY_BITS
+        key |= int(scan[i, 2] * (scale / TALLNESS) + middle)
+        slot = np.int64((np.uint64(key) * _FIBONACCI) >> np.uint64(64 - bits))
+        keys[-1] = keys[count] = key
+        while keys[table[slot]] != key:
+            slot = (slot + 1) & (len(table) - 1)
+        is_new = table[slot] < 0
+        owners[k] = table[slot] = table[slot] + is_new * (count + 1)
+        count += is_new
+    return owners, count
+
+
+@kernel
+def _gather(scan: Scan, cells: Array, kept: Array, owners: Array, count: int) -> tuple[Array, ...]:
+    centres, reflectance = np.zeros((count, 3)), np.zeros(count)
+    low, high = np.full(count, np.inf, np.float32), np.full(count, -np.inf, np.float32)
+    points, homes = np.zeros(count, np.int32), np.empty(count, np.int32)
+    for k in range(len(kept)):
+        i, v = kept[k], owners[k]
+        for axis in range(3):
+            centres[v, axis] += scan[i, axis]
+        low[v], high[v] = min(low[v], scan[i, 2]), max(high[v], scan[i, 2])
+        points[v] += 1
+        reflectance[v] += scan[i, 3]
+        homes[v] = cells[i]
+    for v in range(count):
+        for axis in range(3):
+            centres[v, axis] /= points[v]
+    return centres, low, high, points, reflectance, homes
+
+
+@kernel
+def _climb(centres: Array, tops: Array, ceilings: Array, overhead: Array) -> Array:
+    """Raises `tops` up a lorry's side, but does not jump from a head to a tree."""
+    for v in range(len(tops)):
+        if not overhead[v]:
+            continue
+        gap = _GAP + _GAP_GROWTH * np.sqrt(centres[v, 0] ** 2 + centres[v, 1] ** 2)
+        levels, z = overhead[v], ceilings[v] + _LEVEL / 2
+        while levels and z - tops[v] <= gap:
+            if levels & 1:
+                tops[v] = z
+            levels >>= 1
+            z += _LEVEL
+    return tops

@@ -1,0 +1,1 @@
+"""The perception stages as ROS 2 nodes."""

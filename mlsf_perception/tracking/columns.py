@@ -1,0 +1,36 @@
+"""Tables whose columns are arrays, so that a frame costs a few array operations, not a loop."""
+
+from typing import TypeVar
+
+import numpy as np
+
+from mlsf_core.types import Array
+
+T = TypeVar("T", bound="Columns")
+
+
+class Columns:
+    """The base of a dataclass whose every field is an array with one row per entry."""
+
+    def __len__(self) -> int:
+        return len(next(iter(vars(self).values())))
+
+    def take(self: T, rows: Array) -> T:
+        return type(self)(*[column.take(rows, 0) for column in vars(self).values()])
+
+    def where(self: T, kept: Array) -> T:
+        """This table itself, if all is kept."""
+        return self if kept.all() else self.take(kept.nonzero()[0])
+
+    def joined(self: T, other: T) -> T:
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return type(self)(*(np.concatenate(pair) for pair in pairs))
+
+
+def as_complex(vectors: Array) -> Array:
+    """(N, 2) as x + iy, which a multiplication rotates."""
+    return vectors[:, 0] + 1j * vectors[:, 1]
+
+
+def as_vectors(numbers: Array) -> Array:
+    return np.ascontiguousarray(numbers).view(float).reshape(-1, 2)

@@ -1,0 +1,139 @@
+"""Tracks boxes in one camera's image."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from pydantic import Field
+
+from mlsf_core.geometry import as_boxes
+from mlsf_core.settings import Settings
+from mlsf_core.types import NO_ID, SECOND, Array, Detection, Detections, Stamp
+from mlsf_perception.tracking import image_motion
+from mlsf_perception.tracking.assignment import assign
+from mlsf_perception.tracking.evidence import detection_weight, tally
+from mlsf_perception.tracking.ukf import Backend, make_ukf
+
+# Evidence, in log odds: how far it can rise above confirmation, how far above it a track must be
+# to be reported unseen, and what a second unseen costs.
+_RESERVE, _COAST_RESERVE, _FADING = 6.0, 3.0, 6.0
+# Gains of a match: of a perfect one with a certain track, and the loss when the classes differ.
+_MATCH_GAIN, _LABEL_COST = 12.0, 2.0
+
+
+class ImageTrackerSettings(Settings):
+    """Tracking of boxes in the image."""
+
+    tunable = frozenset({"gate", "neutral_score", "confirmation", "coast_time", "memory"})
+
+    backend: Backend = "batched"
+    """Whose UKF runs. Both give the same tracks; filterpy's is far slower."""
+    gate: float = Field(4.5, gt=0)
+    """How far from its track's prediction a box may be, in standard deviations."""
+    neutral_score: float = Field(0.2, gt=0, lt=1)
+    """A detection that scores above this is evidence for its track, and one below it against."""
+    confirmation: float = Field(1.5, ge=0)
+    """The evidence from which a track is reported, in log odds."""
+    coast_time: float = Field(0.25, ge=0)
+    """How long a well-established track is still reported after it was last seen, s."""
+    memory: float = Field(1.0, gt=0)
+    """The longest that a hidden track is kept, so that it returns under its id, s."""
+
+
+@dataclass
+class _Track:
+    latest: Detection
+    seen_at: Stamp
+    label: str
+    label_support: float = 0.0
+    evidence: float = 0.0
+    id: int = NO_ID
+
+
+class ImageTracker:
+    """A detected object keeps the detector's box. The filter finds its id and bridges gaps."""
+
+    def __init__(self, settings: ImageTrackerSettings) -> None:
+        self._settings = settings
+        self._ukf = make_ukf(settings.backend)
+        self._reset(0)
+
+    def _reset(self, stamp: Stamp) -> None:
+        self._stamp, self._next_id = stamp, 0
+        self._tracks: list[_Track] = []
+        self._mean, self._cov = image_motion.start(np.zeros((0, 4)))
+
+    def update(self, detections: Detections) -> Detections:
+        if detections.stamp < self._stamp:
+            self._reset(detections.stamp)
+        seconds, self._stamp = (detections.stamp - self._stamp) / SECOND, detections.stamp
+        self._forget()
+        advance, noise = image_motion.step(self._mean, seconds)
+        self._mean, self._cov = self._ukf.predict(self._mean, self._cov, advance, noise)
+        if not detections.has_image:
+            return replace(detections, items=())
+
+        items = [item for item in detections.items if _usable(item)]
+        measured = image_motion.measure(as_boxes([item.box for item in items]))
+        hits = self._correct(items, measured)
+        hits |= self._start(items, measured, sorted(set(range(len(items))) - set(hits.values())))
+        weights = detection_weight(np.array([i.score for i in items]), self._settings.neutral_score)
+        for row, track in enumerate(self._tracks):
+            if row in hits:
+                self._credit(track, items[hits[row]], float(weights[hits[row]]))
+            else:
+                track.evidence -= _FADING * seconds
+        return replace(detections, items=self._report(hits))
+
+    def _forget(self) -> None:
+        oldest = self._stamp - round(self._settings.memory * SECOND)
+        rows = [r for r, t in enumerate(self._tracks) if t.evidence > 0 and t.seen_at >= oldest]
+        self._tracks = [self._tracks[row] for row in rows]
+        self._mean, self._cov = self._mean[rows], self._cov[rows]
+
+    def _correct(self, items: list[Detection], measured: Array) -> dict[int, int]:
+        """For each track that has one, the index of its detection."""
+        noise = image_motion.measurement_variance(self._mean)
+        variance = self._cov.diagonal(axis1=1, axis2=2)[:, :4] + noise
+        surprise = ((measured - self._mean[:, None, :4]) ** 2 / variance[:, None]).sum(axis=2)
+        rows, columns = np.nonzero(surprise < self._settings.gate**2)
+        gain = _MATCH_GAIN - (surprise[rows, columns] + np.log(variance / noise).sum(1)[rows]) / 2
+        pairs = zip(rows, columns, strict=True)
+        gain -= [_LABEL_COST * (self._tracks[r].label != items[c].label) for r, c in pairs]
+        chosen = assign(rows, columns, np.logaddexp(gain, 0))
+        rows, columns = rows[chosen], columns[chosen]
+        self._mean[rows], self._cov[rows] = self._ukf.update(
+            self._mean[rows], self._cov[rows], measured[columns], noise[rows, None] * np.eye(4)
+        )
+        return dict(zip(rows.tolist(), columns.tolist(), strict=True))
+
+    def _start(self, items: list[Detection], measured: Array, columns: list[int]) -> dict[int, int]:
+        if not columns:
+            return {}
+        mean, cov = image_motion.start(measured[columns])
+        hits = dict(enumerate(columns, start=len(self._tracks)))
+        self._tracks += [_Track(items[c], self._stamp, items[c].label) for c in columns]
+        self._mean, self._cov = np.vstack([self._mean, mean]), np.vstack([self._cov, cov])
+        return hits
+
+    def _credit(self, track: _Track, item: Detection, weight: float) -> None:
+        track.latest, track.seen_at = item, self._stamp
+        track.label, track.label_support = tally(track.label, track.label_support, item)
+        track.evidence = min(track.evidence + weight, self._settings.confirmation + _RESERVE)
+        if track.id == NO_ID and track.evidence >= self._settings.confirmation:
+            track.id, self._next_id = self._next_id, self._next_id + 1
+
+    def _report(self, hits: dict[int, int]) -> tuple[Detection, ...]:
+        settings, reported = self._settings, []
+        for row, track in enumerate(self._tracks):
+            item = replace(track.latest, id=track.id, label=track.label)
+            recent = self._stamp - track.seen_at <= settings.coast_time * SECOND
+            if row in hits and track.id != NO_ID:
+                reported.append(item)
+            elif recent and track.evidence >= settings.confirmation + _COAST_RESERVE:
+                reported.append(replace(item, box=image_motion.box(self._mean[row]), depth=None))
+        return tuple(reported)
+
+
+def _usable(item: Detection) -> bool:
+    left, top, right, bottom = item.box
+    return left < right and top < bottom and bool(np.isfinite([*item.box, item.score]).all())

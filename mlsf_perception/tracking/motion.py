@@ -1,0 +1,88 @@
+"""Constant turn rate and acceleration (CTRA), in the frame of a moving sensor.
+
+The state is x, y, vx, vy, ax, ay and the turn rate. Velocity and acceleration are vectors that
+both turn at that rate. With the acceleration along the velocity this is the textbook model, but
+it needs no heading, which a standing object lacks and which a relative velocity does not follow.
+"""
+
+import cmath
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlsf_core.types import Array, EgoMotion
+from mlsf_perception.compiled import kernel, kernel_input
+
+STATES = 7
+POSITION, VELOCITY, ACCELERATION, TURN_RATE = slice(0, 2), slice(2, 4), slice(4, 6), 6
+# A turn at a junction lasts a few seconds. Fading also bounds the rate of a standing object, which
+# nothing measures.
+_TURN_SECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class Step:
+    """The time between two frames, and the sensor's move in it, seen from the earlier frame."""
+
+    seconds: float
+    shift: complex = 0j
+    turn: float = 0.0
+
+    @classmethod
+    def between(cls, before: EgoMotion, after: EgoMotion, seconds: float) -> "Step":
+        turn = (before.yaw_rate + after.yaw_rate) / 2 * seconds
+        velocity = (complex(*before.velocity or ()) + complex(*after.velocity or ())) / 2
+        shortening = math.sin(turn / 2) / (turn / 2) if turn else 1.0
+        return cls(seconds, velocity * cmath.rect(seconds * shortening, turn / 2), turn)
+
+    def carry(self, points: Array) -> Array:
+        """Fixed points (x + iy) in the sensor's new frame."""
+        return self.rotate(points - self.shift)
+
+    def rotate(self, directions: Array) -> Array:
+        return directions * cmath.exp(-1j * self.turn)
+
+    def advance(self, state: Array) -> Array:
+        """The states (along the first axis) after this step, in the sensor's new frame."""
+        states = kernel_input(state, float).reshape(STATES, -1)
+        moved = _advance(states, float(self.seconds), complex(self.shift), float(self.turn))
+        return moved.reshape(state.shape)
+
+    def noise(self, densities: Array) -> Array:
+        """The process noise for (tracks, 5) root densities of white noise.
+
+        They drive vx, vy, ax, ay and the turn rate.
+        """
+        t = self.seconds
+        acceleration = [[t**3 / 3, t**2 / 2, 0], [t**2 / 2, t, 0], [0, 0, 0]]
+        jerk = [
+            [t**5 / 20, t**4 / 8, t**3 / 6],
+            [t**4 / 8, t**3 / 3, t**2 / 2],
+            [t**3 / 6, t**2 / 2, t],
+        ]
+        units = np.zeros((5, STATES, STATES))
+        units[0:4:2, 0:6:2, 0:6:2] = units[1:4:2, 1:6:2, 1:6:2] = np.array([acceleration, jerk])
+        units[4, TURN_RATE, TURN_RATE] = t
+        return (densities**2 @ units.reshape(5, -1)).reshape(-1, STATES, STATES)
+
+
+@kernel
+def _advance(states: Array, t: float, shift: complex, own_turn: float) -> Array:
+    moved = np.empty_like(states)
+    into_frame, fading = cmath.exp(-1j * own_turn), np.exp(-t / _TURN_SECONDS)
+    for i in range(states.shape[1]):
+        start = complex(states[0, i], states[1, i])
+        velocity = complex(states[2, i], states[3, i])
+        acceleration, rate = complex(states[4, i], states[5, i]), states[TURN_RATE, i]
+        half_turn = complex(np.cos(t * rate / 2), np.sin(t * rate / 2))
+        turn = half_turn * half_turn
+        midway = (velocity + acceleration * (t / 2)) * half_turn
+        final = (velocity + acceleration * t) * turn
+        # Simpson's rule: within micrometres of the closed form, which divides by the turn rate.
+        position = start + (velocity + 4 * midway + final) * (t / 6)
+        for pair, vector in enumerate((position - shift, final, acceleration * turn)):
+            turned = vector * into_frame
+            moved[2 * pair, i], moved[2 * pair + 1, i] = turned.real, turned.imag
+        moved[TURN_RATE, i] = rate * fading
+    return moved

@@ -1,0 +1,113 @@
+"""Tells a box's motion from a change in what is visible of it.
+
+Motion shifts both ends of a box alike. When one end moves and the other does not, a part has come
+into view, gone out of it, split off or merged, and only the end that stayed tells the motion.
+Points on the ground are complex numbers here.
+"""
+
+from cmath import phase
+from math import floor, pi
+from typing import NamedTuple
+
+import numpy as np
+
+from mlsf_core.types import Array, Vector2
+from mlsf_perception.compiled import kernel
+
+# An end within about this distance of its prediction is taken to be the same end, m.
+_END_NOISE = 0.2
+# How much more often the face towards the sensor is a true face than the end behind it.
+_NEAR_ODDS = 10.0
+# The share of a change in length that is left as doubt about the motion: when it is measured at
+# the face towards the sensor, and when anywhere else.
+_NEAR_DOUBT, _OTHER_DOUBT = 0.1, 0.5
+# The weight of the outline's recent changes beside the present one.
+_RESTLESS_SHARE = 0.4
+# No road user is longer, so such a box ends where the view of it does, m.
+_LONGEST = 20.0
+
+
+class Outlines(NamedTuple):
+    centre: Array
+    size: Array
+    heading: Array
+
+
+class Comparison(NamedTuple):
+    """Of boxes with their predictions, pair by pair."""
+
+    motion: Array
+    """How far each object is from its prediction. The rest of the shift is reshaping."""
+    change: Array
+    """How far the outline has changed, m."""
+    doubt: Array
+    """(N, 2, 2): the covariance that reshaping, now and of late, adds to `motion`."""
+
+
+def compare(seen: Outlines, expected: Outlines, restlessness: Array) -> Comparison:
+    """The arrays are contiguous, as indexing by an array leaves them."""
+    return Comparison(*_compare(*seen, *expected, restlessness))
+
+
+@kernel
+def _compare(
+    centres: Array,
+    sizes: Array,
+    headings: Array,
+    old_centres: Array,
+    old_sizes: Array,
+    old_headings: Array,
+    restlessness: Array,
+) -> tuple[Array, Array, Array]:
+    count = len(centres)
+    motion, change, doubt = centres - old_centres, np.zeros(count), np.zeros((count, 2, 2))
+    for pair in range(count):
+        shift = motion[pair]
+        old_heading, swapped = aligned(old_headings[pair], headings[pair])
+        for side in range(2):
+            turn = 1j if side else 1 + 0j
+            axis, half = headings[pair] * turn, sizes[pair, side] / 2
+            old_half = old_sizes[pair, side ^ swapped] / 2
+            stretch = axis * half - old_heading * turn * old_half
+            along, facing = (
+                (shift * axis.conjugate()).real,
+                facing_sensor(centres[pair], axis, half),
+            )
+            anchor, variance = _measure(along, half - old_half, facing, restlessness[pair])
+            variance += half**2 if 2 * half > _LONGEST else 0.0
+            motion[pair] += anchor * stretch
+            change[pair] += abs(stretch)
+            doubt[pair, 0, 0] += variance * axis.real**2
+            doubt[pair, 1, 1] += variance * axis.imag**2
+            doubt[pair, 0, 1] += variance * axis.real * axis.imag
+        doubt[pair, 1, 0] = doubt[pair, 0, 1]
+    return motion, change, doubt
+
+
+@kernel
+def _measure(along: float, growth: float, facing: float, restlessness: float) -> Vector2:
+    """Where on an axis to measure, from -1 to 1, and the variance that is left there.
+
+    That is at the end which best kept to its prediction.
+    """
+    upper, lower = (along + growth) ** 2 + _END_NOISE**2, (along - growth) ** 2 + _END_NOISE**2
+    odds = (lower / upper) ** 2 * _NEAR_ODDS**facing
+    anchor = (odds - 1) / (odds + 1)
+    share = _OTHER_DOUBT + (_NEAR_DOUBT - _OTHER_DOUBT) * max(anchor * facing, 0.0)
+    variance = share**2 * (growth**2 + _RESTLESS_SHARE * restlessness)
+    # If even the better end is off, it may have changed as much as the other.
+    return anchor, variance + min((along + anchor * growth) ** 2, growth**2)
+
+
+@kernel
+def aligned(heading: complex, reference: complex) -> tuple[complex, int]:
+    """A box's heading from the side nearest to `reference`; and 1 if that swaps its sides."""
+    # Fitted yaws come in steps, so a tie at 45 degrees is common. Rounding must not decide it.
+    quarters = floor(phase(reference * heading.conjugate()) / (pi / 2) + 0.500001)
+    return heading * (1 + 0j, 1j, -1 + 0j, -1j)[quarters % 4], quarters % 2
+
+
+@kernel
+def facing_sensor(centre: complex, axis: complex, half: float) -> float:
+    """The box's point nearest to the sensor, from -1 to 1 along one of its axes."""
+    return min(max(-(centre * axis.conjugate()).real / half, -1.0), 1.0)

@@ -1,0 +1,56 @@
+"""Each fast path against the plain way of doing the same."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import linear_sum_assignment
+
+from mlsf_core.geometry import box_intersection, corners
+from mlsf_core.types import Object3D, Sensor
+from mlsf_perception.fusion.views import Views
+from mlsf_perception.levels import percentile
+from mlsf_perception.overlaps import overlapping
+from mlsf_perception.tracking.assignment import assign
+
+
+@pytest.fixture(params=range(5))
+def rng(request):
+    return np.random.default_rng(request.param)
+
+
+def test_the_sweep_finds_every_overlap(rng):
+    first, second = (rng.uniform(0, 50, (n, 2)) for n in (40, 70))
+    first, second = (np.hstack([a, a + rng.exponential(5, a.shape)]) for a in (first, second))
+    expected = np.nonzero(box_intersection(first, second))
+    assert set(zip(*overlapping(first, second), strict=True)) == set(zip(*expected, strict=True))
+
+
+def test_assignment_in_batches_is_optimal(rng):
+    table = rng.uniform(0.1, 1, (900, 900)) * (rng.random((900, 900)) < 0.4)
+    table *= np.abs(np.subtract.outer(np.arange(900), np.arange(900))) < 3
+    rows, columns = np.nonzero(table)
+    chosen = assign(rows, columns, table[rows, columns])
+    best = table[linear_sum_assignment(table, maximize=True)].sum()
+    assert len(set(rows[chosen])) == len(set(columns[chosen])) == len(chosen)
+    assert table[rows[chosen], columns[chosen]].sum() == pytest.approx(best)
+
+
+def test_a_counted_percentile_is_numpys(rng):
+    values = rng.integers(0, 256, rng.integers(1, 300)).astype(np.uint8)
+    for percent in (0, 70, 99, 100):
+        assert percentile(values, percent) == pytest.approx(np.percentile(values, percent))
+
+
+def test_boxes_project_as_the_camera_projects_them(rng, rig):
+    rows = rng.uniform((-8, -8, -1, 0.5, 0.5, 0.5, -3), (15, 8, 0, 9, 3, 3, 3), (60, 7)).tolist()
+    items = [Object3D(tuple(row[:3]), tuple(row[3:6]), row[6]) for row in rows]
+    for item, box in zip(items, Views.of(items, rig.main_camera).image_boxes, strict=True):
+        expected = rig.main_camera.project_box(corners(item))
+        assert box == (expected and pytest.approx(expected))
+
+
+def test_tagging_keeps_every_other_field():
+    sensors, box = frozenset(Sensor), (1, 2, 3, 4)
+    item = Object3D((1, 2, 3), (4, 5, 6), 7, "car", 0.8, sensors, None, 9, (1, 0), (0, 1), 2, (3,))
+    assert item.tagged(box, 5) == replace(item, box=box, id=5)
