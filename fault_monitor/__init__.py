@@ -1,0 +1,1 @@
+"""Camera health, and the one set of 2D boxes that fusion receives."""

@@ -1,0 +1,32 @@
+"""One camera's boxes of one frame, matched with the tracks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from calibration.camera import Camera
+from fault_monitor.witness import Witness
+from mlsf_core.geometry import as_boxes, box_iou
+from mlsf_core.types import Array, Detections
+
+
+@dataclass(frozen=True, eq=False)
+class Sightings:
+    camera: Camera
+    seen: Detections
+    track_of: dict[int, int]
+    """For each box that has one, the index of its road user in the witness."""
+    overlaps: Array
+    """For each road user the IoU with its box, which is zero where the camera missed it."""
+
+    @classmethod
+    def of(cls, seen: Detections, camera: Camera, witness: Witness, min_iou: float) -> "Sightings":
+        """The paper's Kuhn-Munkres matching, its equations (4) and (5)."""
+        iou = box_iou(as_boxes([item.box for item in seen.items]), witness.views(camera).boxes)
+        iou[iou < min_iou] = 0
+        rows, columns = linear_sum_assignment(iou.round(9), maximize=True)
+        overlaps = np.zeros(len(witness.road_users))
+        overlaps[columns] = iou[rows, columns]
+        pairs = zip(rows.tolist(), columns.tolist(), strict=True)
+        return cls(camera, seen, {row: track for row, track in pairs if overlaps[track]}, overlaps)
