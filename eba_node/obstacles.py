@@ -1,0 +1,38 @@
+"""Picks the few tracks of a frame that are worth predicting."""
+
+from itertools import chain
+
+import numpy as np
+
+from calibration.rig import Lidar, Vehicle
+from eba_node.path import DrivingPath
+from eba_node.settings import BrakeSettings
+from eba_node.threat import HORIZON
+from mlsf_core.types import UNKNOWN, Object3D, Objects
+
+# Something flat is the road, on a slope too, unless it hangs higher than this like a boom, m.
+_ALOFT = 0.8
+
+
+def obstacles(
+    tracks: Objects, path: DrivingPath, vehicle: Vehicle, lidar: Lidar, settings: BrakeSettings
+) -> list[Object3D]:
+    """Those ahead that can reach the path, and that the vehicle passes neither over nor under."""
+    if not tracks.items:
+        return []
+    numbers = chain.from_iterable([(*i.position, *i.size, *i.velocity) for i in tracks.items])
+    table = np.fromiter(numbers, float).reshape(-1, 8)
+    _, _, z, length, width, height, vx, vy = table.T
+    along, across = path.locate(table[:, :2])
+    radius = np.hypot(length, width) / 2
+    reach = radius + np.hypot(vx, vy) * HORIZON
+    own_reach = (tracks.ego.velocity or (0.0,))[0] * HORIZON
+    in_reach = (np.abs(across) < path.width + reach) & (along < own_reach + reach)
+    bottom = z + lidar.height - height / 2
+    in_the_way = ((height > settings.ground_clearance) | (bottom > _ALOFT)) & (
+        bottom < vehicle.height
+    )
+    # The detector knows only road users, and those stand on the road however it slopes.
+    road_user = np.array([item.label != UNKNOWN for item in tracks.items])
+    chosen = (along + radius > 0) & in_reach & (in_the_way | road_user)
+    return [tracks.items[index] for index in np.flatnonzero(chosen)]

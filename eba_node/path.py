@@ -1,0 +1,71 @@
+"""Where the vehicle is going, if the driver holds the wheel still."""
+
+from dataclasses import dataclass
+from math import atan2, hypot, inf, radians
+
+import numpy as np
+
+from calibration.rig import Vehicle
+from mlsf_core.geometry import rotation_2d
+from mlsf_core.types import Array, EgoMotion, Vector2
+
+# No car turns tighter than a 4 m radius; more is a gyro's noise over a speed near zero.
+_MAX_CURVATURE = 0.25
+# Beyond this much of a turn, a driver is unwinding the wheel and the arc says nothing.
+_MAX_TURN = radians(45)
+# Bends the path by half a millimetre in 100 m.
+_STRAIGHT = 1e-7
+_OUTLINE_STEPS = 16
+
+
+@dataclass(frozen=True)
+class DrivingPath:
+    """The arc that the middle of the bumper follows. Places on it are `along` and `across`."""
+
+    start: Vector2
+    width: float
+    heading: float = 0.0
+    curvature: float = 0.0
+
+    @classmethod
+    def of(cls, vehicle: Vehicle, ego: EgoMotion) -> "DrivingPath":
+        start = (vehicle.front, vehicle.centre_y)
+        if ego.velocity is None or ego.velocity[0] <= 0:
+            return cls(start, vehicle.width)
+        forward, left = ego.velocity
+        curvature = min(max(ego.yaw_rate / hypot(forward, left), -_MAX_CURVATURE), _MAX_CURVATURE)
+        # In a turn the bumper swings out, being ahead of the point whose velocity is known.
+        heading = atan2(left / forward + curvature * vehicle.front, 1.0)
+        return cls(start, vehicle.width, heading, curvature)
+
+    @property
+    def reach(self) -> float:
+        """How far along the arc is believed."""
+        return _MAX_TURN / abs(self.curvature) if self.curvature else inf
+
+    def locate(self, points: Array) -> tuple[Array, Array]:
+        """How far (N, 2) points are along the path, and to the left of its middle."""
+        x, y = ((points - self.start) @ rotation_2d(self.heading)).T
+        bend = self.curvature
+        if abs(bend) < _STRAIGHT:
+            return x, y
+        along = np.arctan2(bend * x, 1 - bend * y) / bend
+        return along, (1 - np.hypot(bend * x, 1 - bend * y)) / bend
+
+    def place(self, along: Array, across: Array | float) -> Array:
+        """The inverse of `locate`."""
+        turn = self.curvature * along
+        chord = along * np.sinc(turn / (2 * np.pi))
+        x = chord * np.cos(turn / 2) - across * np.sin(turn)
+        y = chord * np.sin(turn / 2) + across * np.cos(turn)
+        return np.column_stack([x, y]) @ rotation_2d(self.heading).T + self.start
+
+    def direction(self, along: float) -> float:
+        return self.heading + self.curvature * along
+
+    def outline(self, length: float) -> tuple[Vector2, ...]:
+        """Out along the right edge and back along the left."""
+        steps = _OUTLINE_STEPS if abs(self.curvature) >= _STRAIGHT else 1
+        along = np.linspace(0, min(length, self.reach), steps + 1)
+        edges = self.place(along, -self.width / 2), self.place(along[::-1], self.width / 2)
+        return tuple((x, y) for x, y in np.vstack(edges).tolist())

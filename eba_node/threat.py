@@ -1,0 +1,152 @@
+"""Whether the vehicle will run into an object, how soon, and what it takes not to."""
+
+from dataclasses import dataclass, replace
+from math import inf, pi, radians, sin
+
+import numpy as np
+
+from eba_node.motion import Motion
+from eba_node.path import DrivingPath
+from eba_node.settings import BrakeSettings
+from eba_node.trails import is_person_sized
+from mlsf_core.geometry import footprint
+from mlsf_core.types import UNKNOWN, Array, EgoMotion, Object3D
+
+# Drivers are not yet expected to react to what is further off, s.
+HORIZON = 4.0
+_STEP = 0.05
+# Goes on past the horizon, for as long as a stop from motorway speed takes.
+_TIMES = np.arange(0, 2 * HORIZON, _STEP)
+# Drivers shift sideways this fast without thinking of it, so a graze far ahead is no threat, m/s.
+_DRIFT = 0.15
+# What enters the path this far behind the bumper still meets the front wing.
+_WING = 0.5
+# A leg or a thin wheel can slip between the beams, and be this much nearer than its box, m.
+_LIMBS = 0.6
+# Finer than any vehicle is wide, so that no edge crosses the path between two points.
+_OUTLINE_SPACING = 0.25
+# Longer than a bicycle and thinner than a car, m.
+_EDGE_LENGTH, _EDGE_WIDTH = 2.5, 0.7
+_GLANCING = radians(25)
+
+
+@dataclass(frozen=True)
+class Threat:
+    item: Object3D
+    motion: Motion
+    speed: float
+    """The vehicle's, or the closing speed where that is unknown."""
+    in_path: bool
+    """Its middle is there already, and not only predicted to be."""
+    time_to_collision: float
+    time_to_brake: float
+    """Until BRAKE must be given, to keep the standoff; negative when that is past."""
+    deceleration: float
+    """What keeps the standoff if BRAKE is given now."""
+    swerve: float
+    """The sideways acceleration that misses the object without braking."""
+    road_edge: bool
+    """It is long and thin and met at a glancing angle, like a guard rail before a bend."""
+
+
+def assess(
+    item: Object3D, path: DrivingPath, ego: EgoMotion, settings: BrakeSettings, slack: float = 0.0
+) -> Threat | None:
+    """None if the predicted outlines never meet. `slack` widens the path on each side."""
+    along, across = path.locate(_outline(item))
+    direction = path.direction(float(along.sum()) / len(along))
+    motion, road_edge = Motion.of(item, direction), _is_road_edge(item, direction)
+    if ego.velocity is None:
+        # Only the difference of the speeds is known, so put all of it down to the vehicle.
+        speed, motion = -motion.along, replace(motion, along=0.0, braking=0.0)
+    else:
+        speed = ego.velocity[0]
+    if speed <= 0:
+        return None
+    if road_edge:  # its boxes slide along it, which is no motion
+        motion = Motion(along=max(motion.along, 0.0))
+    elif not motion.settled:
+        # It may get the object out of the way, but not bring it in or nearer.
+        leaving = motion.across if np.abs(across).min() < path.width / 2 else 0.0
+        motion = replace(motion, along=max(motion.along, 0.0), across=leaving)
+
+    half_width, drift = path.width / 2 + slack, motion.across * _TIMES[-1]
+    if across.min() + min(drift, 0) >= half_width or across.max() + max(drift, 0) <= -half_width:
+        return None
+    sideways = across + motion.across * _TIMES[:, None]
+    # How far the vehicle would have to move aside to miss it.
+    overlap = half_width + np.minimum(sideways.max(axis=1), -sideways.min(axis=1))
+    inside = (np.abs(sideways) < half_width) & (overlap > _DRIFT * _TIMES)[:, None]
+    near_side = np.where(inside, along, inf).min(axis=1)
+    limit = near_side + motion.travel(_TIMES)
+    gap = limit - speed * _TIMES
+    step = int(np.argmax(gap <= 0))
+    if step == 0 or _TIMES[step] > HORIZON or limit[step] > path.reach:
+        return None
+    closing = speed - float(np.diff(motion.travel(_TIMES[step - 1 : step + 1]))[0]) / _STEP
+    if closing <= 0 or gap[step] < -closing * _STEP - _WING:
+        return None  # it comes in from the side or from behind, where braking is no help
+
+    contact = max(float(_TIMES[step] + gap[step] / closing), 0.0)
+    # The vehicle stays behind the object even if that will have crossed by then. Against one that
+    # keeps coming, the most that brakes can do is to stop short of where the two would meet.
+    standoff = settings.standoff + (_LIMBS if is_person_sized(item) else 0.0)
+    if motion.along > 0:
+        room = near_side[step] + motion.at_worst().travel(_TIMES) - standoff
+    else:
+        room = np.full_like(_TIMES, speed * contact - standoff)
+    return Threat(
+        item,
+        motion,
+        speed,
+        in_path=bool(abs(np.mean(across)) < path.width / 2),
+        time_to_collision=contact,
+        time_to_brake=_last_moment(room, speed, settings.deceleration) - settings.brake_delay,
+        deceleration=_needed(room, speed, settings.brake_delay),
+        swerve=_swerve(
+            sideways[step], half_width, _TIMES[step] + (along - near_side[step]).clip(0) / closing
+        ),
+        road_edge=road_edge,
+    )
+
+
+def _outline(item: Object3D) -> Array:
+    """Points all round the footprint: corners alone would miss a wall that spans the path."""
+    corners = footprint(item)
+    count = min(int(max(item.size[:2]) / _OUTLINE_SPACING) + 1, 100)
+    shares = np.arange(count)[:, None, None] / count
+    return (corners + shares * (corners[[3, 0, 1, 2]] - corners)).reshape(-1, 2)
+
+
+def _is_road_edge(item: Object3D, direction: float) -> bool:
+    length, width, _ = item.size
+    lengthwise = item.yaw if length >= width else item.yaw + pi / 2
+    rail_like = max(length, width) > _EDGE_LENGTH and min(length, width) < _EDGE_WIDTH
+    return item.label == UNKNOWN and rail_like and abs(sin(lengthwise - direction)) < sin(_GLANCING)
+
+
+def _swerve(across: Array, half_width: float, arrivals: Array) -> float:
+    """Clears every point of an outline by the time that the bumper arrives at it."""
+    left, right = (2 * (half_width + side * across) / arrivals**2 for side in (1, -1))
+    return float(min(left.max(), right.max()))
+
+
+def _last_moment(room: Array, speed: float, deceleration: float) -> float:
+    """When full braking must start for the vehicle never to travel further than `room`."""
+    excess = speed * _TIMES - room
+    times, excess = _TIMES[excess >= 0], excess[excess >= 0]
+    stop = speed / deceleration
+    still_moving = excess < speed * stop / 2
+    lead = np.where(still_moving, np.sqrt(2 * excess / deceleration), stop / 2 + excess / speed)
+    return float((times - lead).min())
+
+
+def _needed(room: Array, speed: float, delay: float) -> float:
+    """The least steady deceleration, from `delay` on, that keeps the vehicle within `room`."""
+    times, room = _TIMES[delay < _TIMES] - delay, room[delay < _TIMES] - speed * delay
+    if room.min() <= 0:
+        return inf
+    stops_first = room < speed * times / 2
+    return float(
+        np.where(stops_first, speed**2 / (2 * room), 2 * (speed * times - room) / times**2).max()
+    )
