@@ -1,0 +1,1 @@
+"""The command, the offline pipeline, recordings, the simulator, training and drawing."""

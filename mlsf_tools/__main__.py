@@ -1,0 +1,3 @@
+from mlsf_tools.cli import main
+
+main()

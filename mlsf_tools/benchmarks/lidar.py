@@ -1,0 +1,118 @@
+"""Scan to boxes, beside Patchwork++ with scikit-learn's DBSCAN and with the C++ `dbscan` package.
+
+The peers take the place of our ground and our DBSCAN only. Voxels, metric, radius and boxes are
+the same compiled code for all, so none of their time is slow glue.
+"""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from calibration.rig import Rig
+from mlsf_core.types import Array, Object3D, Scan
+from mlsf_perception.lidar.clusterer import Clusterer, ClustererSettings
+from mlsf_perception.lidar.dbscan import NOISE, Dbscan, sklearn_dbscan, tuned_dbscan
+from mlsf_perception.lidar.ground import Ground
+from mlsf_perception.lidar.mist import rays_at_1m
+from mlsf_tools.benchmarks.timing import Comparison, Result, Step, Workload, measure
+
+_SETTINGS = ClustererSettings(max_range=80.0)
+_STDOUT = 1
+
+
+def results(workload: Workload) -> Iterator[Result]:
+    rig = workload.rig
+    scans = [frame.scan for frame in workload.frames if frame.scan is not None]
+    scan_to_boxes: dict[str, Callable[[], Step]] = {
+        "mlsf": lambda: partial(Clusterer(rig, _SETTINGS), 0),
+        "Patchwork++, scikit-learn": lambda: _with_patchwork(rig, sklearn_dbscan),
+        "Patchwork++, C++ dbscan": lambda: _with_patchwork(rig, _cpp_dbscan()),
+        "Patchwork++, ground alone": lambda: patchwork(rig),
+    }
+    yield measure(Comparison("Scan to boxes", scans, scan_to_boxes), workload.clock)
+    dbscans: dict[str, Callable[[], Step]] = {
+        "mlsf": lambda: _on_points(tuned_dbscan),
+        "scikit-learn": lambda: _on_points(sklearn_dbscan),
+        "C++ dbscan": lambda: _on_points(_cpp_dbscan()),
+    }
+    yield measure(Comparison("DBSCAN alone", _dbscan_inputs(rig, scans), dbscans), workload.clock)
+
+
+def patchwork(rig: Rig) -> Callable[[Scan], Array]:
+    """Returns the indices of the points that are not ground."""
+    import pypatchworkpp
+
+    parameters = pypatchworkpp.Parameters()
+    parameters.sensor_height, parameters.max_range = rig.lidar.height, _SETTINGS.max_range
+    with _silenced():
+        estimator = pypatchworkpp.patchworkpp(parameters)
+
+    def off_ground(scan: Scan) -> Array:
+        estimator.estimateGround(scan)
+        return estimator.getNongroundIndices().ravel()
+
+    return off_ground
+
+
+def _with_patchwork(rig: Rig, dbscan: Dbscan) -> Step:
+    off_ground, clusterer = patchwork(rig), Clusterer(rig, _SETTINGS)
+    clusterer.dbscan = dbscan
+    # Patchwork++ gives no height under each point, so its boxes stand on a level road.
+    size = clusterer.grid.size
+    level = Ground(np.full(size, -rig.lidar.height, np.float32), np.ones(size, bool))
+
+    def step(scan: Scan) -> tuple[Object3D, ...]:
+        points, rays = scan.take(off_ground(scan), axis=0), rays_at_1m(len(scan), _SETTINGS.voxel)
+        voxels = clusterer.voxels(points, clusterer.grid.cells(points), level, rays)
+        return clusterer.boxes(voxels, rays)
+
+    return step
+
+
+def _cpp_dbscan() -> Dbscan:
+    os.environ["PARLAY_NUM_THREADS"] = "1"  # its own thread pool, which threadpoolctl cannot see
+    from dbscan import DBSCAN
+
+    def cluster(points: Array, radius: float, min_points: int) -> tuple[Array, Array]:
+        if not len(points):
+            return np.full(0, NOISE), np.zeros(0, bool)
+        labels, core = DBSCAN(points, eps=radius, min_samples=min_points)
+        return labels.astype(np.int64), core
+
+    return cluster
+
+
+def _on_points(dbscan: Dbscan) -> Step:
+    return lambda points: dbscan(points, _SETTINGS.radius, _SETTINGS.min_points)
+
+
+def _dbscan_inputs(rig: Rig, scans: list[Scan]) -> list[Array]:
+    """The points that the clusterer hands to its DBSCAN."""
+    inputs = []
+
+    def record(points: Array, radius: float, min_points: int) -> tuple[Array, Array]:
+        inputs.append(points)
+        return tuned_dbscan(points, radius, min_points)
+
+    clusterer = Clusterer(rig, _SETTINGS)
+    clusterer.dbscan = record
+    for scan in scans:
+        clusterer(0, scan)
+    return inputs
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """Patchwork++ greets from C++, past `sys.stdout`."""
+    saved = os.dup(_STDOUT)
+    try:
+        with Path(os.devnull).open("w") as nowhere:
+            os.dup2(nowhere.fileno(), _STDOUT)
+        yield
+    finally:
+        os.dup2(saved, _STDOUT)
+        os.close(saved)

@@ -1,0 +1,49 @@
+"""A run's timings as tables and as JSON."""
+
+import json
+import os
+import platform
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+from rich import box
+from rich.table import Column, Table
+
+from mlsf_tools import console
+from mlsf_tools.benchmarks.timing import Result
+
+FORMAT = 1
+
+
+def print_result(result: Result) -> None:
+    more = list(result.timings[0].more) if result.timings else []
+    ratios = ["ratio"] if any(row.ratio for row in result.timings) else []
+    titles = ("p50, ms", "p99, ms", *ratios, "peak, MB", *more)
+    figures = (Column(title, justify="right") for title in titles)
+    table = Table(
+        "", *figures, title=f"{result.title} ({result.samples} runs)", box=box.SIMPLE_HEAD
+    )
+    for row in result.timings:
+        ratio = [f"{row.ratio:.2f}" if row.ratio else "" for _ in ratios]
+        rest = (f"{row.peak_mb:.1f}", *(f"{round(row.more[key], 1):g}" for key in more))
+        table.add_row(row.name, f"{row.p50_ms:.2f}", f"{row.p99_ms:.2f}", *ratio, *rest)
+    console.out.print(table if result.timings else result.title)
+    for name, reason in result.skipped.items():
+        console.out.print(f"Skipped {name}: {reason}")
+
+
+def write_results(path: Path, results: Sequence[Result], source: str, clock: str) -> None:
+    machine = {"cpu": _processor(), "cores": os.cpu_count(), "python": platform.python_version()}
+    run = {"format": FORMAT, "source": source, "clock": clock, "machine": machine}
+    content = {**run, "comparisons": [asdict(result) for result in results]}
+    path.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
+
+
+def _processor() -> str:
+    """`platform.processor` names no model on Linux."""
+    listing = Path("/proc/cpuinfo")
+    for line in listing.read_text().splitlines() if listing.exists() else ():
+        if line.startswith("model name"):
+            return line.partition(":")[2].strip()
+    return platform.machine()

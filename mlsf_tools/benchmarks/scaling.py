@@ -1,0 +1,86 @@
+"""What ten times the points, or ten times the objects, cost."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from calibration.rig import Rig
+from mlsf_core.topology import Topology
+from mlsf_core.types import Detections, Frame, Objects, Scan
+from mlsf_perception.lidar.clusterer import Clusterer
+from mlsf_tools.benchmarks.timing import Comparison, Result, Step, Workload, measure
+from mlsf_tools.config import Config
+from mlsf_tools.pipeline import Pipeline
+
+_FACTOR, _FRAMES = 10, 30
+# The copies of a point scatter as a LiDAR's ranges do, m.
+_SCATTER = 0.02
+_Sensed = tuple[Frame, Detections, Objects]
+
+
+def results(workload: Workload) -> Iterator[Result]:
+    rig, config = workload.rig.select("main"), Config()
+    frames = [f for f in workload.frames[:_FRAMES] if f.scan is not None and rig.cameras]
+    if not frames:
+        yield Result("Scaling", 0, (), {"all": "it needs a camera and a LiDAR"})
+        return
+    scans = [frame.scan for frame in frames if frame.scan is not None]
+    pairs: list[Any] = [(scan, _denser(scan)) for scan in scans]
+    yield _compare("Points: depth map and clusterer", pairs, partial(_scan_stages, rig), workload)
+
+    pipeline, clusterer = Pipeline(rig, config), Clusterer(rig, config.clusterer)
+    pairs = []
+    for frame, scan in zip(frames, scans, strict=True):
+        boxes = pipeline.step(frame).boxes or Detections(frame.stamp, rig.main_camera.name)
+        sensed = (frame, boxes, clusterer(frame.stamp, scan))
+        pairs.append((sensed, _crowded(sensed, rig, 2 * config.clusterer.max_range)))
+    for topology in (Topology.OCSF, Topology.ODSF):
+        title = f"Objects: {topology.value}'s fusion, tracking and alert"
+        yield _compare(title, pairs, partial(_object_stages, rig, topology), workload)
+
+
+def _compare(title: str, pairs: list[Any], build: Callable[[], Step], workload: Workload) -> Result:
+    def taking(side: int) -> Step:
+        step, pick = build(), itemgetter(side)
+        return lambda pair: step(pick(pair))
+
+    contenders = {"as recorded": partial(taking, 0), f"{_FACTOR} times": partial(taking, 1)}
+    return measure(Comparison(title, pairs, contenders), workload.clock)
+
+
+def _scan_stages(rig: Rig) -> Step:
+    pipeline = Pipeline(rig, Config())
+    return lambda scan: (pipeline.detector.depth_mapper(scan), pipeline.clusterer(0, scan))
+
+
+def _object_stages(rig: Rig, topology: Topology) -> Step:
+    pipeline = Pipeline(rig, Config(), topology)
+    return lambda sensed: pipeline.brake_assist.judge(pipeline.track(*sensed))
+
+
+def _denser(scan: Scan) -> Scan:
+    dense = scan.repeat(_FACTOR, axis=0)
+    dense[:, :3] += np.random.default_rng(0).normal(0, _SCATTER, (len(dense), 3))
+    return dense
+
+
+def _crowded(sensed: _Sensed, rig: Rig, street: float) -> _Sensed:
+    """The street is repeated along the road, and the camera's boxes across its image."""
+    frame, boxes, clusters = sensed
+    width = rig.main_camera.width
+    items = [
+        replace(item, position=(item.position[0] + copy * street, *item.position[1:]))
+        for copy in range(_FACTOR)
+        for item in clusters.items
+    ]
+    seen = []
+    for copy in range(_FACTOR):
+        for item in boxes.items:
+            left, top, right, bottom = item.box
+            moved = (left + copy * width / _FACTOR) % width
+            seen.append(replace(item, box=(moved, top, moved + right - left, bottom)))
+    return frame, replace(boxes, items=tuple(seen)), replace(clusters, items=tuple(items))

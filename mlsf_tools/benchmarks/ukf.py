@@ -1,0 +1,50 @@
+"""One UKF step, a prediction and an update, on the tracker's own motion model."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from mlsf_core.types import CAR, Array, EgoMotion
+from mlsf_perception.tracking.dynamics import new_covariances, process_densities
+from mlsf_perception.tracking.motion import STATES, Step
+from mlsf_perception.tracking.ukf import Backend, make_ukf
+from mlsf_tools.benchmarks.timing import Comparison, Result, Workload, measure
+
+_TRACKS, _FRAMES = 50, 100
+_EGO = EgoMotion((10.0, 0.0), 0.05)
+_STEP = Step.between(_EGO, _EGO, 0.1)
+_POSITION_NOISE = 0.1
+
+
+class _Filter:
+    def __init__(self, backend: Backend, start: Array) -> None:
+        labels = np.full(_TRACKS, CAR)
+        self._ukf = make_ukf(backend)
+        self._noise = np.tile(_POSITION_NOISE**2 * np.eye(2), (_TRACKS, 1, 1))
+        self._process = _STEP.noise(process_densities(labels, start, np.zeros(_TRACKS, bool), _EGO))
+        self._estimate = start, new_covariances(labels, self._noise, _EGO)
+
+    def __call__(self, measured: Array) -> Array:
+        predicted = self._ukf.predict(*self._estimate, _STEP.advance, self._process)
+        self._estimate = self._ukf.update(*predicted, measured, self._noise)
+        return self._estimate[0]
+
+
+def results(workload: Workload) -> Iterator[Result]:
+    yield measure(comparison(), workload.clock)
+
+
+def comparison() -> Comparison:
+    """The cost does not depend on the scene, so the cars are made up."""
+    rng = np.random.default_rng(0)
+    states = start = rng.normal(0, (30, 10, 10, 2, 0.5, 0.5, 0.1), (_TRACKS, STATES))
+    measurements = []
+    for _frame in range(_FRAMES):
+        states = _STEP.advance(states.T).T
+        measurements.append(rng.normal(states[:, :2], _POSITION_NOISE))
+    contenders = {
+        "mlsf": partial(_Filter, "batched", start),
+        "filterpy": partial(_Filter, "filterpy", start),
+    }
+    return Comparison(f"UKF step, {_TRACKS} tracks", measurements, contenders)

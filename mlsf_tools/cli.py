@@ -1,0 +1,61 @@
+"""The `mlsf` command. Subcommands import their heavy parts when they run, so --help is quick."""
+
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from mlsf_core.errors import BAD_INPUT, InputError
+from mlsf_tools import console
+from mlsf_tools.commands.bench import bench
+from mlsf_tools.commands.calibrate import calibrate
+from mlsf_tools.commands.detect import detect
+from mlsf_tools.commands.doctor import doctor
+from mlsf_tools.commands.evaluate_clusters import evaluate_clusters
+from mlsf_tools.commands.evaluate_objects import evaluate_objects
+from mlsf_tools.commands.evaluate_replay import evaluate_replay
+from mlsf_tools.commands.evaluate_tracks import evaluate_tracks
+from mlsf_tools.commands.faults import faults
+from mlsf_tools.commands.parameters import parameters
+from mlsf_tools.commands.replay import convert, replay
+from mlsf_tools.commands.scenarios import scenarios
+from mlsf_tools.commands.track import track
+from mlsf_tools.commands.train import export, train
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(replay)
+app.command()(convert)
+app.command()(calibrate)
+app.command()(doctor)
+app.command()(detect)
+app.command()(track)
+app.command()(train)
+app.command()(export)
+app.command()(parameters)
+app.command()(faults)
+app.command()(scenarios)
+app.command()(bench)
+
+evaluate = typer.Typer(no_args_is_help=True, help="Score results against KITTI's labels.")
+evaluate.command("objects")(evaluate_objects)
+evaluate.command("clusters")(evaluate_clusters)
+evaluate.command("replay")(evaluate_replay)
+evaluate.command("tracks")(evaluate_tracks)
+app.add_typer(evaluate, name="evaluate")
+
+
+@app.callback()
+def _describe() -> None:
+    """Camera-LiDAR perception and collision warning, without ROS."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    try:
+        app(arguments, prog_name="mlsf")
+    except InputError as error:
+        console.err.print(f"error: {error}")
+        sys.exit(BAD_INPUT)
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        console.err.print(f"error: {where}{(error.strerror or str(error)).lower()}")
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,101 @@
+"""`mlsf calibrate`."""
+
+from dataclasses import replace
+from itertools import islice
+from math import degrees
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from mlsf_core.errors import InputError
+from mlsf_tools import console
+from mlsf_tools.commands.replay import Cameras, EgoTopic, ImageTopics, PointsTopic, RigFile, Source
+
+if TYPE_CHECKING:
+    from calibration.alignment import Alignment
+    from calibration.camera import Camera
+    from calibration.rig import Rig
+    from mlsf_core.types import Frame
+    from mlsf_tools.recordings.recording import Recording
+
+# Half a second apart, at least, frames show different things. A live source has no length.
+_LIVE_STRIDE, _LONGEST_STRIDE = 5, 30
+
+
+def calibrate(
+    source: Source,
+    out: Annotated[Path, Option(help="Folder for rig.yaml, and a picture for each camera.")],
+    refine: Annotated[
+        bool, Option("--refine", help="Turn each camera that has drifted to where it fits best.")
+    ] = False,
+    frames: Annotated[int, Option(min=1, max=100, help="How many frames to judge by.")] = 10,
+    cameras: Cameras = "all",
+    rig: RigFile = None,
+    points: PointsTopic = "",
+    image: ImageTopics = "",
+    ego: EgoTopic = "",
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace an earlier rig.yaml.")] = False,
+) -> None:
+    """Write a recording's rig file, and check each camera's alignment with the LiDAR.
+
+    Exits with 1 if the rig that it writes has a camera that has drifted.
+    """
+    from calibration.alignment import align
+    from calibration.rig_file import write_rig
+    from mlsf_tools.drawing.scan_overlay import write_overlay
+    from mlsf_tools.recordings.bag_writer import RIG_FILE
+    from mlsf_tools.recordings.sensor_topics import Choices
+    from mlsf_tools.recordings.sources import open_source
+
+    if (out / RIG_FILE).exists() and not overwrite:
+        raise InputError(f"{out / RIG_FILE}: exists already; pass --overwrite to replace it")
+    recording, chosen = open_source(source, rig, cameras, topics=Choices.of(points, image, ego))
+    sample = _sample(recording, chosen, frames)
+    out.mkdir(parents=True, exist_ok=True)
+
+    written: list[Camera] = []
+    drifted = False
+    for camera in console.progress(chosen.cameras, "Aligning"):
+        pairs = [
+            (frame.scan, frame.images[camera.name].pixels)
+            for frame in sample
+            if frame.scan is not None and camera.name in frame.images
+        ]
+        try:
+            found = align(camera, pairs)
+        except InputError as error:
+            console.out.print(f"{error}, so it is not checked")
+        else:
+            console.out.print(f"{camera.name}: {_verdict(found, refine)}")
+            camera = found.refined if refine and found.has_drifted else camera
+            drifted |= found.has_drifted and not refine
+        if pairs:
+            write_overlay(camera, *pairs[len(pairs) // 2], out / f"{camera.name}.png")
+        written.append(camera)
+    write_rig(replace(chosen, cameras=tuple(written)), out / RIG_FILE)
+    console.out.print(f"Wrote {out / RIG_FILE}")
+    if drifted:
+        raise Exit(1)
+
+
+def _sample(recording: "Recording", rig: "Rig", count: int) -> list["Frame"]:
+    stride = (
+        min(max(len(recording) // count, 1), _LONGEST_STRIDE) if len(recording) else _LIVE_STRIDE
+    )
+    spread = islice(recording.frames(rig.camera_names), 0, (count - 1) * stride + 1, stride)
+    sample = [rig.prepare(frame) for frame in console.progress(spread, "Reading", count)]
+    console.report_skipped(recording.problems, succeeded=len(sample))
+    return sample
+
+
+def _verdict(found: "Alignment", refine: bool) -> str:
+    if not found.is_clear:
+        return (
+            "no turn fits clearly. Use frames with poles and parked cars; "
+            "if the picture is far off, correct the rig by hand first"
+        )
+    figures = f"score {found.score:.2f}, {degrees(found.angle):.2f}° from the best fit"
+    if not found.has_drifted:
+        return f"aligned ({figures})"
+    return f"DRIFTED ({figures}); {'refined' if refine else '--refine corrects it'}"

@@ -1,0 +1,59 @@
+"""`mlsf doctor`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from mlsf_core.errors import InputError
+from mlsf_core.topology import NAMESPACE
+from mlsf_tools import console
+from mlsf_tools.checkup.finding import Finding, Grade
+
+
+def doctor(
+    config: Annotated[Path | None, Option(help="Settings YAML, or a shipped one's name.")] = None,
+    rig: Annotated[Path | None, Option(help="Rig YAML or KITTI calibration to check.")] = None,
+    model: Annotated[str | None, Option(help="A .tflite file for the detector.")] = None,
+    device: Annotated[str | None, Option(help="cpu, edgetpu, edgetpu:DEVICE or auto.")] = None,
+    live: Annotated[bool, Option("--live", help="Also check the running graph.")] = False,
+    namespace: Annotated[str, Option(help="The graph's.")] = NAMESPACE,
+) -> None:
+    """Check the runtime, the TPU, the models, a rig and a running graph.
+
+    Exits with 1 if it finds a problem.
+    """
+    from calibration.rig_file import read_rig
+    from mlsf_tools.checkup import installation
+    from mlsf_tools.config import read_config
+
+    changes = {"detector.model": model, "detector.device": device}
+    settings = read_config(config).updated(changes, "options")
+
+    def findings() -> Iterator[Finding]:
+        yield from installation.check_runtime()
+        yield from installation.check_tpu(settings.detector.device)
+        if live and settings.detector.device != "cpu":
+            yield Finding(Grade.OK, "model", "not tried, since the running detector holds the TPU")
+        else:
+            yield from installation.check_models(settings.detector)
+        try:
+            yield from installation.check_rig(read_rig(rig)) if rig else ()
+        except InputError as error:
+            yield Finding(Grade.PROBLEM, "rig", str(error), "`mlsf calibrate` writes a rig file")
+        if live:
+            try:
+                from mlsf_tools.ros.checkup import check_graph
+            except ImportError as error:
+                fix = "source ROS 2 and the workspace that mlsf is built in"
+                yield Finding(Grade.PROBLEM, "graph", str(error), fix)
+            else:
+                yield from check_graph(namespace, settings.sync)
+
+    grades = set()
+    for finding in findings():
+        console.out.print(str(finding))
+        grades.add(finding.grade)
+    if Grade.PROBLEM in grades:
+        raise Exit(1)

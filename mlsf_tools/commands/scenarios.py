@@ -1,0 +1,77 @@
+"""`mlsf scenarios`."""
+
+import os
+from enum import Enum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from mlsf_core.errors import InputError
+from mlsf_core.topology import Topology
+from mlsf_tools import console
+
+
+class Rule(str, Enum):
+    PREDICTION = "prediction"
+    PATCH = "patch"
+
+
+def scenarios(
+    out: Annotated[Path, Option(help="Folder for report.md, report.png and results.jsonl.")],
+    names: Annotated[
+        list[str] | None,
+        Argument(help="Scenario files, folders of them, or shipped names; else all that ship."),
+    ] = None,
+    fast: Annotated[
+        bool, Option("--fast", help="Noisy object lists in place of rays and the detector.")
+    ] = False,
+    topology: Annotated[
+        list[Topology] | None, Option(help="May be repeated; else ocsf and odsf.")
+    ] = None,
+    rule: Annotated[list[Rule] | None, Option(help="May be repeated; else both.")] = None,
+    speed: Annotated[
+        list[float] | None, Option(help="Only runs at this km/h; may be repeated.")
+    ] = None,
+    seeds: Annotated[int | None, Option(min=1, help="In place of the files' counts.")] = None,
+    config: Annotated[Path | None, Option(help="Settings YAML, or a shipped one's name.")] = None,
+    jobs: Annotated[int | None, Option(min=1, help="Processes; else one for each core.")] = None,
+    resume: Annotated[
+        bool, Option("--resume", help="Keep the runs that the folder holds already.")
+    ] = False,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace an earlier result.")] = False,
+) -> None:
+    """Drive simulated scenarios with a vehicle that brakes on BRAKE.
+
+    Exits with 1 if the configured rule misses an expectation; the other rule is only compared.
+    """
+    from mlsf_tools.config import read_config
+    from mlsf_tools.scenarios import plots, report
+    from mlsf_tools.scenarios.campaign import Campaign
+    from mlsf_tools.scenarios.proving_ground import Variant
+    from mlsf_tools.scenarios.scenario import read_scenarios, runs_of
+
+    settings = read_config(config)
+    runs = list(runs_of(read_scenarios(names or ()), speed or (), seeds))
+    if not runs:
+        raise InputError("--speed: none of these scenarios has a run at that speed")
+    topologies = dict.fromkeys(topology or (Topology.OCSF, Topology.ODSF))
+    rules = [choice.value for choice in dict.fromkeys(rule or Rule)]
+    variants = tuple(Variant(each, name) for name in rules for each in topologies)
+    log = out / "results.jsonl"
+    if log.exists() and not (resume or overwrite):
+        raise InputError(f"{out}: holds an earlier result; pass --resume or --overwrite")
+    out.mkdir(parents=True, exist_ok=True)
+    if not resume:
+        log.unlink(missing_ok=True)
+
+    results = Campaign(settings, variants, fast).drive(runs, log, jobs or os.cpu_count() or 1)
+    (out / "report.md").write_text(report.document(results, fast), encoding="utf-8")
+    plots.plot(results, out / "report.png")
+    console.out.print(report.summary(results))
+    failures = report.failures(results, settings.eba.rule if len(rules) > 1 else rules[0])
+    for failure in failures:
+        console.out.print(f"missed: {failure}")
+    console.out.print(f"Wrote {out / 'report.md'}")
+    if failures:
+        raise Exit(1)

@@ -1,0 +1,43 @@
+"""The config file: one section of settings for each stage."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from eba_node.brake_assist import BrakeSettings
+from eba_node.heartbeat import HeartbeatSettings
+from fault_monitor.monitor import MonitorSettings
+from mlsf_core.resources import file_or_shipped
+from mlsf_core.settings import Settings, load, parse
+from mlsf_core.synchroniser import SyncSettings
+from mlsf_perception.detection.settings import DetectorSettings
+from mlsf_perception.fusion.central import FusionSettings
+from mlsf_perception.lidar.clusterer import ClustererSettings
+from mlsf_perception.tracking.image_tracker import ImageTrackerSettings
+from mlsf_perception.tracking.tracker import TrackerSettings
+
+
+class Config(Settings):
+    sync: SyncSettings = SyncSettings()
+    detector: DetectorSettings = DetectorSettings()
+    fault_monitor: MonitorSettings = MonitorSettings()
+    clusterer: ClustererSettings = ClustererSettings()
+    fusion: FusionSettings = FusionSettings()
+    tracker: TrackerSettings = TrackerSettings()
+    image_tracker: ImageTrackerSettings = ImageTrackerSettings()
+    eba: BrakeSettings = BrakeSettings()
+    heartbeat: HeartbeatSettings = HeartbeatSettings()
+
+    def updated(self, changes: Mapping[str, Any], origin: str) -> "Config":
+        """With the values of keys such as "detector.model" replaced. None changes nothing."""
+        values = self.model_dump()
+        for key, value in changes.items():
+            if value is not None:
+                section, name = key.split(".")
+                values[section][name] = value
+        return parse(Config, values, origin)
+
+
+def read_config(name: str | Path | None) -> Config:
+    """Reads a file or a shipped config by name. Whatever it leaves out keeps its default."""
+    return load(Config, file_or_shipped(name, "config", ".yaml")) if name else Config()

@@ -1,0 +1,36 @@
+"""Where commands talk to the user."""
+
+from collections.abc import Iterable, Sequence
+from typing import TypeVar
+
+from rich.console import Console
+from rich.progress import track
+
+from mlsf_core.errors import InputError, printable
+
+T = TypeVar("T")
+_MAX_LISTED = 10
+
+# File names are printed as they are: not wrapped, and their brackets not read as markup.
+out = Console(markup=False, highlight=False, soft_wrap=True)
+err = Console(markup=False, highlight=False, soft_wrap=True, stderr=True)
+
+
+def progress(items: Iterable[T], title: str, total: int | None = None) -> Iterable[T]:
+    """Shows a bar on a terminal, and nothing in a log."""
+    return track(items, title, total, console=err, transient=True, disable=not err.is_terminal)
+
+
+def note(text: str) -> None:
+    """Says what was assumed in place of something that the input lacks."""
+    err.print(f"note: {printable(text)}")
+
+
+def report_skipped(problems: Sequence[str], succeeded: int) -> None:
+    """Names what was skipped. If nothing else was left, the first cause is the command's error."""
+    if not succeeded:
+        raise InputError(problems[0] if problems else "there was nothing to work on")
+    for problem in problems[:_MAX_LISTED]:
+        err.print(f"skipped: {printable(problem)}")
+    if len(problems) > _MAX_LISTED:
+        err.print(f"skipped: {len(problems) - _MAX_LISTED} more")

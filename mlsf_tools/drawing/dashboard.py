@@ -1,0 +1,27 @@
+"""A video frame: the camera's view beside the view from above."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from calibration.rig import Rig
+from mlsf_core.types import Alert, Array, CameraHealth, Frame, Objects
+from mlsf_tools.drawing import style
+from mlsf_tools.drawing.birds_eye import draw_birds_eye
+from mlsf_tools.drawing.camera_view import draw_camera_view
+
+_HEIGHT = 400
+
+
+def draw_dashboard(
+    rig: Rig, frame: Frame, tracks: Objects, alert: Alert, health: Sequence[CameraHealth]
+) -> Array:
+    above = draw_birds_eye(rig, frame.scan, tracks, alert, _HEIGHT)
+    if not rig.cameras:
+        style.draw_tag(above, str(alert), (0, 0), style.LEVEL_COLOURS[alert.level])
+        return above
+    image = frame.images.get(rig.main_camera.name)
+    view = draw_camera_view(rig, image.pixels if image else None, tracks, alert, health)
+    width = 2 * round(view.shape[1] * _HEIGHT / view.shape[0] / 2)  # H.264 needs even sides
+    return np.hstack([cv2.resize(view, (width, _HEIGHT)), above])

@@ -1,0 +1,70 @@
+"""The colours and words that the video and RViz share. Colours are RGB."""
+
+import cv2
+
+from mlsf_core.types import (
+    CAR,
+    CYCLIST,
+    PEDESTRIAN,
+    UNKNOWN,
+    Alert,
+    Array,
+    CameraHealth,
+    CameraStatus,
+    Level,
+    Object3D,
+)
+
+Colour = tuple[int, int, int]
+
+WHITE, BLACK = (255, 255, 255), (0, 0, 0)
+LEVEL_COLOURS: dict[Level, Colour] = {
+    Level.UNAVAILABLE: (150, 150, 160),
+    Level.SAFE: (70, 200, 110),
+    Level.WARN: (255, 185, 30),
+    Level.BRAKE: (255, 70, 60),
+}
+STATUS_COLOURS: dict[CameraStatus, Colour] = {
+    CameraStatus.OK: LEVEL_COLOURS[Level.SAFE],
+    CameraStatus.DEGRADED: LEVEL_COLOURS[Level.WARN],
+    CameraStatus.FAILED: LEVEL_COLOURS[Level.BRAKE],
+}
+_LABEL_COLOURS: dict[str, Colour] = {
+    CAR: (70, 190, 255),
+    PEDESTRIAN: (255, 130, 230),
+    CYCLIST: (190, 240, 80),
+    UNKNOWN: (135, 135, 145),
+}
+_OTHER_LABEL = (160, 150, 255)
+_FONT = cv2.FONT_HERSHEY_SIMPLEX
+
+
+def object_colour(item: Object3D, alert: Alert) -> Colour:
+    if item.id == alert.object_id:
+        return LEVEL_COLOURS[alert.level]
+    return _LABEL_COLOURS.get(item.label, _OTHER_LABEL)
+
+
+def is_notable(item: Object3D, alert: Alert) -> bool:
+    """Whether it gets a name. Most unknown objects are walls, posts and bushes."""
+    return item.label != UNKNOWN or item.id == alert.object_id
+
+
+def health_text(health: CameraHealth) -> str:
+    text = f"{health.camera} K {health.confidence:.2f} {health.status.name}"
+    return f"{text}: {health.cause}" if health.cause else text
+
+
+def draw_tag(
+    image: Array, text: str, corner: tuple[int, int], colour: Colour, size: float = 0.45
+) -> None:
+    """Black text on a coloured patch above `corner`, moved into the image if need be."""
+    (width, height), below = cv2.getTextSize(text, _FONT, size, 1)
+    margin = round(6 * size)
+    left = max(min(corner[0], image.shape[1] - width - 2 * margin), 0)
+    top = max(corner[1] - height - below - margin, 0)
+    far_corner = (left + width + 2 * margin, top + height + below + margin)
+    cv2.rectangle(image, (left, top), far_corner, colour, cv2.FILLED)
+    cv2.putText(
+        image, text, (left + margin, top + height + margin), _FONT, size, BLACK, 1, cv2.LINE_AA
+    )

@@ -1,0 +1,65 @@
+"""Runs a model over KITTI's object frames, and writes what the benchmark's scorers read."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from calibration.kitti import read_kitti_rig
+from mlsf_core.errors import InputError
+from mlsf_core.types import Array, Detection
+from mlsf_perception.depth_map import DepthMapper
+from mlsf_perception.detection.model import Model
+from mlsf_tools.console import progress
+from mlsf_tools.recordings.kitti_files import read_image, read_scan
+from mlsf_tools.recordings.kitti_objects import ObjectFrame
+
+
+@dataclass(frozen=True)
+class Conditions:
+    lidar: bool = True
+    camera: bool = True
+    night: bool = False
+
+
+def synthetic_night(image: Array, rng: np.random.Generator) -> Array:
+    """A pixel p, from 0 to 1, becomes 40 p^1.5 of 255, plus noise of 2."""
+    dark = 40 * (image / 255) ** 1.5 + rng.normal(0, 2, image.shape)
+    return np.rint(dark).clip(0, 255).astype(np.uint8)
+
+
+def detect_frames(
+    frames: list[ObjectFrame], model: Model, conditions: Conditions, out: Path
+) -> list[str]:
+    """Returns why any frame was skipped."""
+    out.mkdir(parents=True, exist_ok=True)
+    problems = []
+    for frame in progress(frames, "Detecting"):
+        try:
+            found = _detect(frame, model, conditions)
+        except InputError as error:
+            problems.append(str(error))
+        else:
+            (out / f"{frame.name}.txt").write_text("".join(map(_result_line, found)))
+    return problems
+
+
+def _detect(frame: ObjectFrame, model: Model, conditions: Conditions) -> list[Detection]:
+    image = read_image(frame.image)
+    if not conditions.camera:
+        image = np.zeros_like(image)
+    elif conditions.night:
+        image = synthetic_night(image, np.random.default_rng(int(frame.name)))
+    if frame.scan is None or not conditions.lidar:
+        return model(image)
+    rig = read_kitti_rig(frame.calibration)
+    camera = replace(rig.main_camera, width=image.shape[1], height=image.shape[0])
+    mapper = DepthMapper(replace(rig, cameras=(camera,)), model.spec)
+    return model(image, mapper(read_scan(frame.scan)))
+
+
+def _result_line(detection: Detection) -> str:
+    """The 3D fields carry KITTI's marks for "not given"."""
+    kind = "_".join(detection.label.split()).capitalize()
+    box = " ".join(f"{edge:.2f}" for edge in detection.box)
+    return f"{kind} -1 -1 -10 {box} -1 -1 -1 -1000 -1000 -1000 -10 {detection.score:.4f}\n"

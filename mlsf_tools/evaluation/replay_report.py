@@ -1,0 +1,142 @@
+"""The scores of one or more replays, side by side: as tables, JSON and plots."""
+
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rich.table import Column, Table
+
+FORMAT = 1
+SCORES_FILE = "evaluation.json"
+
+Scores = Mapping[str, Mapping[str, Any]]
+"""What `score_replay` returns, by the replay's name."""
+_Row = tuple[str, str, tuple[str | int, ...]]
+"""A title, a number format, and the keys that lead to the figure."""
+
+
+def score_table(scores: Scores) -> Table:
+    reach = next(iter(scores.values()))["position"]["max_range"]
+    caption = f"3D scores reach {reach:g} m. Errors are medians. A dash: nothing to measure."
+    table = Table(Column(no_wrap=True), caption=caption)
+    for name in scores:
+        table.add_column(name, justify="right", overflow="fold")
+    for heading, rows in _sections(scores):
+        cells = {title: [_look_up(s, keys) for s in scores.values()] for title, _, keys in rows}
+        table.add_row(heading, style="bold")
+        for title, style, _ in rows:
+            if any(value is not None for value in cells[title]):
+                texts = ("-" if value is None else format(value, style) for value in cells[title])
+                table.add_row(f"  {title}", *texts)
+        table.add_section()
+    return table
+
+
+def write_report(scores: Scores, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    content = {"format": FORMAT, "replays": scores}
+    (folder / SCORES_FILE).write_text(json.dumps(content, indent=2) + "\n")
+    _plot_precision(scores, folder / "precision_recall.png")
+    _plot_by_range(scores, folder / "by_range.png")
+
+
+def _sections(scores: Scores) -> Iterator[tuple[str, list[_Row]]]:
+    first = next(iter(scores.values()))
+    rows: list[_Row] = [("mean of classes", ".1f", ("ap", "mean"))]
+    rows += [(name, ".1f", ("ap", "by_class", name, "ap")) for name in _classes(scores, "ap")]
+    rows += [("without class", ".1f", ("ap", "without_class", "ap"))]
+    yield f"2D AP at IoU {first['ap']['iou']}", rows
+    for part in ("with_class", "without_class"):
+        yield f"3D, {part.replace('_', ' ')}", _position_rows("position", part)
+    for name in _classes(scores, "position"):
+        yield f"3D, {name}", _position_rows("position", "by_class", name)
+    for key, title in (
+        ("position_error", "Position error, m"),
+        ("speed_error", "Speed error, m/s"),
+    ):
+        yield (
+            title,
+            [
+                (
+                    f"{band['from']:g} to {band['to']:g} m",
+                    ".2f",
+                    ("position", "by_range", index, "without_class", key),
+                )
+                for index, band in enumerate(first["position"]["by_range"])
+            ],
+        )
+    if first["tracking"]:
+        yield (
+            "3D, tracking",
+            [
+                ("HOTA", ".1f", ("tracking", "hota")),
+                ("MOTA", ".1f", ("tracking", "mota")),
+                ("id switches", "d", ("tracking", "id_switches")),
+            ],
+        )
+    if stages := dict.fromkeys(stage for s in scores.values() for stage in s["ms"]):
+        order = sorted(stages, key=lambda stage: stage == "total")
+        yield "Median time, ms", [(stage, ".1f", ("ms", stage)) for stage in order]
+
+
+def _position_rows(*keys: str) -> list[_Row]:
+    return [
+        ("labels", "d", (*keys, "labelled")),
+        ("precision", ".1%", (*keys, "precision")),
+        ("recall", ".1%", (*keys, "recall")),
+        ("F1", ".1%", (*keys, "f1")),
+        ("position error, m", ".2f", (*keys, "position_error")),
+        ("speed error, m/s", ".2f", (*keys, "speed_error")),
+        ("parked speed, m/s", ".2f", (*keys, "parked_speed")),
+    ]
+
+
+def _classes(scores: Scores, part: str) -> list[str]:
+    return sorted({name for score in scores.values() for name in score[part]["by_class"]})
+
+
+def _look_up(value: Any, keys: tuple[str | int, ...]) -> Any:
+    for key in keys:
+        if value is not None:
+            value = value[key] if isinstance(key, int) else value.get(key)
+    return value
+
+
+def _plot_precision(scores: Scores, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    panels = {name: ("ap", "by_class", name) for name in _classes(scores, "ap")}
+    curves = {**panels, "without class": ("ap", "without_class")}
+    figure = Figure(figsize=(4 * len(curves), 4), layout="tight")
+    row = figure.subplots(1, len(curves), squeeze=False)[0]
+    for axes, (title, keys) in zip(row, curves.items(), strict=True):
+        for index, (name, score) in enumerate(scores.items()):
+            if curve := _look_up(score, keys):
+                recalls = np.linspace(0, 1, len(curve["precisions"]))
+                label = f"{name}: {curve['ap']:.1f}"
+                axes.plot(recalls, curve["precisions"], f"C{index}", label=label)
+        axes.set(title=title, xlabel="recall", ylabel="precision", xlim=(0, 1), ylim=(0, 1.02))
+        axes.legend(loc="lower left")
+    figure.savefig(path)
+
+
+def _plot_by_range(scores: Scores, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    panels = {
+        "recall with class": ("with_class", "recall"),
+        "recall without class": ("without_class", "recall"),
+        "median position error, m": ("without_class", "position_error"),
+        "median speed error, m/s": ("without_class", "speed_error"),
+    }
+    figure = Figure(figsize=(4 * len(panels), 4), layout="tight")
+    for axes, (title, keys) in zip(figure.subplots(1, len(panels)), panels.items(), strict=True):
+        for name, score in scores.items():
+            bands = score["position"]["by_range"]
+            values = np.array([_look_up(band, keys) for band in bands], dtype=float)
+            axes.plot([(band["from"] + band["to"]) / 2 for band in bands], values, "o-", label=name)
+        axes.set(title=title, xlabel="range, m", ylim=(0, None))
+    figure.axes[0].legend()
+    figure.savefig(path)

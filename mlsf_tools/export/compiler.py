@@ -1,0 +1,45 @@
+"""Runs `edgetpu_compiler` and reads its logs, since it also succeeds when it maps only a part."""
+
+import re
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from mlsf_core.errors import InputError
+from mlsf_perception.detection.model_spec import attach_spec, embedded_spec
+from mlsf_perception.detection.runtime import compiled_twin
+
+_COMPILER = "edgetpu_compiler"
+_LOG_ROW = re.compile(r"^([A-Z][A-Z0-9_]+)\s+(\d+)\s+(\S.*?)\s*$", re.MULTILINE)
+_MAPPED = "Mapped to Edge TPU"
+
+
+def is_installed() -> bool:
+    return shutil.which(_COMPILER) is not None
+
+
+def compile_together(models: Sequence[Path]) -> list[Path]:
+    """Writes each model's twin beside it. Compiled in one call, they share the TPU's cache."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [_COMPILER, "-s", "-o", folder, *map(str, models)]
+        run = subprocess.run(command, capture_output=True, text=True)
+        if run.returncode:
+            said = (run.stderr.strip() or run.stdout.strip()).rpartition("\n")[2]
+            raise InputError(f"{models[0]}: {_COMPILER} failed: {said}")
+        outputs = [Path(folder) / compiled_twin(model).name for model in models]
+        for model, output in zip(models, outputs, strict=True):
+            _require_all_mapped(model, output.with_suffix(".log"))
+        for model, output in zip(models, outputs, strict=True):
+            content, spec = output.read_bytes(), embedded_spec(model)
+            compiled_twin(model).write_bytes(attach_spec(content, spec) if spec else content)
+    return [compiled_twin(model) for model in models]
+
+
+def _require_all_mapped(model: Path, log: Path) -> None:
+    rows = _LOG_ROW.findall(log.read_text()) if log.exists() else []
+    if not rows:
+        raise InputError(f"{model}: {_COMPILER} left no log of what it mapped")
+    if left := [f"{count} {kind} ({status})" for kind, count, status in rows if status != _MAPPED]:
+        raise InputError(f"{model}: {_COMPILER} left on the CPU: {', '.join(left)}")

@@ -1,0 +1,1 @@
+"""Camera faults: injected into recordings, and the study of what they cost."""

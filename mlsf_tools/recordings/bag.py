@@ -1,0 +1,121 @@
+"""ROS messages as frames: those of a bag, or of the live graph."""
+
+from collections.abc import Iterator, Sequence
+from itertools import count
+from typing import Any
+
+from calibration.discovery import Note, discover_rig
+from calibration.rig import Rig
+from mlsf_core.errors import InputError, naming, printable
+from mlsf_core.sensor_messages import decode_ego, decode_image, decode_scan, stamp_of
+from mlsf_core.synchroniser import Bundle, Synchroniser, SyncSettings
+from mlsf_core.types import SECOND, EgoMotion, Frame, Image, Stamp
+from mlsf_tools.recordings.bag_storage import Storage, Stored
+from mlsf_tools.recordings.sensor_topics import Choices, SensorTopics
+
+# Slashes keep these apart from the names of cameras.
+_SCAN, _EGO = "/scan", "/ego"
+# Static transforms come from several publishers, and drivers start one after another.
+_TRANSFORMS_WITHIN, _SENSORS_WITHIN = 3 * SECOND, 15 * SECOND
+
+
+class Bag:
+    def __init__(
+        self,
+        storage: Storage,
+        settings: SyncSettings,
+        choices: Choices,
+        rig: Rig | None,
+        note: Note,
+    ) -> None:
+        """Without `rig`, it is what the messages tell."""
+        self.problems: list[str] = []
+        self._storage, self._name = storage, storage.name
+        self._settings, self._note = settings, note
+        with naming(self._name):
+            self.topics = SensorTopics(self._storage.types, choices)
+        self._rig = rig or self._discover()
+
+    def __len__(self) -> int:
+        return self._storage.counts[self.topics.points or self.topics.images[0]]
+
+    def rig(self) -> Rig:
+        return self._rig
+
+    def frames(self, cameras: Sequence[str]) -> Iterator[Frame]:
+        for number, bundle in zip(count(), self._bundles(cameras)):
+            where = f"{self._name}: frame {number}"
+            try:
+                yield self._frame(number, bundle, cameras, where)
+            except InputError as error:
+                self.problems.append(f"{where}: {error}")
+
+    def _bundles(self, cameras: Sequence[str]) -> Iterator[Bundle]:
+        with naming(self._name):
+            topics = {_SCAN: self.topics.points, **self.topics.image_of(cameras)}
+        if not (leads := [stream for stream, topic in topics.items() if topic]):
+            raise InputError(f"{self._name}: holds no PointCloud2")
+        topics[_EGO] = self.topics.ego
+        streams = {topic: stream for stream, topic in topics.items() if topic}
+        synchroniser = Synchroniser(leads, [_EGO] if topics[_EGO] else [], self._settings)
+        named: set[str] = set()
+        for stored in self._stored(list(streams)):
+            yield from synchroniser.ready(now := stored.received / SECOND)
+            if (message := self._load(stored, self.problems)) is not None:
+                synchroniser.add(streams[stored.topic], stamp_of(message), message, now)
+            for stream in synchroniser.offsets.keys() - named:
+                named.add(stream)
+                self._note(f"{topics[stream]}: {synchroniser.describe_offset(stream)}")
+        yield from synchroniser.flush()
+
+    def _stored(self, topics: list[str]) -> Iterator[Stored]:
+        """Damage ends the stream, and what came before it is kept."""
+        try:
+            yield from self._storage.messages(topics)
+        except InputError as error:
+            self.problems.append(str(error))
+
+    def _load(self, stored: Stored, problems: list[str]) -> Any:
+        try:
+            return stored.load()
+        except Exception as error:
+            problems.append(printable(f"{self._name}: {stored.topic}: damaged ({error})"))
+            return None
+
+    def _frame(self, number: int, bundle: Bundle, cameras: Sequence[str], where: str) -> Frame:
+        """It can do without its ego motion, and without any image but the main one."""
+        messages, images, ego = bundle.messages, {}, EgoMotion()
+        scan = decode_scan(messages[_SCAN]) if _SCAN in messages else None
+        for name in filter(messages.__contains__, [*cameras, _EGO]):
+            try:
+                if name == _EGO:
+                    ego = decode_ego(messages[name], self._rig.motion_frames)
+                else:
+                    images[name] = Image(stamp_of(messages[name]), decode_image(messages[name]))
+            except InputError as error:
+                if name in cameras[:1]:
+                    raise
+                self.problems.append(f"{where}: {name}: {error}")
+        return Frame(number, bundle.stamp, scan, images, ego)
+
+    def _discover(self) -> Rig:
+        topics = self.topics
+        transforms: list[Any] = []
+        for stored in self._opening(topics.transforms, _TRANSFORMS_WITHIN):
+            transforms += getattr(self._load(stored, []), "transforms", [])
+        wanted, first = set(topics.for_rig()) - set(topics.transforms), {}
+        for stored in self._opening(list(wanted), _SENSORS_WITHIN):
+            if stored.topic not in first and topics.is_usable(message := self._load(stored, [])):
+                first[stored.topic] = message
+            if len(first) == len(wanted):
+                break
+        with naming(self._name):
+            return discover_rig(topics.reports(first, transforms), self._note)
+
+    def _opening(self, topics: list[str], span: Stamp) -> Iterator[Stored]:
+        start = None
+        for stored in self._storage.messages(topics):
+            start = stored.received if start is None else start
+            if stored.received > start + span:
+                return
+            yield stored

@@ -1,0 +1,125 @@
+"""A KITTI raw drive, whole or partly downloaded. Files are paired by frame number."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from calibration.kitti import read_imu_position, read_kitti_rig
+from calibration.rig import Rig
+from mlsf_core.errors import InputError
+from mlsf_core.files import read_text, require_folder
+from mlsf_core.types import SECOND, EgoMotion, Frame, Image, Stamp
+from mlsf_tools.recordings.kitti_files import IMAGE_SUFFIXES, numbered_files, read_image, read_scan
+
+_NOMINAL_PERIOD = SECOND // 10
+# ROS takes a zero stamp for "not set", so a drive without timestamps starts here.
+_DEFAULT_START = SECOND
+_OXTS_FORWARD, _OXTS_LEFT, _OXTS_YAW_RATE = 8, 9, 22
+_LIDAR = "velodyne_points"
+
+T = TypeVar("T")
+
+
+class KittiDrive:
+    def __init__(self, folder: Path) -> None:
+        self.folder = require_folder(folder)
+        self.problems: list[str] = []
+        self.scans = numbered_files(folder / _LIDAR / "data", (".bin",))
+        self.images = {
+            camera.name: files
+            for camera in sorted(folder.glob("image_*"))
+            if (files := numbered_files(camera / "data", IMAGE_SUFFIXES))
+        }
+        self._oxts = numbered_files(folder / "oxts" / "data", (".txt",))
+        self._numbers = sorted(set(self.scans).union(*self.images.values()))
+        if not self._numbers:
+            raise InputError(
+                f"{folder}: not a KITTI raw drive (nothing in {_LIDAR}/data or image_0*/data)"
+            )
+        self._stamps = {
+            sensor: _read_stamps(folder / sensor / "timestamps.txt")
+            for sensor in (_LIDAR, *self.images)
+        }
+        # The oxts unit is not at the LiDAR, so in a turn the two move differently.
+        self._imu_position = np.zeros(3)
+        if (self._calibration_folder() / "calib_imu_to_velo.txt").exists():
+            self._imu_position = read_imu_position(self._calibration_folder())
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def rig(self) -> Rig:
+        """With only the cameras that were downloaded, if any were."""
+        rig = read_kitti_rig(self._calibration_folder())
+        present = tuple(camera for camera in rig.cameras if camera.name in self.images)
+        return replace(rig, cameras=present or rig.cameras)
+
+    def frames(self, cameras: Sequence[str]) -> Iterator[Frame]:
+        """Leaves out a frame whose scan or main image is damaged, and notes it in `problems`."""
+        for number in self._numbers:
+            try:
+                yield self._frame(number, cameras)
+            except InputError as error:
+                self.problems.append(str(error))
+
+    def _frame(self, number: int, cameras: Sequence[str]) -> Frame:
+        stamp = self._frame_stamp(number, cameras)
+        scan = read_scan(self.scans[number]) if number in self.scans else None
+        images = {}
+        for name in cameras:
+            if path := self.images.get(name, {}).get(number):
+                pixels = read_image(path) if name == cameras[0] else self._try(read_image, path)
+                if pixels is not None:
+                    images[name] = Image(self._stamps[name].get(number, stamp), pixels)
+        ego = self._try(self._read_ego, self._oxts[number]) if number in self._oxts else None
+        return Frame(number, stamp, scan, images, ego or EgoMotion())
+
+    def _try(self, read: Callable[[Path], T], path: Path) -> T | None:
+        """Reads a file that the frame can do without."""
+        try:
+            return read(path)
+        except InputError as error:
+            self.problems.append(str(error))
+            return None
+
+    def _frame_stamp(self, number: int, cameras: Sequence[str]) -> Stamp:
+        """The scan's, else a camera's, else counted at 10 Hz from the nearest frame with one."""
+        known = [self._stamps[s] for s in (_LIDAR, *cameras, *self.images) if self._stamps.get(s)]
+        for stamps in known:
+            if number in stamps:
+                return stamps[number]
+        stamps = known[0] if known else {0: _DEFAULT_START}
+        nearest = min(stamps, key=lambda other: abs(other - number))
+        return stamps[nearest] + (number - nearest) * _NOMINAL_PERIOD
+
+    def _read_ego(self, path: Path) -> EgoMotion:
+        try:
+            values = np.asarray_chkfinite(read_text(path).split(), dtype=float)
+            forward, left, yaw_rate = values[[_OXTS_FORWARD, _OXTS_LEFT, _OXTS_YAW_RATE]].tolist()
+        except (ValueError, IndexError) as error:
+            raise InputError(f"{path}: an oxts line needs 30 numbers") from error
+        x, y = self._imu_position[:2].tolist()
+        return EgoMotion((forward + yaw_rate * y, left - yaw_rate * x), yaw_rate)
+
+    def _calibration_folder(self) -> Path:
+        """KITTI puts a day's calibration beside its drives; people also copy it into one."""
+        inside = (self.folder / "calib_cam_to_cam.txt").exists()
+        return self.folder if inside else self.folder.resolve().parent
+
+
+def _read_stamps(path: Path) -> dict[int, Stamp]:
+    """By frame number, which is the line's. A blank line is a frame that the sensor missed."""
+    if not path.exists():
+        return {}
+    stamps = {}
+    for number, line in enumerate(read_text(path).split("\n")):
+        if line.strip():
+            try:
+                moment = np.datetime64("T".join(line.split()), "ns")
+            except ValueError as error:
+                raise InputError(f"{path}: line {number + 1}: not a timestamp") from error
+            stamps[number] = int(moment.astype(np.int64))
+    return stamps

@@ -1,0 +1,125 @@
+"""3D detections in AB3DMOT's layout, and results for KITTI's tracking benchmark.
+
+KITTI's camera axes stop here: objects are in the LiDAR's frame.
+"""
+
+from collections import defaultdict
+from math import atan2, cos, hypot, pi, sin
+from pathlib import Path
+
+import numpy as np
+from scipy.special import expit
+
+from calibration.kitti import read_kitti_rig, read_label_frame
+from mlsf_core.errors import InputError
+from mlsf_core.files import read_rows, read_text, require_folder
+from mlsf_core.geometry import corners
+from mlsf_core.types import CAR, CYCLIST, PEDESTRIAN, Array, Box, Object3D, Sensor
+
+KINDS = {CAR: "Car", PEDESTRIAN: "Pedestrian", CYCLIST: "Cyclist"}
+SENSORS = frozenset({Sensor.LIDAR})
+_FIELDS = 15
+# A day at 10 Hz. Every frame up to the last is stepped, so a wild number would never finish.
+_MOST_FRAMES = 1_000_000
+# Turns a score into log odds: so much for each unit of it, for each metre of range, and at zero.
+# The slopes are a logistic regression on PointRCNN's detections of the train sequences, and the
+# offsets are tuned for HOTA there.
+_ODDS = {CAR: (0.95, 0.079, -5.6), PEDESTRIAN: (1.16, -0.017, -3.0), CYCLIST: (0.67, -0.053, -1.0)}
+# A person does not fill the corners of a cuboid: on the train sequences, labelled image boxes have
+# this share of its projected width.
+_PERSON_WIDTH = 0.67
+
+
+def find_sequences(folder: Path) -> dict[str, dict[str, Path]]:
+    """The detection files by sequence name and label. A class may be missing."""
+    sequences: dict[str, dict[str, Path]] = defaultdict(dict)
+    for label, kind in KINDS.items():
+        for path in (require_folder(folder) / kind).glob("[!.]*.txt"):
+            sequences[path.stem][label] = path
+    if not sequences:
+        raise InputError(f"{folder}: no .txt file in {'/, '.join(KINDS.values())}/")
+    return dict(sorted(sequences.items()))
+
+
+def read_sequence_names(seqmap: Path) -> list[str]:
+    """The first word of each line."""
+    names = [words[0] for _, words in read_rows(seqmap)]
+    if not names:
+        raise InputError(f"{seqmap}: lists no sequence")
+    return list(dict.fromkeys(names))
+
+
+class KittiSequence:
+    def __init__(self, calibration: Path) -> None:
+        self._camera = read_kitti_rig(calibration).main_camera
+        self._from_lidar = read_label_frame(calibration)
+        self._to_lidar = np.linalg.inv(self._from_lidar)
+
+    def read_detections(self, path: Path, label: str) -> dict[int, list[Object3D]]:
+        """By frame. A row is: frame, class, image box, score, h, w, l, x, y, z, ry, alpha."""
+        frames = defaultdict(list)
+        for number, line in enumerate(read_text(path).split("\n"), start=1):
+            if words := line.replace(",", " ").split():
+                row = _numbers(words, f"{path}: line {number}")
+                frames[int(row[0])].append(self._detection(row, label))
+        return dict(frames)
+
+    def result_line(self, frame: int, identity: int, track: Object3D) -> str | None:
+        """None for a track that is out of the camera's view."""
+        box = self._image_box(track)
+        if box is None:
+            return None
+        length, width, height = track.size
+        x, y, z, _ = self._from_lidar @ (*track.position, 1)
+        right, _, ahead = self._from_lidar[:3, :2] @ (cos(track.yaw), sin(track.yaw))
+        rotation_y = atan2(-ahead, right)
+        alpha = (rotation_y - atan2(x, z) + pi) % (2 * pi) - pi
+        numbers = (alpha, *box, height, width, length, x, y + height / 2, z, rotation_y)
+        text = " ".join(f"{number:.4f}" for number in (*numbers, track.score))
+        return f"{frame} {identity} {KINDS[track.label]} 0 0 {text}"
+
+    def _detection(self, row: list[float], label: str) -> Object3D:
+        score, height, width, length, x, y, z, rotation_y = row[6:14]
+        ahead, left, up, _ = (self._to_lidar @ (x, y - height / 2, z, 1)).tolist()
+        direction = self._to_lidar[:2, :3] @ (cos(rotation_y), 0, -sin(rotation_y))
+        return Object3D(
+            position=(ahead, left, up),
+            size=(length, width, height),
+            yaw=atan2(direction[1], direction[0]),
+            label=label,
+            score=float(expit(np.dot(_ODDS[label], (score, hypot(x, z), 1)))),
+            sensors=SENSORS,
+        )
+
+    def _image_box(self, track: Object3D) -> Box | None:
+        """None once the centre is beside the image: KITTI labels only what its camera shows."""
+        at_eye_level = np.array([(*track.position[:2], self._camera.position[2])])
+        if not self._camera.sees(*self._camera.project(at_eye_level))[0]:
+            return None
+        box = self._camera.project_box(self._upright_corners(track))
+        if box is None or track.label != PEDESTRIAN:
+            return box
+        left, top, right, bottom = box
+        inset = (right - left) * (1 - _PERSON_WIDTH) / 2
+        return (left + inset, top, right - inset, bottom)
+
+    def _upright_corners(self, track: Object3D) -> Array:
+        """KITTI's boxes are upright for the camera, which is tilted against the LiDAR."""
+        up = -self._to_lidar[:3, 1]
+        offsets = corners(track) - track.position
+        level = offsets * (1, 1, 0)
+        return track.position + level + np.outer(offsets[:, 2] - level @ up, up)
+
+
+def _numbers(words: list[str], where: str) -> list[float]:
+    if len(words) != _FIELDS:
+        raise InputError(f"{where}: {len(words)} fields, where a detection has {_FIELDS}")
+    try:
+        row = [float(word) for word in words]
+    except ValueError as error:
+        raise InputError(f"{where}: {error}") from error
+    if not np.isfinite(row).all():
+        raise InputError(f"{where}: a number is not finite")
+    if not (row[0].is_integer() and 0 <= row[0] < _MOST_FRAMES):
+        raise InputError(f"{where}: {words[0]} is not a frame number")
+    return row

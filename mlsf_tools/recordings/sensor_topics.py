@@ -1,0 +1,182 @@
+"""Finds the sensors among the topics of a bag or a live graph, by type."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import takewhile
+from typing import Any
+
+from calibration.discovery import CameraReport, Reports
+from calibration.poses import TransformTree
+from mlsf_core.errors import InputError, naming
+from mlsf_core.sensor_messages import decode_image, decode_scan, motion_frame
+
+CLOUD = "sensor_msgs/msg/PointCloud2"
+IMAGES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
+CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
+TRANSFORMS = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
+# In order of preference: the last knows no speed.
+MOTIONS = ("geometry_msgs/msg/TwistStamped", "nav_msgs/msg/Odometry", "sensor_msgs/msg/Imu")
+
+# Images that are no camera's: depth, a LiDAR's panoramas, and our own drawings.
+_NOT_A_CAMERA = re.compile(
+    r"(?i)depth|disparity|annotated|(range|signal|reflec|nearir|intensity|noise)_image"
+)
+# Commands and plans have the types of measurements.
+_NOT_MEASURED = re.compile(r"cmd|command|setpoint")
+_IMAGE_WORDS = re.compile(r"image(_raw|_rect|_color|_mono|_rect_color)?|compressed")
+_KITTI_CAMERAS = {
+    ("color", "left"): "image_02",
+    ("color", "right"): "image_03",
+    ("gray", "left"): "image_00",
+    ("gray", "right"): "image_01",
+}
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The topics that the user has named. Whatever is empty is found by type."""
+
+    points: str = ""
+    images: tuple[str, ...] = ()
+    ego: str = ""
+
+    @classmethod
+    def of(cls, points: str, images: str, ego: str) -> "Choices":
+        """`images` is a list with commas."""
+        return cls(points, tuple(images.replace(",", " ").split()), ego)
+
+
+class SensorTopics:
+    def __init__(self, types: Mapping[str, str], choices: Choices) -> None:
+        """`types` gives each topic's message type."""
+        self._types, self._choices = dict(sorted(types.items())), choices
+        self.points = self._one([CLOUD], choices.points, "point clouds", "points")
+        self.ego = self._one(MOTIONS, choices.ego, "ego motion", "ego")
+        self.images = [self._named(name, IMAGES) for name in choices.images] or [
+            topic for topic in self._of_type(IMAGES) if not _NOT_A_CAMERA.search(topic)
+        ]
+        self.transforms = [t for t in self._of_type(TRANSFORMS) if t.endswith("tf_static")]
+        if not self.points and not self.images:
+            raise InputError("holds no PointCloud2, Image or CompressedImage")
+
+    def cameras(self) -> dict[str, str]:
+        """The image topic of each camera, by a name made of that topic."""
+        if self._choices.images:
+            topics = self.images
+        else:  # of one camera's several topics, the last stays
+            topics = sorted(self.images, key=lambda t: ("rect" in t, self._types[t] == IMAGES[0]))
+        found = {camera_name(topic): topic for topic in topics}
+        order = [*_KITTI_CAMERAS.values(), *sorted(found)]
+        names = found if self._choices.images else sorted(found, key=order.index)
+        return {name: found[name] for name in names}
+
+    def image_of(self, cameras: Sequence[str]) -> dict[str, str]:
+        """The image topic for each camera of a rig. A recording without images has none."""
+        if not self.images:
+            return {}
+        own = self.cameras()
+        if self._choices.images and not own.keys() >= set(cameras):
+            if len(self.images) != len(cameras):
+                raise InputError(f"--image: {len(self.images)} topics for {len(cameras)} cameras")
+            return dict(zip(cameras, self.images, strict=True))
+        topics = {}
+        for camera in cameras:
+            named = [t for name, t in own.items() if camera in (name, *t.split("/"))]
+            if len(candidates := named or list(own.values())) > 1 or (not named and cameras[1:]):
+                listed = ", ".join(candidates)
+                raise InputError(f"which images are '{camera}'? Choose with --image from {listed}")
+            topics[camera] = candidates[0]
+        return topics
+
+    def info_of(self, image: str) -> str | None:
+        """The CameraInfo topic that lies nearest to an image topic."""
+
+        def kinship(topic: str, other: str) -> int:
+            parts = zip(topic.split("/")[:-1], other.split("/"), strict=False)
+            return len(list(takewhile(lambda pair: pair[0] == pair[1], parts)))
+
+        infos = self._of_type([CAMERA_INFO])
+        best = max(infos, key=lambda info: (kinship(info, image), -len(info)), default=None)
+        claimed = best and any(kinship(best, other) > kinship(best, image) for other in self.images)
+        return None if claimed else best
+
+    def as_inputs(self, cameras: Sequence[str]) -> dict[str, str]:
+        """These topics, by the names that the nodes know their inputs by."""
+        inputs = {"points": self.points}
+        for camera, image in self.image_of(cameras).items():
+            inputs |= {f"{camera}/image": image, f"{camera}/camera_info": self.info_of(image) or ""}
+        if self.ego:
+            inputs[("twist", "odom", "imu")[MOTIONS.index(self._types[self.ego])]] = self.ego
+        return {name: topic for name, topic in inputs.items() if topic}
+
+    def for_rig(self) -> list[str]:
+        """The topics of which `reports` wants a message."""
+        images = list(self.cameras().values())
+        infos = map(self.info_of, images)
+        return [t for t in (self.points, *images, *infos, self.ego, *self.transforms) if t]
+
+    @staticmethod
+    def is_usable(message: Any) -> bool:
+        """Drivers often start with an empty or broken scan or image."""
+        try:
+            if hasattr(message, "fields"):
+                return bool(len(decode_scan(message)))
+            if hasattr(message, "data"):
+                decode_image(message)
+        except InputError:
+            return False
+        return message is not None
+
+    def reports(self, messages: Mapping[str, Any], transforms: Sequence[Any]) -> Reports:
+        """From one message of each topic, and all TransformStamped."""
+        cameras = []
+        for name, topic in self.cameras().items():
+            if image := messages.get(topic):
+                with naming(topic):
+                    height, width = decode_image(image).shape[:2]
+                info = messages.get(self.info_of(topic) or "")
+                frame = image.header.frame_id
+                cameras.append(CameraReport(name, topic, frame, (width, height), info))
+        frame, scan = "", None
+        if cloud := messages.get(self.points):
+            with naming(self.points):
+                frame, scan = cloud.header.frame_id, decode_scan(cloud)
+        if scan is None and not cameras:
+            raise InputError("no scan and no image could be read")
+        motions = [motion_frame(messages[self.ego])] if self.ego in messages else []
+        return Reports(frame, scan, cameras, motions, TransformTree(transforms))
+
+    def _of_type(self, types: Sequence[str]) -> list[str]:
+        return [topic for topic, kind in self._types.items() if kind in types]
+
+    def _named(self, name: str, types: Sequence[str]) -> str:
+        topics = self._of_type(types)
+        for topic in topics:
+            if topic.lstrip("/") == name.lstrip("/"):
+                return topic
+        kind = types[0].rpartition("/")[2]
+        raise InputError(f"no {kind} on '{name}' (there is {', '.join(topics) or 'none'})")
+
+    def _one(self, types: Sequence[str], name: str, content: str, option: str) -> str:
+        if name:
+            return self._named(name, types)
+        for kind in types:
+            topics = [topic for topic in self._of_type([kind]) if not _NOT_MEASURED.search(topic)]
+            if len(topics) > 1:
+                listed = ", ".join(topics)
+                raise InputError(f"several topics hold {content}; choose with --{option}: {listed}")
+            if topics:
+                return topics[0]
+        return ""
+
+
+def camera_name(topic: str) -> str:
+    """Such as front_left for /front/left/image_raw. KITTI's cameras get their folders' names."""
+    words = re.findall(r"[A-Za-z0-9]+", topic)
+    for parts, name in _KITTI_CAMERAS.items():
+        if name in topic.split("/") or {"kitti", *parts} <= set(words):
+            return name
+    parts_kept = [p for p in topic.split("/") if p != "mlsf" and not _IMAGE_WORDS.fullmatch(p)]
+    name = "_".join(re.findall(r"[A-Za-z0-9]+", "/".join(parts_kept)))
+    return name if name[:1].isalpha() else f"camera_{name}".rstrip("_")

@@ -1,0 +1,54 @@
+"""A recording through the pipeline and into result files."""
+
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from calibration.rig import Rig
+from mlsf_core.errors import InputError
+from mlsf_core.topology import Topology
+from mlsf_tools import console
+from mlsf_tools.config import Config
+from mlsf_tools.drawing.dashboard import draw_dashboard
+from mlsf_tools.drawing.video import Video
+from mlsf_tools.pipeline import Pipeline
+from mlsf_tools.recordings.recording import Recording
+from mlsf_tools.results import VIDEO_FILE, ResultWriter
+
+
+@dataclass(frozen=True)
+class Output:
+    folder: Path
+    video: bool = False
+    overwrite: bool = False
+
+
+def replay_recording(
+    recording: Recording, rig: Rig, config: Config, topology: Topology, output: Output
+) -> None:
+    if not rig.cameras and topology in (Topology.OCSF, Topology.ODSF):
+        console.note("there is no camera, so the lidar topology runs")
+        topology = Topology.LIDAR
+    details = {"topology": topology.value, "skipped": 0, "problems": recording.problems}
+    results = ResultWriter(output.folder, output.overwrite, details)
+    pipeline = Pipeline(rig, config, topology)
+    cameras = rig.camera_names if topology is not Topology.LIDAR or output.video else ()
+    with results, closing(Video(output.folder / VIDEO_FILE)) as video:
+        try:
+            for frame in console.progress(recording.frames(cameras), "Replaying", len(recording)):
+                try:
+                    result = pipeline.step(frame)
+                except InputError as error:
+                    recording.problems.append(f"frame {frame.number}: {error}")
+                    continue
+                in_lidar_frame = replace(result, tracks=rig.mount.objects_out(result.tracks))
+                results.write(frame.number, in_lidar_frame)
+                if output.video:
+                    judged = (result.tracks, result.alert, result.cameras)
+                    video.add(draw_dashboard(rig, rig.prepare(frame), *judged))
+        finally:
+            details["skipped"] = len(recording.problems)
+    console.report_skipped(recording.problems, succeeded=results.alerts.total())
+    counts = ", ".join(f"{count} {level}" for level, count in results.alerts.items())
+    skipped = f"; {len(recording.problems)} skipped" if recording.problems else ""
+    console.out.print(f"{results.alerts.total()} frames ({counts}{skipped}) in {output.folder}")

@@ -1,0 +1,104 @@
+"""A replay's result files: frames.jsonl and summary.json."""
+
+import json
+from collections import Counter, defaultdict
+from pathlib import Path
+from statistics import median
+from types import TracebackType
+from typing import Any
+
+from mlsf_core.errors import InputError
+from mlsf_core.types import NO_ID, SECOND, Object3D
+from mlsf_tools.pipeline import Result
+
+FORMAT = 1
+FRAMES_FILE, SUMMARY_FILE, VIDEO_FILE = "frames.jsonl", "summary.json", "video.mp4"
+
+
+def frame_record(number: int, result: Result) -> dict[str, Any]:
+    alert = result.alert
+    return {
+        "frame": number,
+        "stamp": alert.stamp / SECOND,
+        "alert": {
+            "level": alert.level.name,
+            "reason": alert.reason,
+            "ttc": None if alert.time_to_collision is None else round(alert.time_to_collision, 3),
+            "object": None if alert.object_id == NO_ID else alert.object_id,
+        },
+        "objects": [_object_record(item) for item in result.tracks.items],
+        "cameras": {
+            health.camera: {
+                "status": health.status.name,
+                "confidence": round(health.confidence, 4),
+                "cause": health.cause,
+                "bad_regions": [[round(edge) for edge in box] for box in health.bad_regions],
+            }
+            for health in result.cameras
+        },
+    }
+
+
+def _object_record(item: Object3D) -> dict[str, Any]:
+    def rounded(values: tuple[float, ...], digits: int = 3) -> list[float]:
+        return [round(value, digits) for value in values]
+
+    return {
+        "id": item.id,
+        "label": item.label,
+        "score": round(item.score, 4),
+        "position": rounded(item.position),
+        "size": rounded(item.size),
+        "yaw": round(item.yaw, 4),
+        "velocity": rounded(item.velocity),
+        "acceleration": rounded(item.acceleration),
+        "yaw_rate": round(item.yaw_rate, 4),
+        "box": item.box and rounded(item.box, 1),
+        "sensors": sorted(sensor.value for sensor in item.sensors),
+    }
+
+
+class ResultWriter:
+    """Writes line by line, and the summary however the run ends, so Ctrl-C loses nothing."""
+
+    def __init__(self, folder: Path, overwrite: bool, details: dict[str, Any]) -> None:
+        """`details` go into the summary as they are when the run ends."""
+        if (folder / FRAMES_FILE).exists() and not overwrite:
+            raise InputError(f"{folder}: holds an earlier result; pass --overwrite to replace it")
+        self.alerts: Counter[str] = Counter()
+        self._folder = folder
+        self._details = details
+        self._milliseconds: dict[str, list[float]] = defaultdict(list)
+
+    def __enter__(self) -> "ResultWriter":
+        return self
+
+    def write(self, number: int, result: Result) -> None:
+        if not self.alerts:  # a run that fails before its first frame leaves the folder as it was
+            self._folder.mkdir(parents=True, exist_ok=True)
+            for name in (FRAMES_FILE, SUMMARY_FILE, VIDEO_FILE):
+                (self._folder / name).unlink(missing_ok=True)
+        with (self._folder / FRAMES_FILE).open("a") as lines:
+            print(json.dumps(frame_record(number, result)), file=lines)
+        self.alerts[result.alert.level.name] += 1
+        for stage, milliseconds in result.milliseconds.items():
+            self._milliseconds[stage].append(milliseconds)
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        if not self.alerts:
+            return
+        medians = {stage: round(median(times), 3) for stage, times in self._milliseconds.items()}
+        summary = {
+            "format": FORMAT,
+            "frames": self.alerts.total(),
+            "complete": error is None,
+            "alerts": self.alerts,
+            "ms": {"invoke": 0.0, **medians},
+            **self._details,
+        }
+        (self._folder / SUMMARY_FILE).write_text(json.dumps(summary, indent=2) + "\n")

@@ -1,0 +1,1 @@
+"""The player, the visualiser, the evaluator and the runner that starts nodes."""

@@ -1,0 +1,137 @@
+"""The doctor's checks of a running graph: topics, QoS and clocks."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+from statistics import median
+from time import time
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from rclpy.qos import QoSCompatibility, ReliabilityPolicy, qos_check_compatible
+
+from mlsf_core.ros.topics import EGO_TOPICS
+from mlsf_core.sensor_messages import stamp_of
+from mlsf_core.synchroniser import SyncSettings
+from mlsf_core.topology import Topology
+from mlsf_core.types import SECOND
+from mlsf_tools.checkup.finding import Finding, Grade
+from mlsf_tools.recordings.sensor_topics import CLOUD, IMAGES, MOTIONS
+from mlsf_tools.ros.tap import DISCOVERY, listening_node, matching_qos, message_class, spin_for
+
+_LISTENING = 3.0
+# Slower than this, a stream is too coarse to brake by, Hz.
+_SLOWEST = 5.0
+_SENSORS = {"point cloud": (CLOUD,), "image": IMAGES, "ego motion": MOTIONS}
+_ARGUMENTS = {"point cloud": "points", "image": "image", "ego motion": " or ".join(EGO_TOPICS)}
+
+
+def check_graph(namespace: str, sync: SyncSettings) -> Iterator[Finding]:
+    namespace = f"/{namespace.strip('/')}"
+    with listening_node() as (node, executor):
+        spin_for(executor, DISCOVERY)
+        running = {n for n, space in node.get_node_names_and_namespaces() if space == namespace}
+        yield _check_nodes(running, namespace)
+        inputs = _inputs(node, running, namespace)
+        yield from _check_wiring(node, inputs)
+
+        lags: dict[str, list[float]] = defaultdict(list)
+        reports: dict[str, Any] = {}
+        published = {topic: kind for topic, kind in inputs.items() if node.count_publishers(topic)}
+        for topic in published:
+            kind = message_class(topic, node.get_publishers_info_by_topic(topic)[0].topic_type)
+            note = partial(_note_lag, lags[topic])
+            node.create_subscription(kind, topic, note, matching_qos(node, topic))
+        node.create_subscription(
+            DiagnosticArray,
+            "/diagnostics",
+            lambda m: reports.update({s.name: s for s in m.status}),
+            50,
+        )
+        spin_for(executor, _LISTENING)
+        for topic in published:
+            yield _check_stream(node, topic, len(lags[topic]) / _LISTENING)
+        yield from _check_clocks({topic: median(lag) for topic, lag in lags.items() if lag}, sync)
+    for name, status in sorted(reports.items()):
+        if name.startswith(f"{namespace.rstrip('/')}/") and status.level == DiagnosticStatus.ERROR:
+            yield Finding(Grade.PROBLEM, name, status.message)
+
+
+def _check_nodes(running: set[str], namespace: str) -> Finding:
+    def difference(topology: Topology) -> int:
+        return len(running ^ set(topology.nodes()))
+
+    nearest = min(Topology, key=difference)
+    missing = [name for name in nearest.nodes() if name not in running]
+    if len(missing) == len(nearest.nodes()):
+        fix = "launch them first, with this shell's ROS_DOMAIN_ID, or pass --namespace"
+        return Finding(Grade.PROBLEM, "nodes", f"none runs in {namespace}", fix)
+    if missing:
+        text = f"{nearest.value} lacks {', '.join(missing)}"
+        return Finding(Grade.PROBLEM, "nodes", text, "see the launch's log for why")
+    return Finding(Grade.OK, "nodes", f"all of {nearest.value} run")
+
+
+def _inputs(node: Any, running: set[str], namespace: str) -> dict[str, str]:
+    """The sensor topics that the nodes listen to, each with what it carries."""
+    return {
+        topic: content
+        for name in sorted(running)
+        for topic, kinds in node.get_subscriber_names_and_types_by_node(name, namespace)
+        for content, types in _SENSORS.items()
+        if kinds[0] in types and not topic.endswith("/depth_map")
+    }
+
+
+def _check_wiring(node: Any, inputs: dict[str, str]) -> Iterator[Finding]:
+    """Any one source of ego motion will do."""
+    silent = {topic: kind for topic, kind in inputs.items() if not node.count_publishers(topic)}
+    if "ego motion" in [kind for topic, kind in inputs.items() if topic not in silent]:
+        silent = {topic: kind for topic, kind in silent.items() if kind != "ego motion"}
+    for content in dict.fromkeys(silent.values()):
+        offered = [
+            topic
+            for topic, kinds in node.get_topic_names_and_types()
+            if kinds[0] in _SENSORS[content] and node.count_publishers(topic)
+            if topic not in inputs and not topic.endswith(("/depth_map", "/annotated"))
+        ]
+        fix = f"launch with {_ARGUMENTS[content]}:= one of {', '.join(offered)}"
+        yield Finding(
+            Grade.NOTE if content == "ego motion" else Grade.PROBLEM,
+            ", ".join(topic for topic, kind in silent.items() if kind == content),
+            "nothing publishes there",
+            fix if offered else f"start a driver: no other topic has any {content} either",
+        )
+
+
+def _check_stream(node: Any, topic: str, rate: float) -> Finding:
+    offers = [each.qos_profile for each in node.get_publishers_info_by_topic(topic)]
+    for reader in node.get_subscriptions_info_by_topic(topic):
+        for offer in offers:
+            verdict, reason = qos_check_compatible(offer, reader.qos_profile)
+            if verdict == QoSCompatibility.ERROR:
+                text = f"{reader.node_name} cannot connect ({reason.strip()})"
+                return Finding(Grade.PROBLEM, topic, text, "give both ends the same QoS")
+    reliable = all(offer.reliability == ReliabilityPolicy.RELIABLE for offer in offers)
+    text = f"{rate:.0f} Hz, {'reliable' if reliable else 'best effort'}"
+    if rate >= _SLOWEST:
+        return Finding(Grade.OK, topic, text)
+    fix = "check the driver; have it publish reliably, with our fastdds.xml as its profile"
+    return Finding(Grade.NOTE if rate else Grade.PROBLEM, topic, text, fix)
+
+
+def _check_clocks(lags: dict[str, float], sync: SyncSettings) -> Iterator[Finding]:
+    """Only the differences matter: the nodes never hold a stamp against their own clock."""
+    if len(lags) < 2:
+        return
+    first, last = min(lags, key=lags.__getitem__), max(lags, key=lags.__getitem__)
+    gap = lags[last] - lags[first]
+    if gap > sync.timeout:
+        text = f"the stamps of {last} are {gap:.2f} s behind those of {first}"
+        yield Finding(Grade.PROBLEM, "clocks", text, "have all drivers stamp by one clock")
+    else:
+        yield Finding(Grade.OK, "clocks", f"the sensors agree within {1000 * gap:.0f} ms")
+
+
+def _note_lag(lags: list[float], message: Any) -> None:
+    lags.append(time() - stamp_of(message) / SECOND)

@@ -1,0 +1,141 @@
+"""Publishes a recording on the graph's input topics, with a clock."""
+
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from math import inf
+from time import monotonic
+from typing import Any
+
+from rosgraph_msgs.msg import Clock
+
+from calibration.rig import Rig
+from mlsf_core.errors import InputError
+from mlsf_core.ros.conversions import header
+from mlsf_core.ros.node import StageNode
+from mlsf_core.sensor_messages import stamp_of
+from mlsf_core.synchroniser import SyncSettings
+from mlsf_core.types import SECOND, Frame, Stamp
+from mlsf_tools.faults.injection import FaultyRecording
+from mlsf_tools.graph_options import GraphOptions
+from mlsf_tools.recordings.frame_messages import Serialised, frame_messages
+from mlsf_tools.recordings.recording import Recording
+
+_TICK = 0.005
+# After the nodes appear, their subscriptions still have to match and turn reliable.
+_SETTLING = 1.5
+# Without this, a player that is run by itself would wait for ever.
+_PATIENCE = 60.0
+
+
+class Player:
+    def __init__(
+        self,
+        node: StageNode,
+        recording: Recording,
+        rig: Rig,
+        options: GraphOptions,
+        sync: SyncSettings,
+        on_end: Callable[[], None],
+    ) -> None:
+        if options.faults:
+            recording = FaultyRecording(recording, options.faults, rig)
+        self._node, self._recording, self._rig, self._options = node, recording, rig, options
+        self._sync = sync
+        per_camera = [f"{c}/{kind}" for c in rig.camera_names for kind in ("image", "camera_info")]
+        self._outputs = {
+            topic: node.output(topic) for topic in ("points", "twist", "imu", *per_camera)
+        }
+        self._clock = node.create_publisher(Clock, "/clock", 10)
+        self._judged: Stamp = 0
+        node.listen("alert", self._note_alert)
+
+        script = self._play(on_end)
+        node.every(_TICK, lambda: next(script, None))
+
+    def _play(self, on_end: Callable[[], None]) -> Iterator[None]:
+        """The whole run, in order. It yields whenever it waits, so that other callbacks run."""
+        yield from self._wait_for_graph()
+        count = yield from self._play_once()
+        while count and self._options.loop:
+            yield from self._play_once(rewound=True)
+        if not count:
+            raise InputError(next(iter(self._recording.problems), "source: it has no frames"))
+        skipped = len(self._recording.problems)
+        self._node.get_logger().info(f"played {count} frames, skipped {skipped}")
+        yield from _wait(_SETTLING)  # for the last results to be drawn
+        on_end()
+
+    def _wait_for_graph(self) -> Iterator[None]:
+        def none_is_loading() -> bool:
+            running = self._node.get_node_names_and_namespaces()
+            return all((n, self._node.get_namespace()) not in running for n in self._absent_nodes())
+
+        yield from _wait(_PATIENCE, until=lambda: not self._absent_nodes())
+        yield from _wait(
+            inf, until=none_is_loading
+        )  # a first start compiles for minutes on a board
+        if absent := self._absent_nodes():
+            self._node.get_logger().warning(f"playing without {', '.join(absent)}")
+        yield from _wait(_SETTLING)
+
+    def _absent_nodes(self) -> list[str]:
+        """Those whose outputs do not exist yet. A node opens them once its stage is loaded."""
+        return [
+            name
+            for name, wiring in self._options.topology.nodes().items()
+            for topic in wiring.for_cameras(self._rig.camera_names).writes[:1]
+            if not self._node.count_publishers(topic)
+        ]
+
+    def _play_once(self, rewound: bool = False) -> Generator[None, None, int]:
+        frames = self._recording.frames(self._rig.camera_names)
+        self._recording.problems.clear()
+        count, due, previous = 0, -inf, None
+        with ThreadPoolExecutor(1) as reader:  # reads one frame ahead
+            upcoming = reader.submit(self._load, frames)
+            while True:
+                yield from _wait(inf, until=upcoming.done)
+                if (loaded := upcoming.result()) is None:
+                    return count
+                upcoming = reader.submit(self._load, frames)
+                stamp, messages = loaded
+                gap = (stamp - (previous or stamp)) / SECOND / self._options.rate
+                due = max(due + gap, monotonic())
+                yield from _wait(due - monotonic())
+                self._publish(stamp, messages)
+                # The nodes hold the first frame after a jump back until a second confirms it.
+                if self._options.lock_step and not (rewound and count == 0):
+                    yield from self._wait_for_alert(stamp)
+                count, previous = count + 1, stamp
+
+    def _load(self, frames: Iterator[Frame]) -> tuple[Stamp, list[Serialised]] | None:
+        known = len(self._recording.problems)
+        frame = next(frames, None)
+        for problem in self._recording.problems[known:]:
+            self._node.status.note_error(problem)
+            self._node.get_logger().warning(f"skipped: {problem}")
+        return (frame.stamp, list(frame_messages(frame, self._rig))) if frame else None
+
+    def _publish(self, stamp: Stamp, messages: list[Serialised]) -> None:
+        with self._node.status.frame():
+            self._clock.publish(Clock(clock=header(stamp, "").stamp))
+            for message in messages:
+                self._outputs[message.topic].publish(message.data)
+
+    def _wait_for_alert(self, stamp: Stamp) -> Iterator[None]:
+        def judged() -> bool:  # without a scan, the frame takes its image's stamp
+            return abs(self._judged - stamp) <= self._sync.tolerance * SECOND
+
+        self._judged = 0
+        yield from _wait(4 * self._sync.timeout, until=judged)
+        if not judged():
+            self._node.complain(f"no alert came for the frame at {stamp / SECOND:.3f}")
+
+    def _note_alert(self, message: Any) -> None:
+        self._judged = stamp_of(message)
+
+
+def _wait(seconds: float, until: Callable[[], bool] = lambda: False) -> Iterator[None]:
+    deadline = monotonic() + seconds
+    while monotonic() < deadline and not until():
+        yield

@@ -1,0 +1,139 @@
+"""Starts a graph's processes, plays frames into them from memory, and times the alerts."""
+
+import os
+import signal
+import subprocess
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import monotonic
+from typing import Any
+
+from ament_index_python import get_package_prefix
+from diagnostic_msgs.msg import DiagnosticArray
+
+from calibration.rig import Rig
+from calibration.rig_file import write_rig
+from mlsf import msg
+from mlsf_core.errors import InputError
+from mlsf_core.ros.topics import describe
+from mlsf_core.sensor_messages import stamp_of
+from mlsf_core.topology import Topology
+from mlsf_core.types import Frame, Stamp
+from mlsf_perception.detection.settings import DetectorSettings
+from mlsf_tools import console
+from mlsf_tools.benchmarks.memory import resident_mb
+from mlsf_tools.recordings.frame_messages import frame_messages
+from mlsf_tools.ros.tap import listening_node, spin_for
+
+# The first start compiles the kernels, which takes minutes on a small board.
+_START_UP = 600.0
+# For subscriptions to turn reliable, and for every node to report once more.
+_SETTLING = 1.5
+
+
+@dataclass
+class Run:
+    sent: int = 0
+    delays: list[float] = field(default_factory=list)
+    """Of the frames that got an alert, ms."""
+    partial: int = 0
+    """How many of those had to do without a sensor."""
+    dropped: int = 0
+    """As the nodes counted it."""
+    resident_mb: list[float] = field(default_factory=list)
+    """Of all processes, after each lap."""
+    peak_mb: float = 0.0
+
+
+class TimedGraph:
+    def __init__(self, node: Any, executor: Any, namespace: str, rig: Rig) -> None:
+        self.processes: list[subprocess.Popen[bytes]] = []
+        self._node, self._executor, self._namespace, self._rig = node, executor, namespace, rig
+        self._run, self._sent_at = Run(), dict[Stamp, float]()
+        self._dropped: dict[str, int] = {}
+        node.create_subscription(msg.Alert, f"{namespace}/alert", self._note_alert, 100)
+        node.create_subscription(DiagnosticArray, "/diagnostics", self._note_report, 100)
+
+    def wait_until_ready(self, nodes: Sequence[str]) -> bool:
+        """A node reports on /diagnostics once it is."""
+
+        def is_decided() -> bool:
+            return self._dropped.keys() >= set(nodes) or any(p.poll() for p in self.processes)
+
+        spin_for(self._executor, _START_UP, is_decided)
+        return self._dropped.keys() >= set(nodes)
+
+    def play(self, frames: Sequence[Frame], rate: float, laps: int) -> Run:
+        loaded = [
+            (frame.stamp, list(frame_messages(self._own(frame), self._rig))) for frame in frames
+        ]
+        outputs = {
+            topic: self._node.create_publisher(
+                describe(topic).types[0], f"{self._namespace}/{topic}", 10
+            )
+            for topic in {message.topic for _, messages in loaded for message in messages}
+        }
+        spin_for(self._executor, _SETTLING)
+        run, due = self._run, monotonic()
+        for _ in console.progress(range(laps), "Looping") if laps > 1 else [0]:
+            for stamp, messages in loaded:
+                self._sent_at[stamp] = monotonic()
+                for message in messages:
+                    outputs[message.topic].publish(message.data)
+                run.sent, due = run.sent + 1, max(due + 1 / rate, monotonic())
+                self._executor.spin_once(timeout_sec=0)
+                spin_for(self._executor, due - monotonic())
+            run.resident_mb.append(sum(resident_mb(process.pid) for process in self.processes))
+        spin_for(self._executor, _SETTLING)
+        run.peak_mb = sum(resident_mb(process.pid, peak=True) for process in self.processes)
+        run.dropped = sum(self._dropped.values())
+        return run
+
+    def _own(self, frame: Frame) -> Frame:
+        images = {name: i for name, i in frame.images.items() if name in self._rig.camera_names}
+        return replace(frame, images=images)
+
+    def _note_alert(self, alert: Any) -> None:
+        if alert.level != alert.UNAVAILABLE and (sent := self._sent_at.pop(stamp_of(alert), None)):
+            self._run.delays.append(1e3 * (monotonic() - sent))
+            self._run.partial += "no camera" in alert.reason or "no LiDAR" in alert.reason
+
+    def _note_report(self, report: Any) -> None:
+        for status in report.status:
+            namespace, _, name = status.name.rpartition("/")
+            values = {pair.key: pair.value for pair in status.values}
+            if namespace == self._namespace and "dropped" in values:
+                self._dropped[name] = int(values["dropped"])
+
+
+@contextmanager
+def timed_graph(
+    rig: Rig, detector: DetectorSettings, topology: Topology, composed: bool
+) -> Iterator[TimedGraph]:
+    """In a namespace of its own, so that no running graph hears it."""
+    namespace, nodes = f"/mlsf_bench_{os.getpid()}", [*topology.nodes(), "visualiser"]
+    executables = Path(get_package_prefix("mlsf")) / "lib" / "mlsf"
+    with TemporaryDirectory() as folder, listening_node() as (node, executor):
+        rig_file, log_file = Path(folder) / "rig.yaml", Path(folder) / "log"
+        write_rig(rig, rig_file)
+        options = ["--ros-args", "-r", f"__ns:={namespace}"]
+        parameters = {"rig": rig_file, "cameras": "all", "topology": topology.value}
+        for key, value in (parameters | detector.model_dump(include={"model", "device"})).items():
+            options += ["-p", f"{key}:={value}"]
+        graph = TimedGraph(node, executor, namespace, rig)
+        try:
+            with log_file.open("w") as log:
+                for name in ["perception"] if composed else nodes:
+                    command = [str(executables / name), *options]
+                    graph.processes.append(subprocess.Popen(command, stdout=log, stderr=log))
+            if not graph.wait_until_ready(nodes):
+                raise InputError(f"the graph did not start: {log_file.read_text().strip()[-300:]}")
+            yield graph
+        finally:
+            for process in graph.processes:
+                process.send_signal(signal.SIGINT)
+            for process in graph.processes:
+                process.wait()

@@ -1,0 +1,1 @@
+"""Closed-loop tests of the brake assist in the simulator."""

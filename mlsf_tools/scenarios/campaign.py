@@ -1,0 +1,92 @@
+"""Drives many runs in parallel, and keeps each result as soon as it is known."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from functools import cache, cached_property, partial
+from multiprocessing import get_context
+from pathlib import Path
+
+from calibration.rig_file import read_rig
+from mlsf_core.files import read_bytes, read_text
+from mlsf_tools import console
+from mlsf_tools.config import Config
+from mlsf_tools.scenarios.proving_ground import ProvingGround, Variant
+from mlsf_tools.scenarios.scenario import Run
+from mlsf_tools.scenarios.trial import Outcome
+
+Outcomes = dict[Variant, Outcome]
+Results = list[tuple[Run, Outcomes]]
+
+
+@dataclass(frozen=True)
+class Campaign:
+    config: Config
+    variants: tuple[Variant, ...]
+    fast: bool = False
+
+    def drive(self, runs: Sequence[Run], log: Path, jobs: int = 1) -> Results:
+        """Runs that `log` holds already, from the same scenario, settings and model, are kept."""
+        known = dict(self._read(log))
+        missing = [run for run in runs if self._fingerprint(run) not in known]
+        driven = console.progress(self._drive_all(missing, jobs), "Driving", len(missing))
+        with log.open("a", encoding="utf-8") as file:
+            for outcomes, run in zip(driven, missing, strict=True):
+                known[self._fingerprint(run)] = outcomes
+                line = {"run": run.key, "fingerprint": self._fingerprint(run)}
+                named = {str(variant): asdict(outcome) for variant, outcome in outcomes.items()}
+                print(json.dumps(line | named), file=file, flush=True)
+        return [(run, known[self._fingerprint(run)]) for run in runs]
+
+    def _drive_all(self, runs: Sequence[Run], jobs: int) -> Iterator[Outcomes]:
+        if min(jobs, len(runs)) <= 1:
+            yield from (_drive(self, run) for run in runs)
+            return
+        # A forked interpreter's threads would be dead in the child.
+        pool = ProcessPoolExecutor(min(jobs, len(runs)), get_context("spawn"), _use_one_thread)
+        try:
+            yield from pool.map(partial(_drive, self), runs)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def _read(self, log: Path) -> Iterator[tuple[str, Outcomes]]:
+        text = read_text(log) if log.exists() else ""
+        whole = text[: text.rfind("\n") + 1]
+        if whole != text:  # cut off while it was being written
+            log.write_text(whole, encoding="utf-8")
+        for line in whole.splitlines():
+            with suppress(ValueError, KeyError, TypeError):  # such a run is just driven again
+                record = json.loads(line)
+                yield record["fingerprint"], {v: Outcome(**record[str(v)]) for v in self.variants}
+
+    def _fingerprint(self, run: Run) -> str:
+        setting = run.scenario.model_dump(exclude={"title", "speeds", "cases", "seeds", "expect"})
+        described = f"{self._setup} {run.key} {setting} {run.scenario.cases[run.case]}"
+        return hashlib.sha256(described.encode()).hexdigest()[:16]
+
+    @cached_property
+    def _setup(self) -> str:
+        model = hashlib.sha256(read_bytes(self.config.detector.model_path)).hexdigest()
+        return f"{self.config.model_dump_json()} {model} {self.fast}"
+
+
+def _drive(campaign: Campaign, run: Run) -> Outcomes:
+    return _ground(campaign.config, campaign.fast).drive(run, campaign.variants)
+
+
+@cache
+def _ground(config: Config, fast: bool) -> ProvingGround:
+    # The simulated LiDAR is KITTI's, so the car is too.
+    return ProvingGround(read_rig("kitti").select("main"), config, fast)
+
+
+def _use_one_thread() -> None:
+    """Each process has a core of its own."""
+    import cv2
+    from threadpoolctl import threadpool_limits
+
+    cv2.setNumThreads(1)
+    threadpool_limits(1)

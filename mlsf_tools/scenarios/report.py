@@ -1,0 +1,79 @@
+"""The results as Markdown tables."""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+from mlsf_tools.markdown import table
+from mlsf_tools.scenarios.campaign import Results
+from mlsf_tools.scenarios.proving_ground import Variant
+from mlsf_tools.scenarios.trial import Outcome
+from mlsf_tools.scenarios.verdict import faults, warning_lead
+
+
+def by_scenario(results: Results) -> list[Results]:
+    return [list(group) for _, group in groupby(results, lambda result: result[0].name)]
+
+
+def summary(results: Results) -> str:
+    """A row for each scenario and a column for each variant."""
+    variants = list(results[0][1])
+    rows = [
+        [group[0][0].scenario.title, *(_tally(group, variant) for variant in variants)]
+        for group in by_scenario(results)
+    ]
+    return table(["Runs passed", *map(str, variants)], rows)
+
+
+def failures(results: Results, rule: str) -> list[str]:
+    return [
+        f"{run.key}, {variant.topology.value}: {', '.join(missed)}"
+        for run, outcomes in results
+        for variant, outcome in outcomes.items()
+        if variant.rule == rule and (missed := faults(run, outcome))
+    ]
+
+
+def document(results: Results, fast: bool) -> str:
+    source = "noisy object lists (fast mode)" if fast else "ray-cast scans and rendered images"
+    parts = [
+        "# Brake assist scenarios",
+        f"Simulated, from {source}.",
+        summary(results),
+        "Below, a cell holds the time to collision at WARN, the time from WARN to BRAKE, and the "
+        "closest gap or the impact speed. Bold cells missed an expectation.",
+    ]
+    for group in by_scenario(results):
+        rows = [
+            [
+                run.key.removeprefix(f"{run.name}, "),
+                *(_cell(outcome, faults(run, outcome)) for outcome in outcomes.values()),
+            ]
+            for run, outcomes in group
+        ]
+        parts += [f"## {group[0][0].scenario.title}", table(["Run", *map(str, group[0][1])], rows)]
+    return "\n\n".join(parts) + "\n"
+
+
+def _tally(group: Results, variant: Variant) -> str:
+    passed = sum(not faults(run, outcomes[variant]) for run, outcomes in group)
+    text, own = f"{passed}/{len(group)}", [(run, outcomes[variant]) for run, outcomes in group]
+    if hits := [run.speed for run, outcome in own if outcome.impact_speed is not None]:
+        return f"{text}, {len(hits)} hit from {min(hits):g} km/h"
+    if group[0][0].scenario.expect.no_brake:
+        warned = sum(outcome.warn_time is not None for _, outcome in own)
+        return f"{text}, {warned} warned" if warned else text
+    gaps = [outcome.gap for _, outcome in own if outcome.gap is not None]
+    return f"{text}, gap {min(gaps):.1f} to {max(gaps):.1f} m" if gaps else text
+
+
+def _cell(outcome: Outcome, missed: Sequence[str]) -> str:
+    if outcome.impact_speed is not None:
+        end = f"hit at {outcome.impact_speed:.0f} km/h"
+    else:
+        end = _number(outcome.gap, "m")
+    text = f"{_number(outcome.warn_ttc, 's')}, {_number(warning_lead(outcome), 's')}, {end}"
+    return f"**{text}**" if missed else text
+
+
+def _number(value: float | None, unit: str) -> str:
+    return "-" if value is None else f"{value:.1f} {unit}"

@@ -1,0 +1,116 @@
+"""Where everything in a run truly is. Places are along the road from the mark, and across it."""
+
+from dataclasses import dataclass
+from math import cos, inf, pi, radians, sin
+
+import numpy as np
+
+from calibration.rig import Vehicle
+from mlsf_core.types import Array, EgoMotion
+from mlsf_tools.scenarios.scenario import KMH, Participant, Run
+from mlsf_tools.simulator.road import Road
+from mlsf_tools.simulator.world import SIZES, Actor, Scene
+
+
+@dataclass(frozen=True)
+class Mover:
+    """One participant, or one of a row."""
+
+    plan: Participant
+    x: float
+
+    @property
+    def size(self) -> tuple[float, float, float]:
+        return self.plan.size or SIZES[self.plan.kind]
+
+    def place(self, times: Array) -> tuple[Array, Array, Array]:
+        """Its middle along and across the road, and its heading."""
+        travel, start = self._travel(times), radians(self.plan.heading)
+        along = self.x + self.extents(np.array(start))[0]
+        radius = self.plan.turn_radius
+        before = np.minimum(travel, 0)
+        arc = np.clip(travel, 0, abs(radius) * pi / 2)
+        after = travel - before - arc
+        heading = start + (arc / radius if radius else 0 * arc)
+        along = along + before * cos(start) + radius * (np.sin(heading) - sin(start))
+        across = self.plan.y + before * sin(start) - radius * (np.cos(heading) - cos(start))
+        return along + after * np.cos(heading), across + after * np.sin(heading), heading
+
+    def extents(self, heading: Array) -> tuple[Array, Array]:
+        """Half of what it covers along the road and across it."""
+        length, width, _ = self.size
+        lengthwise, crosswise = np.abs(np.cos(heading)), np.abs(np.sin(heading))
+        along = length * lengthwise + width * crosswise
+        return along / 2, (length * crosswise + width * lengthwise) / 2
+
+    def _travel(self, times: Array) -> Array:
+        plan, speed = self.plan, self.plan.speed * KMH
+        travel = speed * times
+        if plan.deceleration:
+            braking = np.clip(times, 0, speed / plan.deceleration)
+            travel = np.minimum(travel, 0) + speed * braking - plan.deceleration * braking**2 / 2
+        if plan.run_up and speed:
+            at_speed, duration = -0.75 * plan.run_up / speed, 0.5 * plan.run_up / speed
+            share = np.clip((times - at_speed) / duration + 1, 0, 1)
+            travel = np.where(times < at_speed, plan.run_up * (share**2 / 4 - 1), travel)
+        return travel
+
+
+class Stage:
+    """The vehicle keeps to the middle of its lane, so `bumper` says where it is."""
+
+    def __init__(self, run: Run, vehicle: Vehicle) -> None:
+        scenario, self._vehicle = run.scenario, vehicle
+        self._movers = [
+            Mover(plan, plan.x + number * plan.spacing)
+            for plan in scenario.cases[run.case]
+            for number in range(plan.count)
+        ]
+        first = -abs(run.speed) * KMH * scenario.lead_in - vehicle.length
+        start = first if scenario.bend_start is None else scenario.bend_start
+        self._road = Road(1 / scenario.bend_radius if scenario.bend_radius else 0.0, start)
+
+    def scene(self, time: float, bumper: float) -> Scene:
+        actors = []
+        for mover in self._movers:
+            plan = mover.plan
+            along, across, heading = (float(value) for value in mover.place(np.array(time)))
+            position, direction = self._road.pose(along + bumper * plan.attached, across)
+            look = plan.colour, plan.lift, radians(plan.slope)
+            actors.append(Actor(plan.kind, position, mover.size, direction + heading, *look))
+        lidar = self._road.pose(bumper - self._vehicle.front, -self._vehicle.centre_y)
+        return Scene(tuple(actors), *lidar, self._road)
+
+    def ego_motion(self, bumper: float, speed: float) -> EgoMotion:
+        curvature = self._road.curvature_at(bumper - self._vehicle.front)
+        return EgoMotion((speed, 0.0), speed * curvature)
+
+    def clearance(self, times: Array, bumpers: Array) -> tuple[Array, Array]:
+        """At each time, the distance to the nearest solid thing and its speed along the road."""
+        nearest, speed = np.full(len(times), inf), np.zeros(len(times))
+        for mover in self._movers:
+            if mover.plan.solid and not mover.plan.attached:
+                along, across, heading = mover.place(times)
+                half_length, half_width = mover.extents(heading)
+                middle = bumpers - self._vehicle.length / 2
+                ahead = np.abs(along - middle) - half_length - self._vehicle.length / 2
+                aside = np.abs(across) - half_width - self._vehicle.width / 2
+                distance = np.hypot(ahead.clip(0), aside.clip(0))
+                speed = np.where(distance < nearest, _speed_along(mover, times), speed)
+                nearest = np.minimum(nearest, distance)
+        return nearest, speed
+
+    def time_to_collision(self, time: float, bumper: float, speed: float) -> float | None:
+        """To the first participant; None while the gap is not closing."""
+        if not self._movers:
+            return None
+        target, now = self._movers[0], np.array(time)
+        along, _, heading = target.place(now)
+        gap = float(along - target.extents(heading)[0]) - bumper
+        closing = speed - float(_speed_along(target, now))
+        return gap / closing if closing > 1e-3 and gap >= 0 else None
+
+
+def _speed_along(mover: Mover, times: Array) -> Array:
+    instant = 1e-4
+    return (mover.place(times + instant)[0] - mover.place(times)[0]) / instant

@@ -1,0 +1,120 @@
+"""What stands in the simulated world. Every shape is a few cuboids on a flat road."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mlsf_core.types import CAR, CYCLIST, PEDESTRIAN, Array, Object3D, Vector2, Vector3
+from mlsf_tools.simulator.road import Road
+
+WALL = "wall"
+SPRAY = "spray"
+Colour = tuple[int, int, int]
+_STRAIGHT = Road()
+
+# Length, width, height of the Euro NCAP targets.
+SIZES: dict[str, Vector3] = {
+    CAR: (4.02, 1.71, 1.43),
+    PEDESTRIAN: (0.6, 0.5, 1.8),
+    CYCLIST: (1.89, 0.5, 1.8),
+}
+
+
+class Part(NamedTuple):
+    """A cuboid, in shares of its actor's size: x and y about the centre, z from the bottom."""
+
+    x: Vector2
+    y: Vector2
+    z: Vector2
+    colour: Colour | None = None
+    """None takes the actor's paint."""
+    reflectance: float = 0.3
+
+
+def _pair(x: Vector2, y: Vector2, z: Vector2, colour: Colour | None, gloss: float) -> list[Part]:
+    """A part and its mirror image on the other side."""
+    return [Part(x, y, z, colour, gloss), Part(x, (-y[1], -y[0]), z, colour, gloss)]
+
+
+_RUBBER, _GLASS, _SKIN, _TROUSERS = (22, 22, 24), (38, 48, 60), (205, 160, 130), (40, 45, 70)
+SHAPES: dict[str, list[Part]] = {
+    CAR: [
+        Part((-0.495, 0.495), (-0.49, 0.49), (0.2, 0.64)),
+        Part((-0.39, 0.2), (-0.43, 0.43), (0.64, 0.94), _GLASS, 0.05),
+        Part((-0.37, 0.16), (-0.42, 0.42), (0.94, 1.0)),
+        Part((-0.1, -0.07), (-0.44, 0.44), (0.64, 0.94)),
+        Part((-0.498, 0.498), (-0.48, 0.48), (0.17, 0.29), (50, 50, 52), 0.1),
+        Part((-0.5, 0.5), (-0.15, 0.15), (0.35, 0.43), (235, 235, 225), 0.95),
+        *_pair((-0.5, -0.48), (0.28, 0.48), (0.49, 0.6), (190, 20, 20), 0.8),
+        *_pair((0.48, 0.5), (0.28, 0.48), (0.45, 0.55), (240, 240, 220), 0.8),
+        *_pair((-0.38, -0.23), (0.37, 0.5), (0.0, 0.42), _RUBBER, 0.05),
+        *_pair((0.23, 0.38), (0.37, 0.5), (0.0, 0.42), _RUBBER, 0.05),
+    ],
+    PEDESTRIAN: [
+        Part((-0.5, -0.05), (0.02, 0.34), (0.0, 0.5), _TROUSERS, 0.2),
+        Part((0.05, 0.5), (-0.34, -0.02), (0.0, 0.5), _TROUSERS, 0.2),
+        Part((-0.26, 0.26), (-0.36, 0.36), (0.47, 0.85)),
+        *_pair((-0.12, 0.12), (0.37, 0.5), (0.48, 0.83), None, 0.3),
+        Part((-0.16, 0.16), (-0.17, 0.17), (0.86, 0.97), _SKIN),
+        Part((-0.18, 0.15), (-0.18, 0.18), (0.96, 1.0), (60, 40, 25), 0.1),
+    ],
+    CYCLIST: [
+        Part((-0.5, -0.14), (-0.05, 0.05), (0.0, 0.37), _RUBBER, 0.1),
+        Part((0.14, 0.5), (-0.05, 0.05), (0.0, 0.37), _RUBBER, 0.1),
+        Part((-0.3, 0.3), (-0.06, 0.06), (0.37, 0.42), (150, 150, 160), 0.5),
+        *_pair((-0.1, 0.0), (0.1, 0.38), (0.14, 0.56), _TROUSERS, 0.2),
+        Part((-0.15, 0.02), (-0.38, 0.38), (0.53, 0.86)),
+        *_pair((0.0, 0.27), (0.36, 0.5), (0.64, 0.71), None, 0.3),
+        Part((-0.07, 0.04), (-0.17, 0.17), (0.87, 1.0), _SKIN),
+    ],
+    WALL: [Part((-0.5, 0.5), (-0.5, 0.5), (0.0, 1.0))],
+    SPRAY: [],  # has no surface: it sends a few of the LiDAR's beams back from within
+}
+
+
+@dataclass(frozen=True)
+class Actor:
+    kind: str
+    position: Vector2
+    """Of its centre, in the world."""
+    size: Vector3
+    yaw: float = 0.0
+    colour: Colour = (40, 70, 150)
+    lift: float = 0.0
+    """Of the middle of its underside, above the road."""
+    slope: float = 0.0
+    """The angle by which its front is raised."""
+
+    @property
+    def pose(self) -> Array:
+        """Takes points from its own frame, whose origin is the middle of its underside."""
+        cos, sin = np.cos(self.slope), np.sin(self.slope)
+        tilt = np.array([[cos, 0, -sin, 0], [0, 1, 0, 0], [sin, 0, cos, 0], [0, 0, 0, 1]])
+        return planar_pose(self.position, self.yaw, self.lift) @ tilt
+
+
+@dataclass(frozen=True)
+class Scene:
+    """The world at one moment. Until it bends, the road has a lane centred on y = 0."""
+
+    actors: tuple[Actor, ...]
+    ego_position: Vector2 = (0.0, 0.0)
+    """Of the LiDAR."""
+    ego_yaw: float = 0.0
+    road: Road = _STRAIGHT
+
+    def world_from_lidar(self, lidar_height: float) -> Array:
+        return planar_pose(self.ego_position, self.ego_yaw, lidar_height)
+
+    def box(self, actor: Actor, lidar_height: float) -> Object3D:
+        """An actor's true box in the LiDAR's frame."""
+        centre = (*actor.position, actor.lift + actor.size[2] / 2, 1.0)
+        x, y, z, _ = np.linalg.solve(self.world_from_lidar(lidar_height), centre).tolist()
+        return Object3D((x, y, z), actor.size, actor.yaw - self.ego_yaw, actor.kind)
+
+
+def planar_pose(position: Vector2, yaw: float, height: float = 0.0) -> Array:
+    cos, sin = np.cos(yaw), np.sin(yaw)
+    x, y = position
+    return np.array([[cos, -sin, 0, x], [sin, cos, 0, y], [0, 0, 1, height], [0, 0, 0, 1]])

@@ -1,0 +1,1 @@
+"""Training the detectors. It needs Keras, which the vehicle never imports."""

@@ -1,0 +1,1 @@
+"""The networks that `mlsf train` can train, each with its targets and its loss."""

@@ -1,0 +1,98 @@
+"""MLSF as its paper describes it: two chains of four fusion layers, with SSD's anchors and loss."""
+
+from collections.abc import Iterator, Mapping
+
+import keras
+import tensorflow as tf
+from keras import layers
+
+from mlsf_core.types import Array, Vector2
+from mlsf_perception.detection.box_coding import NEUTRAL
+from mlsf_perception.detection.model_spec import ModelSpec
+from mlsf_tools.training.anchors import anchor_targets
+from mlsf_tools.training.designs.layers import Tensor, conv, flatten, fusion_layer, output_layer
+from mlsf_tools.training.designs.losses import positive_count
+from mlsf_tools.training.designs.mobilenet import HALVING_BLOCKS, Weights, tower
+from mlsf_tools.training.sample import BACKGROUND, PAPER_CLASSES, Sample
+
+# By stride, the default boxes' size as a share of the input.
+_SCALES = {16: 0.08, 32: 0.2, 64: 0.4, 128: 0.7}
+_ASPECTS = (1, 2, 1 / 2, 3, 1 / 3)
+_WIDTH = 96
+_MATCH_IOU = 0.5
+_NEGATIVES_PER_POSITIVE = 3
+_LOGITS = len(PAPER_CLASSES) + 1
+
+
+class Paper:
+    def __init__(self, size: tuple[int, int], camera: Weights, lidar: Weights) -> None:
+        self._backbones = {"image": ("camera", camera), "depth": ("lidar", lidar)}
+        self.spec = ModelSpec(
+            head="ssd",
+            classes=PAPER_CLASSES,
+            anchors={
+                stride: _default_boxes(scale * min(size)) for stride, scale in _SCALES.items()
+            },
+            image_size=size,
+            stretch=True,
+            depth_map="angular",
+            depth_size=size,
+        )
+
+    def build(self) -> keras.Model:
+        inputs = {name: keras.Input((None, None, 3), name=name) for name in self._backbones}
+        camera, lidar = (
+            tower(inputs[key], weights, name, HALVING_BLOCKS)
+            for key, (name, weights) in self._backbones.items()
+        )
+        outputs = {}
+        # Classes start from what enters block 6, and boxes from what enters block 12.
+        chains = (("scores", 0, _LOGITS, 0.0, None), ("boxes", 1, 4, NEUTRAL, "relu6"))
+        for kind, tap, channels, bias, activation in chains:
+            for stride, fused in _chain(camera[tap], lidar[tap], 8 * 2**tap, kind):
+                name = f"{kind}{stride}"
+                layer = output_layer(
+                    channels * len(self.spec.anchors[stride]), bias, activation, name
+                )
+                outputs[name] = layer(fused)
+        return keras.Model(inputs, outputs, name="paper")
+
+    def targets(self, samples: list[Sample]) -> dict[str, Array]:
+        return anchor_targets(samples, self.spec, lambda box, anchors, iou: iou >= _MATCH_IOU)
+
+    def loss(
+        self, outputs: Mapping[str, Tensor], targets: Mapping[str, Tensor]
+    ) -> dict[str, Tensor]:
+        classes, count = targets["classes"], positive_count(targets["classes"])
+        entropy = tf.nn.sparse_softmax_cross_entropy_with_logits(
+            tf.maximum(classes + 1, 0), flatten(outputs, "scores", _LOGITS)
+        )
+        negatives = tf.reshape(tf.where(classes == BACKGROUND, entropy, 0), [-1])
+        wanted = tf.minimum(_NEGATIVES_PER_POSITIVE * tf.cast(count, tf.int32), tf.size(negatives))
+        hardest = tf.math.top_k(negatives, wanted).values
+        errors = tf.abs(flatten(outputs, "boxes", 4) - targets["values"])
+        smooth = tf.reduce_sum(tf.where(errors < 1, errors**2 / 2, errors - 0.5), axis=-1)
+        positives = tf.reduce_sum(tf.where(classes >= 0, entropy, 0))
+        return {
+            "classes": (positives + tf.reduce_sum(hardest)) / count,
+            "boxes": tf.reduce_sum(tf.where(classes >= 0, smooth, 0)) / count,
+        }
+
+
+def _default_boxes(side: float) -> tuple[Vector2, ...]:
+    shapes = [(side * aspect**0.5, side / aspect**0.5) for aspect in _ASPECTS]
+    return (*shapes, (1.5 * side, 1.5 * side))
+
+
+def _chain(camera: Tensor, lidar: Tensor, stride: int, name: str) -> Iterator[tuple[int, Tensor]]:
+    """Each fusion layer's two outputs, halved, are the next one's inputs."""
+    for level in _SCALES:
+        size, step = (3, 2) if level > stride else (1, 1)
+        camera = conv(camera, _WIDTH, f"{name}{level}_camera_in", size, step)
+        lidar = conv(lidar, _WIDTH, f"{name}{level}_lidar_in", size, step)
+        camera, lidar = fusion_layer(camera, lidar, _mix, f"{name}{level}_fusion")
+        yield level, layers.Concatenate()([camera, lidar])
+
+
+def _mix(x: Tensor, name: str) -> Tensor:
+    return conv(x, _WIDTH, name, size=3)

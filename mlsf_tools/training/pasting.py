@@ -1,0 +1,91 @@
+"""Augmentation that copies an object, with its points, from one frame into another."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from mlsf_core.geometry import box_area, box_intersection
+from mlsf_core.types import Array
+from mlsf_tools.training.sample import IGNORED, Sample, join_points, points_inside, select_points
+from mlsf_tools.training.warping import random_zoom, warp
+
+_MAX_COVERED = 0.25
+_CUT_OUT_HEIGHT = 96
+
+
+def cut_out(donor: Sample, box: Array) -> Array:
+    """The opacity of the figure in a box, by GrabCut, to be stretched over that box."""
+    zoom = np.full(2, _CUT_OUT_HEIGHT / (box[3] - box[1]))
+    margin, (width, height) = 12, np.ceil((box[2:] - box[:2]) * zoom).astype(int).tolist()
+    patch = warp(donor, zoom, margin - box[:2] * zoom, (width + 2 * margin, height + 2 * margin))
+    labels = np.full(patch.image.shape[:2], cv2.GC_BGD, dtype=np.uint8)
+    inside = labels[margin:-margin, margin:-margin]
+    inside[:] = cv2.GC_PR_BGD
+    inside[:, width // 5 : width - width // 5] = cv2.GC_PR_FGD
+    inside[height // 12 : height * 2 // 3, width * 2 // 5 : width * 3 // 5] = cv2.GC_FGD
+    cv2.setRNGSeed(0)
+    cv2.grabCut(patch.image, labels, None, None, None, 2, cv2.GC_INIT_WITH_MASK)
+    figure = np.isin(inside, (cv2.GC_FGD, cv2.GC_PR_FGD)).astype(np.float32)
+    return cv2.blur(cv2.dilate(figure, np.ones((5, 5))), (3, 3))
+
+
+def paste(
+    sample: Sample, donor: Sample, box: Array, figure: Array | None, rng: np.random.Generator
+) -> Sample:
+    """Copies the `figure` in the donor's box, or without one the box and some surroundings.
+
+    Their margin is random and fades out, so that the seam tells nothing of where the box is.
+    Nothing is pasted where it would hide another object.
+    """
+    height, width = sample.image.shape[:2]
+    tall = np.clip((box[3] - box[1]) * np.exp(rng.normal(-0.25, 0.4)), 20, height * 0.8)
+    zoom = random_zoom(rng, min(tall / (box[3] - box[1]), 1.6))
+    extent = np.abs(zoom) * (box[2:] - box[:2])
+    margins = (rng.uniform(0.1, 0.6, (2, 2)) * extent.mean() + 3) * (figure is None)
+    size = np.ceil(extent + margins.sum(axis=0)).astype(int)
+    if (size >= (width, height)).any():
+        return sample
+    row = int(np.clip(rng.normal(0.5, 0.12) * height - size[1] / 2, 0, height - size[1]))
+    corner = np.array([rng.integers(width - size[0]), row])
+    region = np.concatenate([corner, corner + size])
+    objects = sample.boxes[sample.classes != IGNORED]
+    if (box_intersection(objects, region)[:, 0] > _MAX_COVERED * box_area(objects)).any():
+        return sample
+
+    shift = margins[0] + extent / 2 - (box[:2] + box[2:]) / 2 * zoom
+    if figure is None:
+        opacity = _fading(size, margins)
+    else:
+        opacity = cv2.resize(figure[:, :: int(np.sign(zoom[0]))], size.tolist())
+        own = (donor.boxes == box).all(axis=1)
+        donor = replace(donor, boxes=donor.boxes[own], classes=donor.classes[own])
+    return _overlay(sample, warp(donor, zoom, shift, tuple(size.tolist())), opacity, region)
+
+
+def _fading(size: Array, margins: Array) -> Array:
+    across, down = (
+        np.interp(np.arange(n), (0, margins[0, i], n - margins[1, i], n), (0, 1.5, 1.5, 0))
+        for i, n in enumerate(size)
+    )
+    return np.outer(down.clip(0, 1), across.clip(0, 1)).astype(np.float32)
+
+
+def _overlay(sample: Sample, patch: Sample, opacity: Array, region: Array) -> Sample:
+    image, corner = sample.image.copy(), region[:2]
+    window = image[region[1] : region[3], region[0] : region[2]]
+    window[:] = cv2.blendLinear(patch.image, window.copy(), opacity, 1 - opacity)
+    points = sample.points
+    if points and patch.points:
+        solid = opacity > 0.5
+        hidden = points_inside(points, region)
+        hidden[hidden] = _at(solid, points.pixels[hidden] - corner)
+        added = select_points(patch.points, _at(solid, patch.points.pixels))
+        points = join_points(select_points(points, ~hidden), added.moved(np.ones(2), corner))
+    boxes = np.vstack([sample.boxes, patch.boxes + np.tile(corner, 2)])
+    return Sample(image, points, boxes, np.concatenate([sample.classes, patch.classes]))
+
+
+def _at(mask: Array, pixels: Array) -> Array:
+    columns, rows = pixels.astype(int).T
+    return mask[rows, columns]

@@ -1,0 +1,111 @@
+"""The training loop, with checkpoints to resume from."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import keras
+import tensorflow as tf
+
+from mlsf_core.types import Array
+from mlsf_tools.training.batches import Batches
+from mlsf_tools.training.designs.design import Design
+from mlsf_tools.training.designs.layers import scaled
+from mlsf_tools.training.designs.mobilenet import LAYERS, TOWERS
+from mlsf_tools.training.recipe import Recipe
+
+_CHECKPOINT_EVERY = 100
+_WARM_UP_STEPS = 200
+# The camera's layers at high resolution are costly to train, and have little to learn.
+_STEM = tuple(f"camera_{layer}/" for layer in LAYERS[:7])
+_STEM_EVERY = 5
+_AVERAGING_STEPS = 500
+
+
+class _Group(NamedTuple):
+    variables: list[Any]
+    rate: float
+    decay: float
+    every: int
+    """It learns from one step in so many."""
+
+
+class Trainer:
+    """Continues from the checkpoint in `folder`, if there is one."""
+
+    def __init__(self, design: Design, recipe: Recipe, folder: Path) -> None:
+        self._design, self._recipe = design, recipe
+        self._model = model = design.build()
+        variables = model.trainable_variables
+        stem = [v for v in variables if v.path.startswith(_STEM)]
+        towers = [
+            v for v in variables if v.path.startswith(TOWERS) and not v.path.startswith(_STEM)
+        ]
+        others = [v for v in variables if not v.path.startswith(TOWERS)]
+        groups = [
+            _Group(towers, recipe.tower_rate, 0.0, 1),
+            _Group(others, recipe.head_rate, recipe.weight_decay, 1),
+            _Group(stem, recipe.tower_rate, 0.0, _STEM_EVERY),
+        ]
+        self._groups = [(self._optimiser(group), group) for group in groups if group.variables]
+        self._step = tf.Variable(0, dtype=tf.int64)
+        self._weights = model.weights
+        self._averages = [tf.Variable(v.value) for v in self._weights]
+        moments = [v for optimiser, _ in self._groups for v in optimiser.variables]
+        state = [v.value for v in (*self._weights, *moments)]
+        checkpoint = tf.train.Checkpoint(step=self._step, state=state, averages=self._averages)
+        self._checkpoints = tf.train.CheckpointManager(checkpoint, str(folder), max_to_keep=1)
+        checkpoint.restore(self._checkpoints.latest_checkpoint)
+
+    @property
+    def step(self) -> int:
+        return int(self._step)
+
+    def run(self, batches: Batches) -> Iterator[dict[str, float]]:
+        """Trains to the recipe's last step, and yields each step's losses."""
+        learn = tf.function(self._learn)
+        while self.step < self._recipe.steps:
+            inputs, samples = batches(self.step)
+            due = tuple(self.step % group.every == 0 for _, group in self._groups)
+            losses = learn(inputs, self._design.targets(samples), due)
+            yield {name: float(value) for name, value in losses.items()}
+            if self.step % _CHECKPOINT_EVERY == 0 or self.step == self._recipe.steps:
+                self._checkpoints.save()
+
+    def averaged_weights(self) -> list[Array]:
+        """The running mean of the weights, which is steadier than the last ones."""
+        return [average.numpy() for average in self._averages]
+
+    def _optimiser(self, group: _Group) -> keras.Optimizer:
+        steps = -(-self._recipe.steps // group.every)
+        schedules = keras.optimizers.schedules
+        if self._recipe.network == "paper":
+            optimiser = keras.optimizers.SGD(
+                schedules.ExponentialDecay(group.rate, steps, 0.01), 0.9
+            )
+        else:
+            warm_up = min(_WARM_UP_STEPS // group.every, steps // 2)
+            schedule = schedules.CosineDecay(
+                0.0, steps - warm_up, alpha=0.02, warmup_target=group.rate, warmup_steps=warm_up
+            )
+            optimiser = keras.optimizers.AdamW(schedule, group.decay, global_clipnorm=10.0)
+            optimiser.exclude_from_weight_decay(var_names=["bias", "gamma", "beta"])
+        optimiser.build(group.variables)
+        return optimiser
+
+    def _learn(
+        self, inputs: Mapping[str, Any], targets: Mapping[str, Any], due: tuple[bool, ...]
+    ) -> dict[str, Any]:
+        groups = list(itertools.compress(self._groups, due))
+        with tf.GradientTape() as tape:
+            losses = self._design.loss(self._model(scaled(inputs), training=True), targets)
+            total = tf.add_n(list(losses.values()))
+        gradients = tape.gradient(total, [group.variables for _, group in groups])
+        for (optimiser, group), gradient in zip(groups, gradients, strict=True):
+            optimiser.apply(gradient, group.variables)
+        self._step.assign_add(1)
+        share = tf.maximum(1 / _AVERAGING_STEPS, 10 / (tf.cast(self._step, tf.float32) + 9))
+        for weight, average in zip(self._weights, self._averages, strict=True):
+            average.assign_add(share * (weight - average))
+        return losses

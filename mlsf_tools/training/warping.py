@@ -1,0 +1,54 @@
+"""Augmentation that moves things. Image, points and boxes always move together."""
+
+import cv2
+import numpy as np
+
+from mlsf_core.geometry import box_area
+from mlsf_core.types import Array
+from mlsf_tools.training.sample import (
+    IGNORED,
+    Sample,
+    points_inside,
+    select_points,
+)
+
+# Of an object that a crop cuts to less than this share, too little is left to name.
+_MIN_SHARE_KEPT = 0.3
+_MIN_HEIGHT = 8.0
+
+
+def warp(sample: Sample, zoom: Array, shift: Array, size: tuple[int, int]) -> Sample:
+    """Moves pixel p to `p * zoom + shift` on a canvas of `size`. A negative zoom mirrors."""
+    # OpenCV counts from the centres of pixels, boxes and points from their corners.
+    matrix = np.column_stack([np.diag(zoom), shift + (zoom - 1) / 2])
+    image = cv2.warpAffine(sample.image, matrix, size, flags=cv2.INTER_LINEAR)
+    whole = np.sort(sample.boxes.reshape(-1, 2, 2) * zoom + shift, axis=1).reshape(-1, 4)
+    boxes = whole.clip(0, (*size, *size))
+    cut = box_area(boxes) < _MIN_SHARE_KEPT * box_area(whole)
+    classes = np.where(cut | (boxes[:, 3] - boxes[:, 1] < _MIN_HEIGHT), IGNORED, sample.classes)
+    inside = box_area(boxes) > 0
+    points = sample.points and sample.points.moved(zoom, shift)
+    if points:
+        points = select_points(points, points_inside(points, np.array([0, 0, *size])))
+    return Sample(image, points, boxes[inside], classes[inside])
+
+
+def random_zoom(rng: np.random.Generator, scale: float) -> Array:
+    """`scale`, a little stretched, and mirrored half the time."""
+    return scale * np.array([rng.choice([-1, 1]) * np.exp(rng.normal(0, 0.05)), 1.0])
+
+
+def random_crop(
+    sample: Sample, scale: float, size: tuple[int, int], rng: np.random.Generator
+) -> Sample:
+    """A window that mostly holds an object, and stays within the image where it can."""
+    zoom = random_zoom(rng, scale)
+    extent = np.array(sample.image.shape[1::-1])
+    objects = sample.boxes[sample.classes != IGNORED]
+    if len(objects) and rng.random() < 0.75:
+        focus = rng.choice(objects).reshape(2, 2).mean(axis=0)
+    else:
+        focus = rng.random(2) * extent
+    shift = rng.uniform(0.15, 0.85, 2) * size - focus * zoom
+    low, high = np.sort([np.zeros(2), extent * zoom], axis=0)
+    return warp(sample, zoom, shift.clip(*np.sort([-low, size - high], axis=0)), size)

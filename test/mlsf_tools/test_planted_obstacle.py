@@ -1,0 +1,32 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from mlsf_core.topology import Topology
+from mlsf_core.types import Level
+from mlsf_tools.config import Config
+from mlsf_tools.pipeline import Pipeline
+from mlsf_tools.recordings.kitti_drive import KittiDrive
+from mlsf_tools.scenarios.planting import planted
+from mlsf_tools.scenarios.trial import DECELERATION, DELAY_FRAMES, RATE
+from mlsf_tools.simulator.world import WALL
+
+
+def blacked_out(frame):
+    images = {name: replace(i, pixels=np.zeros_like(i.pixels)) for name, i in frame.images.items()}
+    return replace(frame, images=images)
+
+
+@pytest.mark.parametrize("topology", [Topology.OCSF, Topology.ODSF])
+@pytest.mark.parametrize("black", [False, True], ids=["camera working", "camera black"])
+def test_a_crate_planted_in_a_real_drive_is_braked_for_in_time(clip, topology, black):
+    drive = KittiDrive(clip)
+    rig = drive.rig().select("main")
+    pipeline = Pipeline(rig, Config(), topology)
+    for frame, gap in planted(list(drive.frames(rig.camera_names)), rig, WALL, (0.8, 0.8, 0.7)):
+        if pipeline.step(blacked_out(frame) if black else frame).alert.level == Level.BRAKE:
+            speed = frame.ego.velocity[0]
+            assert gap > speed * DELAY_FRAMES / RATE + speed**2 / (2 * DECELERATION)
+            return
+    pytest.fail("no BRAKE")

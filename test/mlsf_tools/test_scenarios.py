@@ -1,0 +1,159 @@
+import json
+
+import numpy as np
+import pytest
+
+from mlsf_core.topology import Topology
+from mlsf_core.types import Level
+from mlsf_tools.cli import main
+from mlsf_tools.config import Config
+from mlsf_tools.scenarios.proving_ground import ProvingGround, Variant
+from mlsf_tools.scenarios.scenario import KMH, Run, read_scenarios, runs_of
+from mlsf_tools.scenarios.stage import Stage
+from mlsf_tools.scenarios.trial import Outcome, Trial
+from mlsf_tools.scenarios.verdict import faults
+
+SHIPPED = read_scenarios([])
+BOTH = [Variant(Topology.OCSF, "prediction"), Variant(Topology.ODSF, "prediction")]
+CRATE = """
+title: A crate
+speeds: [20, 30]
+lead_in: 2
+cases:
+  mid-lane: [{kind: wall, size: [0.8, 0.8, 0.8]}]
+"""
+
+
+def shipped(name, speed, case=0):
+    return Run(name, SHIPPED[name], list(SHIPPED[name].cases)[case], speed, 0)
+
+
+def drive_blind(rig, run, braking=lambda time: False):
+    trial = Trial(run, Stage(run, rig.vehicle))
+    while not trial.finished:
+        trial.respond(Level.BRAKE if braking(trial.time + 1e-9) else Level.SAFE, "")
+    return trial.outcome
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_without_braking_every_threat_is_hit_and_no_quiet_case_is(rig, name):
+    scenario = SHIPPED[name]
+    for run in runs_of({name: scenario}, [scenario.speeds[0], scenario.speeds[-1]], seeds=1):
+        assert (drive_blind(rig, run).impact_speed is None) == scenario.expect.no_brake, run.key
+
+
+def test_the_vehicle_stops_after_its_delay_and_braking_distance(rig):
+    speed = 50 * KMH
+    outcome = drive_blind(rig, shipped("ccrs", 50), lambda time: time >= -1.5)
+    assert outcome.brake_ttc == pytest.approx(1.5)
+    assert outcome.gap == pytest.approx(speed * (1.5 - 0.3) - speed**2 / 16, abs=0.01)
+
+
+def test_braking_too_late_gives_the_speed_of_impact_relative_to_the_target(rig):
+    closing = 40 * KMH
+    outcome = drive_blind(rig, shipped("ccrm", 60), lambda time: time >= -0.8)
+    expected = np.sqrt(closing**2 - 16 * closing * 0.5) / KMH
+    assert outcome.impact_speed == pytest.approx(expected, abs=0.3)
+
+
+def test_a_brake_that_lets_go_too_soon_still_ends_in_contact(rig):
+    outcome = drive_blind(rig, shipped("ccrs", 50), lambda time: -1.5 <= time < -1.0)
+    assert outcome.impact_speed == pytest.approx(50 - 4 / KMH, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("change", "fault"),
+    [
+        ({}, None),
+        ({"impact_speed": 12.0, "gap": 0.0}, "contact at 12 km/h"),
+        ({"gap": 5.5}, "stopped 5.50 m short"),
+        ({"warn_time": -2.1}, "WARN only 0.7 s before BRAKE"),
+        ({"warn_ttc": 2.0}, "WARN late, at 2.0 s to collision"),
+        ({"warn_ttc": 4.2}, "WARN early, at over 4 s to collision"),
+        ({"brake_ttc": 3.2}, "BRAKE early, at over 3 s to collision"),
+    ],
+)
+def test_each_expectation_can_be_missed(change, fault):
+    good = {"warn_time": -2.5, "warn_ttc": 2.5, "brake_time": -1.4, "brake_ttc": 1.4, "gap": 2.0}
+    assert faults(shipped("ccrs", 50), Outcome(**good | change)) == ([fault] if fault else [])
+
+
+@pytest.fixture(scope="module")
+def ground(rig):
+    return ProvingGround(rig.select("main"), Config(), fast=False)
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        pytest.param(shipped("ccrs", 80, 2), id="a stopped car half in the lane at 80 km/h"),
+        pytest.param(shipped("ccrb", 50, 1), id="the car 12 m ahead brakes hard"),
+        pytest.param(shipped("cpna", 60), id="an adult walks in at 60 km/h"),
+        pytest.param(shipped("quiet_bend_rail", 60), id="a guard rail where a bend begins"),
+    ],
+)
+def test_the_whole_pipeline_passes(ground, run):
+    assert [faults(run, outcome) for outcome in ground.drive(run, BOTH).values()] == [[], []]
+
+
+def test_sharing_frames_between_variants_changes_no_outcome(rig):
+    ground, run = ProvingGround(rig.select("main"), Config(), fast=True), shipped("cpnco", 30)
+    variants = [BOTH[0], Variant(Topology.LIDAR, "patch")]
+    together = ground.drive(run, variants)
+    assert together == {variant: ground.drive(run, [variant])[variant] for variant in variants}
+    assert together[variants[0]] != together[variants[1]]
+
+
+def scenarios(*arguments):
+    with pytest.raises(SystemExit) as leaving:
+        main(["scenarios", "--fast", "--topology=lidar", "--jobs=1", *map(str, arguments)])
+    return leaving.value.code
+
+
+@pytest.fixture
+def crate(tmp_path):
+    (tmp_path / "crate.yaml").write_text(CRATE)
+    return tmp_path / "crate.yaml"
+
+
+def test_a_users_scenario_is_reported_and_a_cut_off_pass_resumes(crate, tmp_path, capsys):
+    out, log = tmp_path / "out", tmp_path / "out/results.jsonl"
+    assert scenarios(crate, "--out", out) == 0
+    assert "2/2" in capsys.readouterr().out
+    assert "hit at" in (out / "report.md").read_text()  # by the paper's rule
+    assert (out / "report.png").stat().st_size > 5000
+
+    first, second = log.read_text().splitlines()
+    marked = json.loads(first)
+    marked["lidar prediction"]["gap"] = 77.0
+    log.write_text(f"{json.dumps(marked)}\n{second[:50]}")
+    assert scenarios(crate, "--out", out) == 2
+    assert scenarios(crate, "--out", out, "--resume") == 0
+    assert "77.0 m" in (out / "report.md").read_text()
+    assert log.read_text().splitlines()[1:] == [second]
+
+    crate.write_text(CRATE.replace("0.8]", "0.9]"))
+    assert scenarios(crate, "--out", out, "--resume") == 0
+    assert "77.0 m" not in (out / "report.md").read_text()
+
+
+def test_a_missed_expectation_is_named_and_exits_with_one(crate, tmp_path, capsys):
+    assert scenarios(crate, "--out", tmp_path, "--rule=patch", "--speed=30") == 1
+    assert "missed: crate, mid-lane, 30 km/h, seed 0, lidar: contact" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("speeds", "speds", "the nearest known one is 'speeds'"),
+        (", size: [0.8, 0.8, 0.8]", "", "a wall needs a size"),
+        ("wall", "tree", "cases.mid-lane.0.kind"),
+        ("[20, 30]", "[]", "speeds"),
+    ],
+)
+def test_a_bad_scenario_is_named_with_its_cause(crate, tmp_path, capsys, old, new, cause):
+    crate.write_text(CRATE.replace(old, new))
+    assert scenarios(crate, "--out", tmp_path) == 2
+    message = capsys.readouterr().err
+    assert str(crate) in message
+    assert cause in message

@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+
+from mlsf_core.geometry import corners
+from mlsf_core.types import CAR
+from mlsf_tools.simulator import camera as camera_module
+from mlsf_tools.simulator import lidar as lidar_module
+from mlsf_tools.simulator.camera import SimulatedCamera
+from mlsf_tools.simulator.lidar import DROP_OUT, RANGE_NOISE, SimulatedLidar
+from mlsf_tools.simulator.road import Road
+from mlsf_tools.simulator.world import SIZES, SPRAY, WALL, Actor, Scene
+
+HEIGHT = 1.73
+
+
+@pytest.fixture(scope="module")
+def lidar():
+    return SimulatedLidar(HEIGHT)
+
+
+def scan_of(lidar, *actors):
+    return lidar(Scene(actors), np.random.default_rng(0))
+
+
+def off_the_ground(scan):
+    return scan[scan[:, 2] > 0.1 - HEIGHT]
+
+
+def test_a_wall_is_measured_where_it_stands_with_the_stated_noise_and_drop_out(lidar):
+    points = off_the_ground(scan_of(lidar, Actor(WALL, (20.2, 0), (0.4, 6, 4))))
+    assert points[:, 0].mean() == pytest.approx(20, abs=0.005)
+    assert points[:, 0].std() == pytest.approx(RANGE_NOISE, rel=0.1)
+    beams = 16 * 95  # from 2 degrees up to 4.6 down, and 8.5 to each side
+    assert len(points) / beams == pytest.approx(1 - DROP_OUT, abs=0.02)
+
+
+def test_a_bridge_is_seen_overhead_and_a_ramp_rises(lidar):
+    bridge = off_the_ground(scan_of(lidar, Actor(WALL, (70, 0), (8, 30, 1), lift=3.5)))
+    assert bridge[:, 2].min() + HEIGHT == pytest.approx(3.5, abs=0.1)
+    ramp = off_the_ground(scan_of(lidar, Actor(WALL, (20, 0), (30, 8, 0.001), slope=0.1)))
+    assert np.polyfit(ramp[:, 0], ramp[:, 2], 1)[0] == pytest.approx(np.tan(0.1), abs=0.002)
+
+
+def test_spray_returns_a_few_faint_points_from_within(lidar):
+    spray, solid = (
+        off_the_ground(scan_of(lidar, Actor(kind, (15, 0), (6, 2, 1.2)))) for kind in (SPRAY, WALL)
+    )
+    assert 0.03 < len(spray) / len(solid) < 0.2
+    assert np.ptp(spray[:, 0]) > 4
+    assert spray[:, 3].mean() < 0.05
+
+
+def test_a_planted_actor_hides_what_is_behind_it_but_not_what_is_before(lidar):
+    post, far = Actor(WALL, (10, 0.5), (0.2, 0.2, 3)), Actor(WALL, (40, 0), (0.4, 20, 4))
+    car = Actor(CAR, (20, 0), SIZES[CAR])
+    planted = lidar.plant(scan_of(lidar, post, far), Scene((car,)), np.random.default_rng(1))
+    together = scan_of(lidar, post, far, car)
+    counts = [
+        np.histogram(off_the_ground(s)[:, 0], [0, 15, 30, 50])[0] for s in (planted, together)
+    ]
+    np.testing.assert_allclose(*counts, rtol=0.04)
+
+
+def test_the_image_shows_a_car_inside_its_projected_box(rig):
+    scene = Scene((Actor(CAR, (20, 3), SIZES[CAR], 0.4),), (2.0, 0.5), 0.1)
+    _, shown = SimulatedCamera(rig.main_camera, HEIGHT).render(scene)
+    rows, columns = np.nonzero(shown == 0)
+    box = rig.main_camera.project_box(corners(scene.box(scene.actors[0], HEIGHT)))
+    assert (columns.min(), rows.min(), columns.max(), rows.max()) == pytest.approx(box, abs=5)
+
+
+def test_casting_only_the_rays_near_a_shape_loses_none(rig, monkeypatch):
+    camera = rig.main_camera.resized(124, 38)
+
+    def sense():
+        rng, results = np.random.default_rng(2), []
+        view, lidar = SimulatedCamera(camera, HEIGHT), SimulatedLidar(HEIGHT)
+        for _ in range(25):
+            size, lift = (rng.uniform(1, 30), *rng.uniform(0.2, 3, 2)), rng.choice([0, 2.0])
+            wall = Actor(WALL, rng.normal(0, 6, 2), size, rng.uniform(0, 6), lift=lift)
+            results += [view(Scene((wall,))), scan_of(lidar, wall)]
+        return results
+
+    def every_ray(rows, columns):
+        return lambda *arguments: np.tile([0, rows, 0, columns], (len(arguments[-1]), 1))
+
+    quick = sense()
+    monkeypatch.setattr(lidar_module, "_beams_facing", every_ray(64, 2000))
+    monkeypatch.setattr(camera_module.SimulatedCamera, "_pixels_covering", every_ray(38, 124))
+    for windowed, whole in zip(quick, sense(), strict=True):
+        np.testing.assert_allclose(windowed, whole, atol=1e-3)
+
+
+@pytest.mark.parametrize("curvature", [0.0, 0.01, -0.008])
+def test_a_place_on_the_road_is_found_again(curvature):
+    road, rng = Road(curvature, 20.0), np.random.default_rng(3)
+    places = rng.uniform((0, -8), (120, 8), (40, 2))
+    x, y = np.array([road.pose(*place)[0] for place in places]).T
+    np.testing.assert_allclose(np.column_stack([road.along(x, y), road.across(x, y)]), places)
