@@ -1,0 +1,13 @@
+"""Decentralised fusion: track in each sensor, then fuse the tracks."""
+
+from pathlib import Path
+
+from launch import LaunchDescription
+from launch.actions import IncludeLaunchDescription
+
+
+def generate_launch_description() -> LaunchDescription:
+    perception = str(Path(__file__).with_name("perception.launch.py"))
+    return LaunchDescription(
+        [IncludeLaunchDescription(perception, launch_arguments=[("topology", "odsf")])]
+    )

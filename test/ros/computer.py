@@ -1,0 +1,56 @@
+"""Stands in for a computer's drivers, or with no arguments prints the alerts that it hears.
+
+Usage: computer.py NAMESPACE [TOPIC...]
+"""
+
+import signal
+import sys
+import time
+from dataclasses import replace
+
+import rclpy
+
+from mlsf_core.ros.topics import describe
+from mlsf_core.ros.transport import use_dds_profile
+from mlsf_core.types import SECOND
+from mlsf_tools.recordings.frame_messages import frame_messages
+from mlsf_tools.simulator.demo import DemoDrive
+
+PERIOD = SECOND // 2
+
+
+def drive(node, topics):
+    """Stamps are multiples of the period, so that all computers' sensors fire together."""
+    demo = DemoDrive()
+    frame = next(demo.frames(["image_02"]))
+    publishers = {t: node.create_publisher(describe(t).types[0], t, 5) for t in topics}
+    while True:
+        stamp = (time.time_ns() // PERIOD + 1) * PERIOD
+        images = {name: replace(image, stamp=stamp) for name, image in frame.images.items()}
+        messages = list(frame_messages(replace(frame, stamp=stamp, images=images), demo.rig()))
+        time.sleep(max(stamp - time.time_ns(), 0) / SECOND)
+        for message in messages:
+            if message.topic in publishers:
+                publishers[message.topic].publish(message.data)
+
+
+def listen(node):
+    alert = describe("alert")
+
+    def say(message):
+        print("heard", alert.decode(message), flush=True)
+
+    node.create_subscription(alert.types[0], "alert", say, 10)
+    rclpy.spin(node)
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    use_dds_profile()
+    rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)
+    namespace, *topics = sys.argv[1:]
+    node = rclpy.create_node("computer", namespace=namespace)
+    try:
+        drive(node, topics) if topics else listen(node)
+    except KeyboardInterrupt:
+        sys.exit(0)
