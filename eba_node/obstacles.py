@@ -12,6 +12,8 @@ from mlsf_core.types import UNKNOWN, Object3D, Objects
 
 # Something flat is the road, on a slope too, unless it hangs higher than this like a boom, m.
 _ALOFT = 0.8
+# What is left of spray or of the ground scores less. A child at 30 m scores twice as much.
+_SOLID = 0.25
 
 
 def obstacles(
@@ -20,9 +22,9 @@ def obstacles(
     """Those ahead that can reach the path, and that the vehicle passes neither over nor under."""
     if not tracks.items:
         return []
-    numbers = chain.from_iterable([(*i.position, *i.size, *i.velocity) for i in tracks.items])
-    table = np.fromiter(numbers, float).reshape(-1, 8)
-    _, _, z, length, width, height, vx, vy = table.T
+    rows = [(*i.position, *i.size, *i.velocity, i.score) for i in tracks.items]
+    table = np.fromiter(chain.from_iterable(rows), float).reshape(-1, 9)
+    _, _, z, length, width, height, vx, vy, score = table.T
     along, across = path.locate(table[:, :2])
     radius = np.hypot(length, width) / 2
     reach = radius + np.hypot(vx, vy) * HORIZON
@@ -34,5 +36,5 @@ def obstacles(
     )
     # The detector knows only road users, and those stand on the road however it slopes.
     road_user = np.array([item.label != UNKNOWN for item in tracks.items])
-    chosen = (along + radius > 0) & in_reach & (in_the_way | road_user)
+    chosen = (along + radius > 0) & in_reach & (in_the_way & (score >= _SOLID) | road_user)
     return [tracks.items[index] for index in np.flatnonzero(chosen)]

@@ -48,7 +48,7 @@ class Clusterer:
         """Of what the vehicle could hit."""
         settings = self._settings
         voxels = voxelise(scan, cells, ground, settings.min_height, self._ceiling, settings.voxel)
-        return without_mist(voxels, rays) if settings.drop_mist else voxels
+        return without_mist(voxels, scan, rays) if settings.drop_mist else voxels
 
     def boxes(self, voxels: Voxels, rays: float) -> tuple[Object3D, ...]:
         settings = self._settings

@@ -34,6 +34,8 @@ _CEILING = 2.0
 _UPRIGHT_DEPTH = 1.0
 # Where the ground is long unseen, a thing's lowest row of points lies above it, m/m and m.
 _SINK_RATE, _MAX_SINK = 0.015, 0.35
+# This near, the vehicle's own wheels vouch for the road, even where a car ahead hides it, m.
+_AT_THE_WHEELS = 8.0
 _EMPTY, _FLAT, _UPRIGHT = range(3)
 
 
@@ -114,11 +116,9 @@ def _advance(low: Array, high: Array, kinds: Array, ring_width: float, start: np
                 _borrow(low[ring], kinds[ring], height, slope, unseen, cost, direction)
         for sector in range(sectors):
             if kinds[ring, sector] == _UPRIGHT and not _is_mirrored(
-                low, high, ring, sector, height[sector]
+                low, high, ring, sector, height[sector], distance
             ):
-                height[sector] = _under(
-                    low[ring, sector], high[ring, sector], height[sector], unseen[sector]
-                )
+                height[sector] = _under(low[ring, sector], height[sector], unseen[sector])
             ground[ring, sector] = height[sector]
     return ground
 
@@ -129,21 +129,24 @@ def _is_expected(surprise: float, gap: float) -> bool:
 
 
 @kernel
-def _is_mirrored(low: Array, high: Array, ring: int, sector: int, predicted: float) -> bool:
-    """Whether the road shows just before, so that a point below it is a bumper's reflection."""
-    if ring == 0 or low[ring, sector] > predicted - _KERB / 2:
+def _is_mirrored(
+    low: Array, high: Array, ring: int, sector: int, predicted: float, distance: float
+) -> bool:
+    """Whether a cell's lowest point lies under a road that is known, and so is a reflection."""
+    if low[ring, sector] > predicted - _KERB / 2:
         return False
+    if distance < _AT_THE_WHEELS or abs(high[ring, sector] - predicted) < _KERB:
+        return True
     least, most = low[ring - 1, sector], high[ring - 1, sector]
     return bool(min(abs(least - predicted), abs(most - predicted)) < _KERB / 2)
 
 
 @kernel
-def _under(low: float, high: float, predicted: float, gap: float) -> float:
+def _under(low: float, predicted: float, gap: float) -> float:
     """The ground below an upright thing, which shows only that it cannot be higher."""
     if low > predicted - _KERB:
         return min(predicted, low - min(_SINK_RATE * gap, _MAX_SINK))
-    mirrored = abs(high - predicted) < _KERB  # the road itself, over its reflection of something
-    return low - _MAX_SINK if _is_expected(low - predicted, gap) and not mirrored else predicted
+    return low - _MAX_SINK if _is_expected(low - predicted, gap) else predicted
 
 
 @kernel

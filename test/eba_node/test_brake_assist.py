@@ -64,6 +64,12 @@ def settle(assist, items, speed=14.0, yaw_rate=0.0, sensors=BOTH):
     return alert
 
 
+@pytest.mark.parametrize(("score", "level"), [(0.15, SAFE), (0.5, BRAKE)])
+def test_an_obstacle_without_a_class_must_be_solid(assist, score, level):
+    item = thing("unknown", (1.5, 0.9, 1.2), 12, score=score, sensors=LIDAR)
+    assert settle(assist, [item]).level == level
+
+
 @dataclass
 class Case:
     title: str

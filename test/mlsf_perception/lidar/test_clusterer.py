@@ -146,11 +146,18 @@ def test_spray_is_no_solid_obstacle(street, start):
     assert all(box.score < 0.3 for box in scene.boxes(scan) if box.position[0] < 60)
 
 
-def test_spray_does_not_lengthen_the_car_that_throws_it_up(street):
-    scene = street().car(14.1, 0)
-    boxes = scene.boxes(spray(scene.scan(), 8, np.random.default_rng(0)))
+@pytest.mark.parametrize("gap", [12, 20, 26])
+def test_spray_does_not_lengthen_the_car_that_throws_it_up(street, gap):
+    scene = street().car(gap + 2.1, 0)
+    boxes = scene.boxes(spray(scene.scan(), gap - 4, np.random.default_rng(0)))
     (car,) = (box for box in boxes if box.score > SOLID)
-    assert footprint(car)[:, 0].min() == pytest.approx(12, abs=0.4)
+    assert footprint(car)[:, 0].min() == pytest.approx(gap, abs=0.4)
+
+
+def test_a_stray_return_before_a_tail_light_does_not_bring_its_car_nearer(street):
+    scene = street().car(7.1, 0)
+    (car,) = scene.boxes(np.vstack([scene.scan(), [(4.72, 0.4, -1.0, 0.6)]]))
+    assert footprint(car)[:, 0].min() == pytest.approx(5, abs=0.1)
 
 
 @pytest.mark.parametrize(("gap", "returned"), [(4, 0.05), (12, 0.3), (20, 0.5), (30, 0.6)])

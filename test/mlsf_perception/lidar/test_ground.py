@@ -55,7 +55,7 @@ def test_a_sloping_bonnet_in_the_blind_zone_is_no_ramp(street):
     assert car.size[0] > 2
 
 
-@pytest.mark.parametrize("x", [7.4, 7.6, 7.8])
+@pytest.mark.parametrize("x", [6.2, 6.6, 7.4, 7.6, 7.8])
 def test_a_bumpers_reflection_does_not_bring_its_car_nearer(street, x):
     scene = street().add(x, 0, (4, 1.7, 1.5))
     scan = scene.scan()
