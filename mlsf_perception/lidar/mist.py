@@ -1,13 +1,14 @@
 """Tells spray, dust and exhaust from surfaces.
 
 A surface stops nearly every ray that reaches its voxel. Mist stops a few, and returns little light.
-Further out, where a dark surface leaves lone points too, mist shows by the rays that pass it.
+Further ahead, where a dark surface leaves lone points too, mist shows by the rays that pass it.
 """
 
 import numpy as np
 
 from mlsf_core.types import Array, Scan
 from mlsf_perception.compiled import kernel
+from mlsf_perception.lidar.sight import is_passed
 from mlsf_perception.lidar.voxels import TALLNESS, Voxels
 
 DIM = 0.1
@@ -20,13 +21,8 @@ _MIST_FILL, _SURFACE_FILL = 0.08, 0.25
 _RAYS_FOR_VOXEL = 8.0
 # Among this many rays a lone point is a stray however bright, such as a tail light's halo.
 _RAYS_FOR_STRAY = 30.0
-# With fewer, a lone point is as likely the edge of something, and rays pass an edge too.
+# With fewer, a lone point is as likely a whole thin thing.
 _RAYS_FOR_SIGHT = 2.0
-# A line of sight is this wide and high, rad: about five rays of one beam.
-_SIGHT_WIDTH, _SIGHT_HEIGHT = 0.016, 0.007
-_COLUMNS, _ROWS = round(4 / _SIGHT_WIDTH), 64
-# So many rays that go on by this much, m, show that a voxel hides nothing.
-_PASSING, _BEHIND = 3, 0.1
 # More are not counted: close by, glossy black paint mirrors nearly all of them away.
 _MAX_RAYS = 20.0
 # What a cluster of lone, dim points is worth, by the rays through each voxel. Far away, a dark car
@@ -42,7 +38,7 @@ def rays_at_1m(scan_size: int, voxel: float) -> float:
 def without_mist(voxels: Voxels, scan: Scan, rays: float) -> Voxels:
     """Reuses the arrays. Done before clustering, as spray would join the car that throws it up."""
     mist, doubtful = _judge(voxels.centres, voxels.points, voxels.reflectance, rays)
-    mist[doubtful] = _count_passing(voxels.centres[doubtful], scan) >= _PASSING
+    mist[doubtful] = is_passed(voxels.centres[doubtful], scan)
     count = _move_solid_to_front(voxels, mist)
     return Voxels(*(column[:count] for column in voxels))
 
@@ -65,36 +61,8 @@ def _judge(
         dim, lone = reflectance[v] < DIM * points[v], points[v] == 1
         sparse = (rays > _RAYS_FOR_VOXEL) & (points[v] <= 1 + _MIST_FILL * min(rays, _MAX_RAYS))
         mist[v] = (sparse & dim) | (lone & (rays > _RAYS_FOR_STRAY))
-        doubtful[v] = lone & dim & (rays > _RAYS_FOR_SIGHT) & ~mist[v]
+        doubtful[v] = lone & dim & (rays > _RAYS_FOR_SIGHT) & (centres[v, 0] > 1) & ~mist[v]
     return mist, np.flatnonzero(doubtful)
-
-
-@kernel
-def _count_passing(places: Array, scan: Scan) -> Array:
-    """For each place, the points in its line of sight that lie behind it."""
-    first, following = np.full(_COLUMNS * _ROWS, -1, np.int32), np.empty(len(places), np.int32)
-    ranges, passing = np.empty(len(places)), np.zeros(len(places), np.int32)
-    nearest = np.inf
-    for k in range(len(places)):
-        sight, ranges[k] = _line_of_sight(places[k, 0], places[k, 1], places[k, 2])
-        following[k], first[sight], nearest = first[sight], k, min(nearest, ranges[k])
-    for i in range(len(scan)):
-        x, y, z = float(scan[i, 0]), float(scan[i, 1]), float(scan[i, 2])
-        if x * x + y * y > nearest**2:
-            sight, distance = _line_of_sight(x, y, z)
-            k = first[sight]
-            while k >= 0:
-                passing[k] += distance > ranges[k] + _BEHIND
-                k = following[k]
-    return passing
-
-
-@kernel
-def _line_of_sight(x: float, y: float, z: float) -> tuple[int, float]:
-    """Its number, and the range. Rows repeat, further apart than a road user is tall."""
-    distance, lean = np.sqrt(x * x + y * y), y / (abs(x) + abs(y))
-    column = int((1 + lean if x >= 0 else 3 - lean) / _SIGHT_WIDTH) % _COLUMNS
-    return int(np.floor(z / distance / _SIGHT_HEIGHT)) % _ROWS * _COLUMNS + column, distance
 
 
 @kernel
