@@ -10,7 +10,7 @@ from eba_node.path import DrivingPath
 from eba_node.reasons import describe, with_caveats
 from eba_node.scenery import against_scenery
 from eba_node.settings import BrakeSettings
-from eba_node.threat import Threat, assess
+from eba_node.threat import RELEASE_SLACK, Threat, assess
 from eba_node.trails import Trails
 from eba_node.watch import Watch
 from mlsf_core.types import SECOND, Alert, Level, Objects, Sensor, Stamp
@@ -27,8 +27,6 @@ _AWARE = 0.6
 _STOPPED = 0.1
 # BRAKE comes in the last frame that leaves time, at 10 Hz, and half a frame for range errors, s.
 _LAST_FRAME = 0.15
-# While braking, an object has to clear the path by this much before it counts as gone, m.
-_RELEASE_SLACK = 0.5
 # The share of a driver's steering that is still counted on when it is time to brake.
 _TRUST_TO_BRAKE = 0.5
 # The detector's score from which its boxes are seldom wrong.
@@ -76,7 +74,7 @@ class BrakeAssist:
         for item in obstacles(tracks, path, self._vehicle, self._lidar, settings):
             watch = next((watch for watch in waiting if watch.follows(item)), None)
             braking = watch is not None and watch.level(stamp, settings) == Level.BRAKE
-            threat = assess(item, path, tracks.ego, settings, _RELEASE_SLACK if braking else 0.0)
+            threat = assess(item, path, tracks.ego, settings, RELEASE_SLACK if braking else 0.0)
             if threat is None:
                 continue
             if watch is None:

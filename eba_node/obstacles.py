@@ -7,7 +7,7 @@ import numpy as np
 from calibration.rig import Lidar, Vehicle
 from eba_node.path import DrivingPath
 from eba_node.settings import BrakeSettings
-from eba_node.threat import HORIZON
+from eba_node.threat import HORIZON, RELEASE_SLACK
 from mlsf_core.types import UNKNOWN, Object3D, Objects
 
 # Something flat is the road, on a slope too, unless it hangs higher than this like a boom, m.
@@ -29,7 +29,9 @@ def obstacles(
     radius = np.hypot(length, width) / 2
     reach = radius + np.hypot(vx, vy) * HORIZON
     own_reach = (tracks.ego.velocity or (0.0,))[0] * HORIZON
-    in_reach = (np.abs(across) < path.width + reach) & (along < own_reach + reach)
+    in_reach = (np.abs(across) < path.width / 2 + RELEASE_SLACK + reach) & (
+        along < own_reach + reach
+    )
     bottom = z + lidar.height - height / 2
     in_the_way = ((height > settings.ground_clearance) | (bottom > _ALOFT)) & (
         bottom < vehicle.height

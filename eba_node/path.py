@@ -1,7 +1,8 @@
 """Where the vehicle is going, if the driver holds the wheel still."""
 
+from cmath import rect
 from dataclasses import dataclass
-from math import atan2, hypot, inf, radians
+from math import atan2, hypot, inf, radians, sin
 
 import numpy as np
 
@@ -52,13 +53,12 @@ class DrivingPath:
         along = np.arctan2(bend * x, 1 - bend * y) / bend
         return along, (1 - np.hypot(bend * x, 1 - bend * y)) / bend
 
-    def place(self, along: Array, across: Array | float) -> Array:
+    def place(self, along: float, across: float) -> Vector2:
         """The inverse of `locate`."""
         turn = self.curvature * along
-        chord = along * np.sinc(turn / (2 * np.pi))
-        x = chord * np.cos(turn / 2) - across * np.sin(turn)
-        y = chord * np.sin(turn / 2) + across * np.cos(turn)
-        return np.column_stack([x, y]) @ rotation_2d(self.heading).T + self.start
+        chord = along * (sin(turn / 2) / (turn / 2) if turn else 1.0)
+        offset = rect(chord, self.heading + turn / 2) + 1j * rect(across, self.heading + turn)
+        return self.start[0] + offset.real, self.start[1] + offset.imag
 
     def direction(self, along: float) -> float:
         return self.heading + self.curvature * along
@@ -66,6 +66,6 @@ class DrivingPath:
     def outline(self, length: float) -> tuple[Vector2, ...]:
         """Out along the right edge and back along the left."""
         steps = _OUTLINE_STEPS if abs(self.curvature) >= _STRAIGHT else 1
-        along = np.linspace(0, min(length, self.reach), steps + 1)
-        edges = self.place(along, -self.width / 2), self.place(along[::-1], self.width / 2)
-        return tuple((x, y) for x, y in np.vstack(edges).tolist())
+        marks = [min(length, self.reach) * step / steps for step in range(steps + 1)]
+        right = [self.place(along, -self.width / 2) for along in marks]
+        return (*right, *[self.place(along, self.width / 2) for along in reversed(marks)])

@@ -14,6 +14,8 @@ from mlsf_core.types import UNKNOWN, Array, EgoMotion, Object3D
 
 # Drivers are not yet expected to react to what is further off, s.
 HORIZON = 4.0
+# While braking, an object has to clear the path by this much before it counts as gone, m.
+RELEASE_SLACK = 0.5
 _STEP = 0.05
 # Goes on past the horizon, for as long as a stop from motorway speed takes.
 _TIMES = np.arange(0, 2 * HORIZON, _STEP)

@@ -7,16 +7,14 @@ is seen whole, so a line through its last few places gives its velocity sooner a
 
 from cmath import rect
 from dataclasses import replace
-from itertools import combinations
-from math import copysign, dist, hypot, sqrt
-from statistics import median
-from typing import NamedTuple
+from math import copysign, hypot, isnan, nan, sqrt
 
 import numpy as np
 
 from eba_node.path import DrivingPath
 from mlsf_core.geometry import turned_sides
-from mlsf_core.types import SECOND, Object3D, Objects, Sensor, Stamp, Vector2
+from mlsf_core.types import SECOND, Array, Object3D, Objects, Sensor, Stamp, Vector2, Vector3
+from mlsf_perception.compiled import kernel
 
 # From a child to an adult on a bicycle, m.
 _HEIGHTS, _MAX_LENGTH = (0.8, 2.3), 2.3
@@ -35,6 +33,9 @@ _NOISE, _ANGULAR_NOISE = 0.03, 0.001
 _SIGNIFICANT = 3.0
 # Places that scatter more than this, times their number, about their line belong to a bush, m.
 _SCATTER = 0.03
+# A trail has a row for each footstep: the time before the latest frame, x and y in that frame, and
+# half the breadth.
+_NO_TRAIL = np.zeros((0, 4))
 
 
 def is_person_sized(item: Object3D) -> bool:
@@ -42,25 +43,12 @@ def is_person_sized(item: Object3D) -> bool:
     return _HEIGHTS[0] < height < _HEIGHTS[1] and length < _MAX_LENGTH and width < _MAX_LENGTH
 
 
-class _Footstep(NamedTuple):
-    time: float
-    """Before the latest frame, so never positive."""
-    place: complex
-    """In the LiDAR's latest frame."""
-    half_breadth: float
-
-    @classmethod
-    def of(cls, item: Object3D) -> "_Footstep":
-        """Unlike the middle, the near side stays put when a box is completed to a class's size."""
-        (x, y, _), (length, width, _) = item.position, item.size
-        depth, breadth = turned_sides(length, width, item.yaw)
-        return cls(0.0, complex(x - depth / 2, y), breadth / 2)
-
-
 class Trails:
     def __init__(self) -> None:
         self._stamp: Stamp = 0
-        self._trails: dict[int, list[_Footstep]] = {}
+        self._trails: dict[int, Array] = {}
+        # Compiles the kernels, or loads them from the cache.
+        _speeds(_extended(_NO_TRAIL, 0.0, 0j, 0j, (0.0, 0.0, 0.0)), 0.0, 0.0)
 
     def refine(self, tracks: Objects, path: DrivingPath) -> Objects:
         seconds, self._stamp = (tracks.stamp - self._stamp) / SECOND, tracks.stamp
@@ -75,51 +63,74 @@ class Trails:
         for index, ahead, aside in zip(people, along.tolist(), across.tolist(), strict=True):
             item = items[index]
             if ahead > 0 and abs(aside) < _MAX_ASIDE and Sensor.LIDAR in item.sensors:
-                self._trails[item.id] = trail = [
-                    _Footstep(time - seconds, (place - shift) * rotation, half_breadth)
-                    for time, place, half_breadth in earlier.get(item.id, ())
-                    if -_MEMORY_AHEAD < time - seconds < 0
-                ]
-                trail.append(_Footstep.of(item))
+                trail = earlier.get(item.id, _NO_TRAIL)
+                trail = _extended(trail, seconds, shift, rotation, _footstep(item))
                 side = copysign(1, aside) if abs(aside) > path.width / 2 else 0.0
-                items[index] = _with_velocity_of(trail, side, item)
+                fits = _speeds(trail, side, _NOISE + _ANGULAR_NOISE * item.position[0])
+                self._trails[item.id], items[index] = trail, _with_speeds(fits, item)
         return replace(tracks, items=tuple(items))
 
 
-def _with_velocity_of(trail: list[_Footstep], side: float, item: Object3D) -> Object3D:
-    """`side` is 1 left of the path and -1 right of it."""
-    ahead = [(time, place.real) for time, place, _ in trail]
-    # Of something that comes out of hiding, only the edge towards the path shows how it moves.
-    edge = [(time, p.imag - side * half) for time, p, half in trail if time > -_MEMORY_ASIDE]
-    noise = _NOISE + _ANGULAR_NOISE * item.position[0]
-    fits = _fit(ahead, noise), _fit(edge, noise)
-    if fits == (None, None) or hypot(*item.velocity) > _MAX_SPEED:
+def _footstep(item: Object3D) -> Vector3:
+    """Unlike the middle, the near side stays put when a box is completed to a class's size."""
+    (x, y, _), (length, width, _) = item.position, item.size
+    depth, breadth = turned_sides(length, width, item.yaw)
+    return x - depth / 2, float(y), breadth / 2
+
+
+def _with_speeds(fits: tuple[Vector2, Vector2], item: Object3D) -> Object3D:
+    if (isnan(fits[0][0]) and isnan(fits[1][0])) or hypot(*item.velocity) > _MAX_SPEED:
         return item
     velocity, acceleration = list(item.velocity), list(item.acceleration)
     covariance = list(item.covariance)
-    for axis, fit in enumerate(fits):
-        if fit is not None:
-            velocity[axis], acceleration[axis], covariance[10 + 5 * axis] = fit[0], 0.0, fit[1] ** 2
+    for axis, (speed, doubt) in enumerate(fits):
+        if not isnan(speed):
+            velocity[axis], acceleration[axis], covariance[10 + 5 * axis] = speed, 0.0, doubt**2
     (vx, vy), (ax, ay) = velocity, acceleration
     return replace(item, velocity=(vx, vy), acceleration=(ax, ay), covariance=tuple(covariance))
 
 
-def _fit(places: list[Vector2], noise: float) -> tuple[float, float] | None:
-    """The speed and its standard deviation, if the times and places tell."""
+@kernel
+def _extended(
+    trail: Array, seconds: float, shift: complex, rotation: complex, footstep: Vector3
+) -> Array:
+    """The trail as seen after the vehicle's move, with one more footstep."""
+    moved, count = np.zeros((len(trail) + 1, 4)), 0
+    for time, x, y, half_breadth in trail:
+        if -_MEMORY_AHEAD < time - seconds < 0:
+            place = (complex(x, y) - shift) * rotation
+            moved[count] = time - seconds, place.real, place.imag, half_breadth
+            count += 1
+    moved[count, 1:] = footstep
+    return moved[: count + 1]
+
+
+@kernel
+def _speeds(trail: Array, side: float, noise: float) -> tuple[Vector2, Vector2]:
+    """Along x and y. `side` is 1 left of the path and -1 right of it."""
+    recent = trail[np.count_nonzero(trail[:, 0] <= -_MEMORY_ASIDE) :]
+    # Of something that comes out of hiding, only the edge towards the path shows how it moves.
+    edge = recent[:, 2] - side * recent[:, 3]
+    return _fit(trail[:, 0], trail[:, 1].copy(), noise), _fit(recent[:, 0], edge, noise)
+
+
+@kernel
+def _fit(times: Array, places: Array, noise: float) -> Vector2:
+    """The speed and its standard deviation; NaN if the times and places do not tell."""
     count = len(places)
     if count < _FEWEST:
-        return None
+        return nan, nan
     # The median of all pairs' slopes (Theil and Sen) ignores a place or two that jumped.
-    speed = median([(b - a) / (end - start) for (start, a), (end, b) in combinations(places, 2)])
-    scatter = _spread([place - speed * time for time, place in places]) / sqrt(count - 2)
-    doubt = max(scatter, noise) / _spread([time for time, _ in places])
+    slopes = [
+        (places[end] - places[start]) / (times[end] - times[start])
+        for end in range(count)
+        for start in range(end)
+    ]
+    speed = float(np.median(np.array(slopes)))
+    scatter = (places - speed * times).std() * sqrt(count / (count - 2))
+    doubt = max(scatter, noise) / (times.std() * sqrt(count))
     if scatter > _SCATTER * count:
-        return None
+        return nan, nan
     if abs(speed) > _SIGNIFICANT * doubt:
         return speed, doubt
-    return (0.0, doubt) if count >= _ENOUGH else None
-
-
-def _spread(values: list[float]) -> float:
-    """The root of the summed squares about the mean."""
-    return dist(values, [sum(values) / len(values)] * len(values))
+    return (0.0, doubt) if count >= _ENOUGH else (nan, nan)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlsf_core.types import Array, Object3D, Vector2
+from mlsf_core.types import Array, Box, Object3D, Vector2
 
 _FOOTPRINT_SIGNS = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]])
 
@@ -37,6 +37,14 @@ def box_iou(first: ArrayLike, second: ArrayLike) -> Array:
     shared = box_intersection(first, second)
     union = box_area(first)[:, None] + box_area(second)[None] - shared
     return shared / np.maximum(union, 1e-12)
+
+
+def pair_iou(first: Box, second: Box) -> float:
+    """`box_iou` of two boxes, without the cost of arrays."""
+    width = max(min(first[2], second[2]) - max(first[0], second[0]), 0)
+    shared = width * max(min(first[3], second[3]) - max(first[1], second[1]), 0)
+    areas = sum(max(box[2] - box[0], 0) * max(box[3] - box[1], 0) for box in (first, second))
+    return shared / max(areas - shared, 1e-12)
 
 
 def rotation_2d(angle: float) -> Array:

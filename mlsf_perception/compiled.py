@@ -28,4 +28,5 @@ def kernel(function: F) -> F:
 
 def kernel_input(values: Array, dtype: DTypeLike) -> Array:
     """In the one layout that a kernel is warmed up with: any other would compile it again."""
-    return np.require(values, dtype, ("C_CONTIGUOUS", "ALIGNED", "WRITEABLE"))
+    values = np.asarray(values, dtype)
+    return values if values.flags.carray else values.copy()

@@ -25,7 +25,7 @@ def cell_centres(rows: int, columns: int, stride: int) -> Array:
     return (np.mgrid[:columns, :rows].T.reshape(-1, 2) + 0.5) * stride
 
 
-def decode_boxes(values: Array, centres: Array, stride: float) -> Array:
+def decode_boxes(values: Array, centres: Array, stride: Array | float) -> Array:
     middles = centres + (values[:, :2] - NEUTRAL) * OFFSET_GAIN * stride
     sizes = np.exp((values[:, 2:] - NEUTRAL) * SIZE_GAIN) * NEUTRAL_SIZE * stride
     return np.hstack([middles - sizes / 2, middles + sizes / 2])

@@ -18,20 +18,19 @@ from mlsf_perception.detection.suppression import Candidates
 def decode(outputs: Sequence[Array], spec: ModelSpec, min_score: float) -> Candidates:
     decoders = {"dense": _dense, "zoo_ssd": decode_zoo_ssd, "ultralytics": decode_ultralytics}
     found = decoders.get(spec.head, _anchored)(outputs, spec, min_score)
-    return found.take(np.isin(found.classes, [i for i, name in enumerate(spec.classes) if name]))
+    wanted = {kind for kind, name in enumerate(spec.classes) if name}
+    return found.take(np.array([kind in wanted for kind in found.classes.tolist()], bool))
 
 
 def _dense(outputs: Sequence[Array], spec: ModelSpec, min_score: float) -> Candidates:
-    levels = []
+    levels, least = [], logit(min_score)
     for logits, values in zip(outputs[::2], outputs[1::2], strict=True):
-        stride = spec.image_size[0] / logits.shape[1]
-        rows, columns, classes = np.unravel_index(
-            np.flatnonzero(logits >= logit(min_score)), logits.shape
-        )
-        centres = (np.column_stack([columns, rows]) + 0.5) * stride
-        boxes = decode_boxes(values[rows, columns], centres, stride)
-        levels.append((boxes, classes, expit(logits[rows, columns, classes])))
-    return Candidates(*(np.concatenate(values) for values in zip(*levels, strict=True)))
+        places = np.unravel_index((logits >= least).ravel().nonzero()[0], logits.shape)
+        strides = np.full(len(places[0]), spec.image_size[0] / logits.shape[1])
+        levels.append((*places, strides, values[places[:2]], logits[places]))
+    rows, columns, classes, strides, values, logits = map(np.concatenate, zip(*levels, strict=True))
+    centres = (np.array([columns, rows]) + 0.5) * strides
+    return Candidates(decode_boxes(values, centres.T, strides[:, None]), classes, expit(logits))
 
 
 def _anchored(outputs: Sequence[Array], spec: ModelSpec, min_score: float) -> Candidates:

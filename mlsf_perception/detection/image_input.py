@@ -31,5 +31,7 @@ def prepare(image: Array, size: tuple[int, int], stretch: bool) -> tuple[Array, 
     # Linear interpolation is the faster, but skips pixels once it shrinks by more than half.
     method = cv2.INTER_AREA if zoom.max() < 0.5 else cv2.INTER_LINEAR
     canvas = np.zeros((*size[::-1], 3), dtype=np.uint8)
-    canvas[:height, :width] = brighten(cv2.resize(image, (width, height), interpolation=method))
+    shown = cv2.resize(image, (width, height), canvas[:height, :width], interpolation=method)
+    if (brighter := brighten(shown)) is not shown:
+        shown[:] = brighter
     return canvas, zoom

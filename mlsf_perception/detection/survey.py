@@ -91,12 +91,17 @@ def _broken_rows(grey: Array) -> Array:
     stride = grey.shape[1] // _SAMPLED_COLUMNS
     left, right = (np.ascontiguousarray(part[:, ::stride]) for part in (grey[:, :-1], grey[:, 1:]))
     along, down = _row_difference(left, right)[1:], _row_difference(left[1:], left[:-1])
-    far = np.pad(_row_difference(left[_ROW_LAG:], left[:-_ROW_LAG]), _ROW_LAG // 2, mode="edge")
+    far = _padded(_row_difference(left[_ROW_LAG:], left[:-_ROW_LAG]), _ROW_LAG // 2)
     usual = [cv2.blur(rows, (1, _ROW_WINDOW)).ravel() for rows in (along, down, far)]
     shuffled = (usual[1] > _SHUFFLED * usual[2]) & (usual[1] > _BREAK * usual[0] + _LEAST_BREAK)
-    padded = np.pad(down, 1, mode="edge")
+    padded = _padded(down, 1)
     seam = down > _BREAK * np.maximum(padded[:-2], padded[2:]) + _LEAST_BREAK
     return np.asarray(shuffled | seam)
+
+
+def _padded(values: Array, width: int) -> Array:
+    """With both ends repeated. `np.pad` takes ten times as long."""
+    return values.take(np.arange(-width, len(values) + width), mode="clip")
 
 
 def _row_difference(first: Array, second: Array) -> Array:

@@ -5,6 +5,7 @@ from mlsf_core.types import Detections, Objects, Stamp
 from mlsf_perception.fusion.matching import Matching
 from mlsf_perception.fusion.placement import place
 from mlsf_perception.fusion.settings import FusionSettings
+from mlsf_perception.tracking import assignment
 
 __all__ = ["CentralFusion", "FusionSettings"]
 
@@ -16,6 +17,7 @@ class CentralFusion:
         self._rig = rig
         self._camera = rig.main_camera
         self._settings = settings
+        assignment.warm_up()
         self(0, None, None)  # compiles the kernels, or loads them from the cache
 
     def __call__(

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mlsf_core.geometry import as_boxes, box_area, box_intersection, box_iou
-from mlsf_core.types import Array, Detection, Object3D
+from mlsf_core.geometry import as_boxes, box_area, box_intersection, box_iou, pair_iou
+from mlsf_core.types import Box, Detection, Object3D
 from mlsf_perception.fusion.builds import BUILDS, akin
 from mlsf_perception.fusion.ranging import Range
 
@@ -28,10 +28,10 @@ _REPEATED = 0.5
 _SAME_BOX = 0.6
 
 
-def fit(detection: Detection, images: Array) -> float:
-    """The IoU with the outline around the (N, 4) images of a LiDAR object's pieces."""
-    outline = (*images[:, :2].min(axis=0), *images[:, 2:].max(axis=0))
-    return float(box_iou([detection.box], [outline])[0, 0])
+def fit(detection: Detection, images: Sequence[Box]) -> float:
+    """The IoU with the outline around the images of a LiDAR object's pieces."""
+    lefts, tops, rights, bottoms = zip(*images, strict=True)
+    return pair_iou(detection.box, (min(lefts), min(tops), max(rights), max(bottoms)))
 
 
 def supported(detection: Detection, overlap: float, item: Object3D) -> float:

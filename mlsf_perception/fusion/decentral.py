@@ -1,11 +1,13 @@
 """Decentralised fusion (ODSF): each sensor's own tracks become one list."""
 
+import numpy as np
+
 from calibration.rig import Rig
 from mlsf_core.types import SECOND, Detections, EgoMotion, Object3D, Objects, Sensor, Stamp
 from mlsf_perception.fusion.builds import akin
 from mlsf_perception.fusion.camera_tracks import CameraTracks
 from mlsf_perception.fusion.completion import overlaps
-from mlsf_perception.fusion.identities import Identities, Source
+from mlsf_perception.fusion.identities import Identities, Ties, camera_source, lidar_source
 from mlsf_perception.fusion.labels import LabelMemory
 from mlsf_perception.fusion.matching import Matching
 from mlsf_perception.fusion.settings import FusionSettings
@@ -15,7 +17,8 @@ from mlsf_perception.tracking.tracker import TrackerSettings
 # less often than boxes that cross in the image; a track without a class is often a fragment.
 _CLASSIFIED, _IMAGE, _UNCLASSIFIED, _PIECE = 1.0, 0.8, 0.4, 0.1
 
-_Fused = tuple[Object3D, dict[Source, float]]
+_Fused = tuple[Object3D, dict[int, float]]
+"""With the weight of each of its sources."""
 
 
 class TrackFusion:
@@ -43,11 +46,38 @@ class TrackFusion:
             self._labels.keep_only({track.id for track in lidar_tracks.items})
         fused = [self._by_both(matching, row) for row in matching.groups]
         named = [item for item, _ in fused]
-        fused += [self._by_lidar(matching, c, named, elapsed) for c in matching.lidar_only()]
+        bare = []
+        for column in matching.lidar_only():
+            known = matching.items[column].id in self._labels
+            if known and (recalled := self._recalled(matching, column, named, elapsed)):
+                fused.append(recalled)
+            else:
+                bare.append(column)
         fused += self._by_camera(matching, named, stamp, ego)
-        ids = self._identities.assign([sources for _, sources in fused], elapsed)
-        items = [item.tagged(item.box, key) for (item, _), key in zip(fused, ids, strict=True)]
-        return Objects(stamp, tuple(items), matching.sensors, ego)
+        return Objects(
+            stamp, self._identified(fused, bare, matching, elapsed), matching.sensors, ego
+        )
+
+    def _identified(
+        self, fused: list[_Fused], bare: list[int], matching: Matching, elapsed: float
+    ) -> tuple[Object3D, ...]:
+        """`bare` are the columns without a class. A street has hundreds, so they go in bulk."""
+        tracks, boxes = matching.items, matching.image_boxes
+        parts = [(s, row, w) for row, (_, own) in enumerate(fused) for s, w in own.items()]
+        parts += [
+            (lidar_source(tracks[column].id), row, _UNCLASSIFIED)
+            for row, column in enumerate(bare, len(fused))
+        ]
+        sources, rows, weights = zip(*parts, strict=True) if parts else ((), (), ())
+        ties = Ties(np.array(sources, int), np.array(rows, int), np.array(weights))
+        ids = self._identities.assign(len(fused) + len(bare), ties, elapsed)
+        return (
+            *[item.tagged(item.box, key) for (item, _), key in zip(fused, ids, strict=False)],
+            *[
+                tracks[c].tagged(boxes[c], key)
+                for c, key in zip(bare, ids[len(fused) :], strict=True)
+            ],
+        )
 
     def _advance(self, stamp: Stamp) -> float:
         """The seconds since the last frame."""
@@ -62,22 +92,22 @@ class TrackFusion:
         item = matching.fused(row, self._labels.vote(main, matching.detections[row]))
         self._labels.note(main, item)
         sources = {
-            (Sensor.LIDAR, main): _CLASSIFIED,
-            (Sensor.CAMERA, matching.detections[row].id): _IMAGE,
+            lidar_source(main): _CLASSIFIED,
+            camera_source(matching.detections[row].id): _IMAGE,
         }
-        return item, sources | {(Sensor.LIDAR, other): _PIECE for other in others}
+        return item, sources | {lidar_source(other): _PIECE for other in others}
 
-    def _by_lidar(
+    def _recalled(
         self, matching: Matching, column: int, named: list[Object3D], elapsed: float
-    ) -> _Fused:
+    ) -> _Fused | None:
         track = matching.unmatched(column)
         watched = track.box is not None and Sensor.CAMERA in matching.sensors
         if known := self._labels.recall(track.id, elapsed if watched else 0.0):
             item = matching.recalled(column, known)
             if not _repeats(item, named):
                 named.append(item)
-                return item, {(Sensor.LIDAR, track.id): _CLASSIFIED}
-        return track, {(Sensor.LIDAR, track.id): _UNCLASSIFIED}
+                return item, {lidar_source(track.id): _CLASSIFIED}
+        return None
 
     def _by_camera(
         self, matching: Matching, others: list[Object3D], stamp: Stamp, ego: EgoMotion
@@ -91,7 +121,7 @@ class TrackFusion:
         ]
         placed = self._camera_tracks.update(stamp, tracks, depths, ego)
         return [
-            (item, {(Sensor.CAMERA, track.id): _IMAGE})
+            (item, {camera_source(track.id): _IMAGE})
             for row, track, item in zip(rows, tracks, placed, strict=True)
             if row in alone and item and not _repeats(item, others)
         ]

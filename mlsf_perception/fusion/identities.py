@@ -1,16 +1,13 @@
 """Ids for fused tracks that outlive the id of either sensor's track."""
 
-from collections.abc import Mapping, Sequence
-from itertools import count
+from dataclasses import dataclass
 from math import exp
 
 import numpy as np
 
-from mlsf_core.types import NO_ID, Sensor
+from mlsf_core.types import NO_ID, Array
 from mlsf_perception.tracking.assignment import assign
-
-Source = tuple[Sensor, int]
-"""A sensor and the id of one of its tracks."""
+from mlsf_perception.tracking.columns import Columns
 
 # A tie fades with this time constant: a wrong match of a few frames cannot outweigh it, s.
 _FADING = 1.0
@@ -18,36 +15,61 @@ _FADING = 1.0
 _FORGOTTEN = 0.05
 
 
+def lidar_source(track_id: int) -> int:
+    return 2 * track_id
+
+
+def camera_source(track_id: int) -> int:
+    return 2 * track_id + 1
+
+
+@dataclass(eq=False)
+class Ties(Columns):
+    """Weighted pairs of two kinds of number."""
+
+    first: Array
+    second: Array
+    weight: Array
+
+    def summed(self) -> "Ties":
+        """With each pair once, in order."""
+        if not len(self):
+            return self
+        first, second, weight = vars(self.take(np.lexsort((self.second, self.first)))).values()
+        new = np.ones(len(first), bool)
+        new[1:] = (first[1:] != first[:-1]) | (second[1:] != second[:-1])
+        return Ties(first[new], second[new], np.add.reduceat(weight, new.nonzero()[0]))
+
+
 class Identities:
     """Each frame that a track spends in a fused object ties it more to that object's id."""
 
     def __init__(self) -> None:
-        self._ties: dict[tuple[Source, int], float] = {}
-        self._unused = count()
+        self._ties = Ties(np.zeros(0, int), np.zeros(0, int), np.zeros(0))  # source and id
+        self._unused = 0
 
-    def assign(self, objects: Sequence[Mapping[Source, float]], elapsed: float) -> list[int]:
-        """A distinct id for each object, which is given as the weights of its own sources."""
-        share = exp(-elapsed / _FADING)
-        ties = {key: tie * share for key, tie in self._ties.items() if tie * share > _FORGOTTEN}
-        self._ties = ties
-        ids = [next(self._unused) if key == NO_ID else key for key in self._claimed(objects)]
-        for identity, sources in zip(ids, objects, strict=True):
-            for source, weight in sources.items():
-                key = source, identity
-                ties[key] = ties.get(key, 0.0) + weight
-        return ids
-
-    def _claimed(self, objects: Sequence[Mapping[Source, float]]) -> list[int]:
-        row_of = {source: row for row, sources in enumerate(objects) for source in sources}
-        claims: dict[tuple[int, int], float] = {}
-        for (source, identity), tie in self._ties.items():
-            if (row := row_of.get(source)) is not None:
-                claims[row, identity] = claims.get((row, identity), 0.0) + tie
-        ids = np.full(len(objects), NO_ID)
-        if claims:
-            rows, known = (np.array(side) for side in zip(*claims, strict=True))
-            # Ids grow without bound, and `assign` keeps a count for every column.
-            columns = np.searchsorted(np.sort(known), known)
-            chosen = assign(rows, columns, np.fromiter(claims.values(), float))
-            ids[rows[chosen]] = known[chosen]
+    def assign(self, count: int, parts: Ties, elapsed: float) -> list[int]:
+        """A distinct id for each of `count` objects. `parts` ties each source to its object."""
+        self._ties.weight *= exp(-elapsed / _FADING)
+        ties = self._ties.where(self._ties.weight > _FORGOTTEN)
+        ids = np.full(count, NO_ID)
+        claims = _claims(parts, ties)
+        # Ids grow without bound, and `assign` keeps a count for every column.
+        columns = np.sort(claims.second).searchsorted(claims.second)
+        chosen = assign(claims.first, columns, claims.weight)
+        ids[claims.first[chosen]] = claims.second[chosen]
+        new = (ids == NO_ID).nonzero()[0]
+        ids[new] = self._unused + np.arange(len(new))
+        self._unused += len(new)
+        self._ties = ties.joined(Ties(parts.first, ids[parts.second], parts.weight)).summed()
         return list(ids.tolist())
+
+
+def _claims(parts: Ties, ties: Ties) -> Ties:
+    """Of each object on each id that one of its sources is tied to."""
+    if not len(parts):
+        return parts
+    order = parts.first.argsort()
+    part = order.take(parts.first.searchsorted(ties.first, sorter=order), mode="clip")
+    present = parts.first[part] == ties.first
+    return Ties(parts.second[part], ties.second, ties.weight).where(present).summed()

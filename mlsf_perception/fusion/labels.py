@@ -26,6 +26,9 @@ class LabelMemory:
         self._patience = patience
         self._records: dict[int, _Record] = {}
 
+    def __contains__(self, track_id: int) -> bool:
+        return track_id in self._records
+
     def vote(self, track_id: int, detection: Detection) -> str:
         """Counts the detection's class by its score, and returns the class that leads."""
         record = self._records.setdefault(track_id, _Record())
@@ -39,9 +42,7 @@ class LabelMemory:
 
     def recall(self, track_id: int, unseen_for: float) -> Object3D | None:
         """`unseen_for` is this frame's time in the view of a working camera, else zero."""
-        record = self._records.get(track_id)
-        if record is None:
-            return None
+        record = self._records[track_id]
         record.doubt += unseen_for
         trusted = max(record.votes.values()) >= _VOTES_TO_KEEP and record.doubt <= self._patience
         return record.item if trusted else None

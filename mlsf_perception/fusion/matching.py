@@ -28,6 +28,7 @@ class Matching:
         if seen and seen.has_image:
             self.sensors |= _CAMERA
         self._views = Views.of(self.items, self._camera)
+        self.image_boxes = self._views.image_boxes
         self.ranges = [best_range(d, self._camera, rig.lidar.height) for d in self.detections]
         overlaps = Overlaps(self.detections, self._views)
         pairs = pair(self.detections, self.ranges, self.items, overlaps, settings)
@@ -72,7 +73,7 @@ class Matching:
 
     def unmatched(self, column: int) -> Object3D:
         """A LiDAR object as it came, with its image box."""
-        item, box = self.items[column], self._views.image_boxes[column]
+        item, box = self.items[column], self.image_boxes[column]
         return item if item.box == box else item.tagged(box, item.id)
 
     def recalled(self, column: int, known: Object3D) -> Object3D:
@@ -86,7 +87,7 @@ class Matching:
         """Rescores a box by what the LiDAR has there. A match that stays weak is undone."""
         detection = self.detections[row]
         if columns := self.groups.get(row):
-            fit = confidence.fit(detection, self._views.boxes[columns])
+            fit = confidence.fit(detection, self._views.boxes[columns].tolist())
             score = confidence.supported(detection, fit, self.items[columns[0]])
             if score >= self._settings.min_score_to_name:
                 self.detections[row] = replace(detection, score=score)

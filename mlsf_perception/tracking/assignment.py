@@ -2,13 +2,13 @@
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
 from mlsf_core.types import Array
+from mlsf_perception.compiled import kernel, kernel_input
 
 # A table grows with the square of its pairs, so beyond this many they are solved in batches.
-_BATCH = 600
+_BATCH = 200
+_SETTLED = -1
 
 
 def assign(rows: Array, columns: Array, gains: Array) -> Array:
@@ -16,35 +16,90 @@ def assign(rows: Array, columns: Array, gains: Array) -> Array:
 
     Gains are positive.
     """
-    alone = (np.bincount(rows)[rows] == 1) & (np.bincount(columns)[columns] == 1)
-    chosen, contested = alone.nonzero()[0], (~alone).nonzero()[0]
-    if not len(contested):
-        return chosen
-    batches = [contested[batch] for batch in _unrelated(rows[contested], columns[contested])]
-    winners = [batch[_solve(rows[batch], columns[batch], gains[batch])] for batch in batches]
-    return np.sort(np.concatenate([chosen, *winners]))
+    rows, columns = kernel_input(rows, np.intp), kernel_input(columns, np.intp)
+    # Rounded, so that the last bits of an input cannot break a tie.
+    gains = np.asarray(gains, float).round(9)
+    chosen, batches, count = _settle(rows, columns, gains)
+    for number in range(count):
+        table, pairs = _tabulate(rows, columns, gains, batches, number)
+        winners = pairs[linear_sum_assignment(table)]
+        chosen[winners[winners >= 0]] = True
+    return chosen.nonzero()[0]
 
 
-def _solve(rows: Array, columns: Array, gains: Array) -> Array:
-    row, column = _ranks(rows), _ranks(columns)
+def warm_up() -> None:
+    """Compiles the kernels, or loads them from the cache."""
+    assign(np.array([0, 0, 1]), np.array([0, 1, 1]), np.ones(3))
+
+
+@kernel
+def _settle(rows: Array, columns: Array, gains: Array) -> tuple[Array, Array, int]:
+    """Where pairs compete for a single row or column, as most do, the best one is chosen.
+
+    The others get the number of a batch, and batches share no row or column.
+    """
+    chosen, batches = np.zeros(len(rows), np.bool_), np.full(len(rows), _SETTLED)
+    groups, size = _connect(rows, columns)
+    best, members = np.full(size, -1), np.zeros(size, np.intp)
+    varies = np.zeros((size, 2), np.bool_)
+    for pair, group in enumerate(groups):
+        rival = pair if best[group] < 0 else best[group]
+        varies[group, 0] |= rows[pair] != rows[rival]
+        varies[group, 1] |= columns[pair] != columns[rival]
+        best[group] = pair if gains[pair] > gains[rival] else rival
+        members[group] += 1
+    batch_of, count, load = np.full(size, _SETTLED), 0, _BATCH
+    for group in range(size):
+        if varies[group, 0] and varies[group, 1]:
+            if load >= _BATCH:
+                count, load = count + 1, 0
+            batch_of[group], load = count - 1, load + members[group]
+        elif members[group]:
+            chosen[best[group]] = True
+    for pair, group in enumerate(groups):
+        batches[pair] = batch_of[group]
+    return chosen, batches, count
+
+
+@kernel
+def _connect(rows: Array, columns: Array) -> tuple[Array, int]:
+    """For each pair, a number that all pairs linked to it share; and a bound on these numbers."""
+    if not len(rows):
+        return rows, 0
+    first_column = rows.max() + 1
+    parents, groups = np.arange(first_column + columns.max() + 1), np.empty_like(rows)
+    for pair in range(len(rows)):
+        parents[_root(parents, first_column + columns[pair])] = _root(parents, rows[pair])
+    for pair in range(len(rows)):
+        groups[pair] = _root(parents, rows[pair])
+    return groups, first_column
+
+
+@kernel
+def _root(parents: Array, node: int) -> int:
+    while parents[node] != node:
+        parents[node] = parents[parents[node]]
+        node = parents[node]
+    return node
+
+
+@kernel
+def _tabulate(
+    rows: Array, columns: Array, gains: Array, batches: Array, number: int
+) -> tuple[Array, Array]:
+    """One batch's costs, and the pair in each place of that table, or -1."""
+    batch = np.flatnonzero(batches == number)
+    row, column = _ranks(rows[batch]), _ranks(columns[batch])
     pairs = np.full((row.max() + 1, column.max() + 1), -1, np.int32)
     table = np.zeros(pairs.shape)
-    # Rounded, so that the last bits of an input cannot break a tie.
-    pairs[row, column], table[row, column] = np.arange(len(rows)), -gains.round(9)
-    chosen = pairs[linear_sum_assignment(table)]
-    return chosen[chosen >= 0]
+    for k, pair in enumerate(batch):
+        pairs[row[k], column[k]], table[row[k], column[k]] = pair, -gains[pair]
+    return table, pairs
 
 
+@kernel
 def _ranks(indices: Array) -> Array:
-    return (np.bincount(indices) > 0).cumsum()[indices] - 1
-
-
-def _unrelated(rows: Array, columns: Array) -> list[Array]:
-    """Batches of the pairs' indices, between which no row or column is shared."""
-    if len(rows) <= _BATCH:
-        return [np.arange(len(rows))]
-    others = columns + rows.max() + 1
-    graph = coo_matrix((np.ones(len(rows)), (rows, others)), shape=(others.max() + 1,) * 2)
-    groups = connected_components(graph, directed=False)[1][rows]
-    batches = (np.bincount(groups).cumsum() // _BATCH)[groups]
-    return [np.flatnonzero(batches == batch) for batch in np.unique(batches)]
+    used = np.zeros(indices.max() + 1, np.intp)
+    for index in indices:
+        used[index] = 1
+    return used.cumsum()[indices] - 1

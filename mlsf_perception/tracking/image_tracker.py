@@ -9,7 +9,7 @@ from mlsf_core.geometry import as_boxes
 from mlsf_core.settings import Settings
 from mlsf_core.types import NO_ID, SECOND, Array, Detection, Detections, Stamp
 from mlsf_perception.tracking import image_motion
-from mlsf_perception.tracking.assignment import assign
+from mlsf_perception.tracking.assignment import assign, warm_up
 from mlsf_perception.tracking.evidence import detection_weight, tally
 from mlsf_perception.tracking.ukf import Backend, make_ukf
 
@@ -56,6 +56,7 @@ class ImageTracker:
         self._settings = settings
         self._ukf = make_ukf(settings.backend)
         self._reset(0)
+        warm_up()
 
     def _reset(self, stamp: Stamp) -> None:
         self._stamp, self._next_id = stamp, 0

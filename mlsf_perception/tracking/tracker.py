@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mlsf_core.types import CAR, NO_ID, SECOND, EgoMotion, Object3D, Objects, Stamp
-from mlsf_perception.tracking import evidence, standstill
+from mlsf_perception.tracking import assignment, evidence, standstill
 from mlsf_perception.tracking.association import Matches, associate
 from mlsf_perception.tracking.background import Background
 from mlsf_perception.tracking.bodies import reshape
@@ -26,6 +26,7 @@ class Tracker:
         self._settings = settings
         self._ukf = make_ukf(settings.backend)
         self._reset()
+        assignment.warm_up()
         for stamp in range(2):  # compiles the kernels, or loads them from the cache
             self.update(Objects(stamp, (Object3D((1, 1, 1), (1, 1, 1), label=CAR),)), EgoMotion())
         self._reset()

@@ -16,7 +16,8 @@ def test_placing_and_locating_undo_each_other(curvature):
     rng = np.random.default_rng(0)
     path = DrivingPath((2.9, 0.2), 1.8, 0.1, curvature)
     along, across = rng.uniform(0, min(path.reach, 80), 50), rng.uniform(-3, 3, 50)
-    np.testing.assert_allclose(path.locate(path.place(along, across)), (along, across), atol=1e-6)
+    places = np.array(list(map(path.place, along, across)))
+    np.testing.assert_allclose(path.locate(places), (along, across), atol=1e-6)
 
 
 def test_the_path_is_where_the_bumper_goes(rig):
