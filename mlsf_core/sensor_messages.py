@@ -37,15 +37,20 @@ def decode_scan(message: Any) -> Scan:
         cloud = pointcloud2.read_points(message).reshape(-1)
     except (ValueError, TypeError, KeyError) as error:
         raise InputError(f"a point cloud is malformed ({error})") from error
-    points = np.zeros((len(cloud), 4), dtype=np.float32)
+    field = next((name for name in _REFLECTANCE_FIELDS if name in names), None)
+    points = np.empty((len(cloud), 4), dtype=np.float32)
     for column, name in enumerate("xyz"):
         points[:, column] = cloud[name]
-    if reflectance := next((name for name in _REFLECTANCE_FIELDS if name in names), None):
-        points[:, 3] = np.nan_to_num(cloud[reflectance])
-        # Drivers report 0 to 1, 0 to 255, or raw counts beyond that.
-        if points[:, 3].max() > 1:
-            points[:, 3] /= max(255.0, float(np.percentile(points[::16, 3], 99)))
+    points[:, 3] = _reflectance(cloud[field]) if field else 0
     return clean_scan(points)
+
+
+def _reflectance(values: Array) -> Array:
+    """Drivers report 0 to 1, 0 to 255, or raw counts beyond that."""
+    values = values.astype(np.float32)
+    if np.fmax.reduce(values) > 1:
+        values /= max(255.0, float(np.percentile(np.nan_to_num(values[::16]), 99)))
+    return values
 
 
 def decode_image(message: Any) -> Array:

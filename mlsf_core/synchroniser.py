@@ -95,7 +95,9 @@ class Synchroniser:
     def add(self, name: str, stamp: Stamp, message: Any, now: float) -> None:
         stream = self._streams[name]
         stream.heard = now
-        if name in self._ordered and stream.newest is not None and stamp < stream.newest:
+        if name in self._ordered and stream.newest is not None and stamp <= stream.newest:
+            if stamp == stream.newest:  # a heartbeat repeats its stamp, and is no lost frame
+                return
             self._restart(name)
         # A stream that runs further behind than any frame waits is not worth waiting for.
         if self._last_frame is None or stamp > self._last_frame - self._timeout * SECOND:

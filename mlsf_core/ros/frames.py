@@ -35,7 +35,7 @@ class FrameInputs:
     ) -> None:
         """The first `leads` topics can open a frame; by default all but the ego motion.
 
-        While `wanted` says no, frames are counted but not decoded.
+        While `wanted` says no, no sensor is listened to, and frames are counted but not decoded.
         """
         self._node, self._callback, self._wanted = node, callback, wanted
         self._longest_lag = settings.timeout / 2 * SECOND
@@ -53,7 +53,7 @@ class FrameInputs:
                 for source in EGO_TOPICS:
                     node.listen(source, partial(self._add_ego, source))
             else:
-                node.listen(topic, partial(self._add, topic))
+                node.listen(topic, partial(self._add, topic), wanted)
         self._feedback = None
         if feedback:
             self._feedback = Feedback(feedback, settings, self._synchroniser.missing)

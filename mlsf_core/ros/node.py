@@ -41,14 +41,17 @@ class StageNode(Node):
         """A timer that runs whether or not anything publishes a simulated clock."""
         return self.create_timer(seconds, callback, clock=self._steady_clock)
 
-    def listen(self, topic: str, callback: Callable[[Any], None]) -> None:
+    def listen(
+        self, topic: str, callback: Callable[[Any], None], wanted: Callable[[], bool] = lambda: True
+    ) -> None:
+        """A sensor's topic is subscribed to only while it is `wanted`."""
         carried, name = describe(topic), self.renamed.get(topic, topic)
         if not carried.from_sensor:
             self.create_subscription(carried.types[0], name, callback, _DEPTH, raw=carried.raw)
             return
         if not self._sensor_inputs:
             self.every(_DISCOVERY_PERIOD, self._adapt_inputs)
-        self._sensor_inputs.append(SensorInput(self, name, carried.types, callback))
+        self._sensor_inputs.append(SensorInput(self, name, carried.types, callback, wanted))
 
     def fetch_waiting(self) -> None:
         """Calls back for every message that has arrived. An executor takes one at a time, so a

@@ -17,6 +17,7 @@ _LITTLE_ENDIAN = b"\0\1\0\0"
 _START = len(_LITTLE_ENDIAN)
 _BITS = {Sensor.CAMERA: msg.Object3D.CAMERA, Sensor.LIDAR: msg.Object3D.LIDAR}
 _SENSORS = [frozenset(s for s, bit in _BITS.items() if bits & bit) for bits in range(4)]
+_SENSOR_BITS = {sensors: bits for bits, sensors in enumerate(_SENSORS)}
 _NO_BOX = (0.0,) * 4
 
 
@@ -24,7 +25,7 @@ def pack_objects(objects: Objects, frame_id: str) -> bytes:
     name, ego = frame_id.encode() + b"\0", objects.ego
     head = _head("<", len(name)).pack(
         *divmod(objects.stamp, SECOND),
-        *(len(name), name, _SENSORS.index(objects.sensors), len(objects.items)),
+        *(len(name), name, _SENSOR_BITS[objects.sensors], len(objects.items)),
     )
     body = b"".join([head, bytes(-len(head) % 8 if objects.items else 0)])
     body += b"".join(map(_pack_object, objects.items))
@@ -64,12 +65,15 @@ def _unpack_objects(data: bytes, order: str) -> Objects:
 
 def _pack_object(item: Object3D) -> bytes:
     label = item.label.encode() + b"\0"
+    (x, y, z), (length, width, height) = item.position, item.size
+    (vx, vy), (ax, ay) = item.velocity, item.acceleration
+    # fmt: off
     return _object("<", len(label)).pack(
-        *(item.id, len(label), label, item.score, _SENSORS.index(item.sensors)),
-        *(*item.position, *item.size, item.yaw),
-        *(*item.velocity, 0, *item.acceleration, 0, item.yaw_rate, *item.covariance),
-        *(item.box is not None, *(item.box or _NO_BOX)),
+        item.id, len(label), label, item.score, _SENSOR_BITS[item.sensors],
+        x, y, z, length, width, height, item.yaw, vx, vy, 0.0, ax, ay, 0.0, item.yaw_rate,
+        *item.covariance, item.box is not None, *(item.box or _NO_BOX),
     )
+    # fmt: on
 
 
 def _order(data: bytes) -> str:

@@ -19,27 +19,38 @@ class SensorInput:
     reliable while every publisher is, and also takes on the publishers' type."""
 
     def __init__(
-        self, node: Node, topic: str, types: Sequence[Any], callback: Callable[[Any], None]
+        self,
+        node: Node,
+        topic: str,
+        types: Sequence[Any],
+        callback: Callable[[Any], None],
+        wanted: Callable[[], bool],
     ) -> None:
-        self._node = node
-        self._topic = topic
+        """While `wanted` says no there is no subscription, so that nothing is sent or copied."""
+        self._node, self._wanted = node, wanted
+        self._topic, self._resolved = topic, node.resolve_topic_name(topic)
         self._types = {f"{t.__module__.split('.')[0]}/msg/{t.__name__}": t for t in types}
         self._callback = callback
         self._recent: deque[int] = deque(maxlen=_DEPTH)
         self._retiring: Any = None
         self._choice = (types[0], ReliabilityPolicy.BEST_EFFORT)
-        self._subscription = self._subscribe()
+        self._subscription = self._subscribe() if wanted() else None
 
     def adapt(self) -> None:
         """Follows the publishers of the moment."""
-        publishers = self._node.get_publishers_info_by_topic(self._subscription.topic_name)
+        if not self._wanted():
+            self._retire()
+            self._retiring, self._subscription = self._subscription, None
+            self._retire()
+            return
+        publishers = self._node.get_publishers_info_by_topic(self._resolved)
         publishers = [p for p in publishers if p.topic_type in self._types]
         if not publishers:
             return
         reliable = all(p.qos_profile.reliability == ReliabilityPolicy.RELIABLE for p in publishers)
         kind = self._types[publishers[0].topic_type]
         choice = (kind, ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT)
-        if choice == self._choice:
+        if choice == self._choice and self._subscription is not None:
             return
         self._retire()
         # The old subscription stays until the new one delivers, so that no frame falls between.

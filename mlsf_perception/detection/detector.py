@@ -1,6 +1,7 @@
 """The detector stage. One serves all cameras, since a TPU belongs to one process."""
 
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from contextlib import nullcontext
 from dataclasses import replace
 
@@ -16,8 +17,15 @@ from mlsf_perception.detection.survey import survey
 
 
 class Detector:
-    def __init__(self, rig: Rig, settings: DetectorSettings, timer: Timer = nullcontext) -> None:
-        self._rig = rig
+    def __init__(
+        self,
+        rig: Rig,
+        settings: DetectorSettings,
+        timer: Timer = nullcontext,
+        helper: Executor | None = None,
+    ) -> None:
+        """A `helper` with one thread runs the extra cameras' model beside the main one."""
+        self._rig, self._helper = rig, helper
         self._model = Model(settings.model_path, settings, timer)
         self._extra_model = self._model
         if len(rig.cameras) > 1 and settings.extra_model_path != settings.model_path:
@@ -33,14 +41,18 @@ class Detector:
         self, stamp: Stamp, images: Mapping[str, Array], depth_map: Array | None
     ) -> dict[str, Detections]:
         """Answers for every camera of the rig. Images are rectified; the map is the lead's."""
-        results = {}
-        for camera in self._rig.cameras:
-            if camera.name in images:
-                depth = depth_map if camera.name == self.lead.camera else None
-                results[camera.name] = self.look(stamp, camera, images[camera.name], depth)
-            else:
-                results[camera.name] = Detections(stamp, camera.name, has_image=False)
-        return results
+
+        def answer(camera: Camera) -> Detections:
+            if camera.name not in images:
+                return Detections(stamp, camera.name, has_image=False)
+            depth = depth_map if camera.name == self.lead.camera else None
+            return self.look(stamp, camera, images[camera.name], depth)
+
+        lead = self._rig.camera(self.lead.camera)
+        each = self._helper.map if self._helper and self._extra_model is not self._model else map
+        others = each(answer, [camera for camera in self._rig.cameras if camera is not lead])
+        answers = {found.camera: found for found in (answer(lead), *others)}
+        return {name: answers[name] for name in self._rig.camera_names}
 
     def look(
         self, stamp: Stamp, camera: Camera, image: Array, depth_map: Array | None

@@ -1,5 +1,6 @@
 """The nodes from images to 2D boxes."""
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -33,7 +34,7 @@ def depth_map(stage: Stage, rig: Rig, detector: DetectorSettings) -> None:
 
 
 def detector(stage: Stage, rig: Rig, detector: DetectorSettings) -> None:
-    detect = Detector(rig, detector)
+    detect = Detector(rig, detector, helper=ThreadPoolExecutor(1))
     outputs = {name: stage.node.output(f"{name}/detections") for name in rig.camera_names}
     warned = set()
 

@@ -11,14 +11,15 @@ from contextlib import ExitStack
 import cv2
 import rclpy
 from rclpy.exceptions import InvalidTopicNameException
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from threadpoolctl import threadpool_limits
 
 from eba_node.node import AlertNode
 from fault_monitor.node import fault_monitor
+from mlsf_core.allocator import reuse_memory
 from mlsf_core.errors import BAD_INPUT, InputError
 from mlsf_core.ros.node import StageNode
+from mlsf_core.ros.spinner import spin
 from mlsf_core.ros.stage import Stage
 from mlsf_core.ros.transport import use_dds_profile
 from mlsf_core.topology import Side
@@ -47,6 +48,7 @@ _THREAD_TURN = 0.001
 
 
 def main(name: str) -> int:
+    reuse_memory()
     use_dds_profile()
     threadpool_limits(1)  # the nodes share few cores, and their matrices are small
     cv2.setNumThreads(1)
@@ -95,19 +97,13 @@ class _Process:
         sys.setswitchinterval(_THREAD_TURN)
         gc.freeze()  # or a full collection would walk every library's objects, within some frame
         with ThreadPoolExecutor(len(self._nodes)) as pool:
-            threads = [pool.submit(self._spin_node, node) for node in self._nodes]
+            threads = [pool.submit(spin, node, lambda: self._running) for node in self._nodes]
             # In short waits, since a signal may go to another thread and not end a long one.
             while not wait(threads, _STOP_CHECK, FIRST_COMPLETED).done:
                 pass
             self._stop()
         for thread in threads:
             thread.result()
-
-    def _spin_node(self, node: StageNode) -> None:
-        executor = SingleThreadedExecutor()
-        executor.add_node(node)
-        while self._running:
-            executor.spin_once(timeout_sec=_STOP_CHECK)
 
     def _stop(self, *_: object) -> None:
         self._running = False

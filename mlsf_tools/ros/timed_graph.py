@@ -17,6 +17,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from calibration.rig import Rig
 from calibration.rig_file import write_rig
 from mlsf import msg
+from mlsf_core.allocator import reuse_memory
 from mlsf_core.errors import InputError
 from mlsf_core.ros.topics import describe
 from mlsf_core.sensor_messages import stamp_of
@@ -114,6 +115,7 @@ def timed_graph(
     rig: Rig, detector: DetectorSettings, topology: Topology, composed: bool
 ) -> Iterator[TimedGraph]:
     """In a namespace of its own, so that no running graph hears it."""
+    reuse_memory()
     namespace, nodes = f"/mlsf_bench_{os.getpid()}", [*topology.nodes(), "visualiser"]
     executables = Path(get_package_prefix("mlsf")) / "lib" / "mlsf"
     with TemporaryDirectory() as folder, listening_node() as (node, executor):

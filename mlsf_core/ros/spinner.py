@@ -1,0 +1,56 @@
+"""Runs one node's callbacks.
+
+rclpy's executors wrap every wait and every message in a millisecond of Python, which over a graph
+adds up to more than its stages cost. This waits for messages and timers itself, and leaves to an
+executor only what is rare: parameter services and QoS events.
+"""
+
+from collections.abc import Callable
+from time import monotonic
+from typing import Any
+
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.impl.implementation_singleton import rclpy_implementation
+
+from mlsf_core.ros.node import StageNode
+from mlsf_core.types import SECOND
+
+_STOP_CHECK = SECOND // 4
+_EVENT_CHECK = 1.0
+
+
+def spin(node: StageNode, running: Callable[[], bool]) -> None:
+    executor, events_due = SingleThreadedExecutor(context=node.context), 0.0
+    executor.add_node(node)
+    while running():
+        requests = _wait(node)
+        node.fetch_waiting()
+        for timer in list(node.timers):
+            if timer.is_ready():
+                timer.handle.call_timer()
+                timer.callback()
+        if requests or monotonic() > events_due:
+            executor.spin_once(timeout_sec=0)
+            events_due = monotonic() + _EVENT_CHECK
+
+
+def _wait(node: StageNode) -> bool:
+    """Until something is ready. Returns whether a service has a request."""
+    subscriptions, timers, services = map(
+        _handles, (node.subscriptions, node.timers, node.services)
+    )
+    counts = (len(subscriptions), 0, len(timers), 0, len(services), 0)
+    wait_set = rclpy_implementation.WaitSet(*counts, node.context.handle)
+    wait_set.clear_entities()
+    for handle in subscriptions:
+        wait_set.add_subscription(handle)
+    for handle in timers:
+        wait_set.add_timer(handle)
+    for handle in services:
+        wait_set.add_service(handle)
+    wait_set.wait(_STOP_CHECK)
+    return bool(wait_set.get_ready_entities("service"))
+
+
+def _handles(entities: Any) -> list[Any]:
+    return [entity.handle for entity in entities]
