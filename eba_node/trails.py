@@ -13,6 +13,7 @@ import numpy as np
 
 from eba_node.path import DrivingPath
 from mlsf_core.geometry import turned_sides
+from mlsf_core.tables import as_table
 from mlsf_core.types import SECOND, Array, Object3D, Objects, Sensor, Stamp, Vector2, Vector3
 from mlsf_perception.compiled import kernel
 
@@ -59,7 +60,7 @@ class Trails:
         shift, rotation = complex(*tracks.ego.velocity) * rect(seconds, turn / 2), rect(1, -turn)
         items = list(tracks.items)
         people = [index for index, item in enumerate(items) if is_person_sized(item)]
-        along, across = path.locate(np.reshape([items[i].position[:2] for i in people], (-1, 2)))
+        along, across = path.locate(as_table([items[i].position for i in people], 3)[:, :2])
         for index, ahead, aside in zip(people, along.tolist(), across.tolist(), strict=True):
             item = items[index]
             if ahead > 0 and abs(aside) < _MAX_ASIDE and Sensor.LIDAR in item.sensors:

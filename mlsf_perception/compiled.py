@@ -30,3 +30,7 @@ def kernel_input(values: Array, dtype: DTypeLike) -> Array:
     """In the one layout that a kernel is warmed up with: any other would compile it again."""
     values = np.asarray(values, dtype)
     return values if values.flags.carray else values.copy()
+
+
+def real_inputs(*arrays: Array) -> list[Array]:
+    return [kernel_input(each, float) for each in arrays]

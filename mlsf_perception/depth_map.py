@@ -86,18 +86,26 @@ def _levels(values: Array, low: float, high: float) -> Array:
 def _in_view(scan: Scan, projection: Array, width: int, height: int, near_plane: float) -> Array:
     """(5, N): the column, row, depth, z and reflectance of the points that lie in the image."""
     seen, count = np.empty((len(scan), 5), np.float32), 0
-    across, down, ahead = projection[0], projection[1], projection[2]
+    across, down, ahead = _row(projection, 0), _row(projection, 1), _row(projection, 2)
     for index in range(len(scan)):
         x, y, z = scan[index, 0], scan[index, 1], scan[index, 2]
         depth = ahead[0] * x + ahead[1] * y + ahead[2] * z + ahead[3]
+        if not depth > near_plane:
+            continue
         u = across[0] * x + across[1] * y + across[2] * z + across[3]
-        if depth > near_plane and 0 <= u < width * depth:
+        if 0 <= u < width * depth:
             v = down[0] * x + down[1] * y + down[2] * z + down[3]
             if 0 <= v < height * depth:
                 seen[count, 0], seen[count, 1], seen[count, 2] = u / depth, v / depth, depth
                 seen[count, 3], seen[count, 4] = z, scan[index, 3]
                 count += 1
     return seen[:count].T.copy()
+
+
+@kernel
+def _row(matrix: Array, row: int) -> tuple[float, float, float, float]:
+    """As a tuple, which stays in registers."""
+    return matrix[row, 0], matrix[row, 1], matrix[row, 2], matrix[row, 3]
 
 
 @kernel

@@ -66,12 +66,18 @@ class FrameInputs:
             self._add(EGO, message)
 
     def _add(self, topic: str, message: Any) -> None:
-        self._synchroniser.add(topic, describe(topic).stamp(message), message, monotonic())
+        unread = _Unread(self._node, topic, message)
+        self._synchroniser.add(topic, describe(topic).stamp(message), unread, monotonic())
         self._deliver()
+        if describe(topic).raw and not self._delivering and self._wanted():
+            unread.read()  # while the frame waits for its other inputs
 
     def _add_feedback(self, topic: str, feedback: Feedback, message: Any) -> None:
-        feedback.add(describe(topic).stamp(message), message)
+        unread = _Unread(self._node, topic, message)
+        feedback.add(describe(topic).stamp(message), unread)
         self._deliver()
+        if not self._delivering:
+            unread.read()
 
     def _deliver(self) -> None:
         if self._delivering:  # called for a message that `_next_frame` fetched
@@ -106,10 +112,23 @@ class FrameInputs:
         return queue.popleft() if queue else None
 
     def _decode(self, bundle: Bundle) -> Inputs:
-        inputs = {}
-        for topic, message in bundle.messages.items():
+        values = {topic: unread.read() for topic, unread in bundle.messages.items()}
+        return {topic: value for topic, value in values.items() if value is not None}
+
+
+class _Unread:
+    """A message that is decoded once at most, so that a dropped frame costs next to nothing."""
+
+    def __init__(self, node: StageNode, topic: str, message: Any) -> None:
+        self._node, self._topic, self._message = node, topic, message
+        self._value: Any = None
+
+    def read(self) -> Any:
+        """None if it is unusable."""
+        if self._message is not None:
+            message, self._message = self._message, None
             try:
-                inputs[topic] = self._node.decode(topic, message)
+                self._value = self._node.decode(self._topic, message)
             except InputError as error:
-                self._node.complain(f"{topic}: {error}")
-        return inputs
+                self._node.complain(f"{self._topic}: {error}")
+        return self._value

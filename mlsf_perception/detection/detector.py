@@ -23,13 +23,17 @@ class Detector:
         settings: DetectorSettings,
         timer: Timer = nullcontext,
         helper: Executor | None = None,
+        threads: int = 1,
     ) -> None:
-        """A `helper` with one thread runs the extra cameras' model beside the main one."""
+        """A `helper` with one thread runs the extra cameras' model beside the main one.
+
+        `threads` counts where the settings leave their number open.
+        """
         self._rig, self._helper = rig, helper
-        self._model = Model(settings.model_path, settings, timer)
+        self._model = Model(settings.model_path, settings, timer, threads)
         self._extra_model = self._model
         if len(rig.cameras) > 1 and settings.extra_model_path != settings.model_path:
-            self._extra_model = Model(settings.extra_model_path, settings, timer)
+            self._extra_model = Model(settings.extra_model_path, settings, timer, threads)
         self._mappers = depth_mappers(rig, self._model.spec)
         self.lead = Lead(rig)
 

@@ -22,10 +22,12 @@ def read_spec(model: Path, labels: str = "") -> ModelSpec:
 
 
 class Model:
-    def __init__(self, path: Path, settings: DetectorSettings, timer: Timer = nullcontext) -> None:
+    def __init__(
+        self, path: Path, settings: DetectorSettings, timer: Timer = nullcontext, threads: int = 1
+    ) -> None:
         embedded = embedded_spec(path)
         # Before its kind is judged, so that a missing Edge TPU is the first thing to be named.
-        interpreter = open_model(path, settings.device, settings.threads)
+        interpreter = open_model(path, settings.device, settings.threads or threads)
         self.spec = embedded or read_spec(path, settings.labels)
         self._settings = settings
         self._network = Network(interpreter, self.spec.input_range)

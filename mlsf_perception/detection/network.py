@@ -29,13 +29,18 @@ class Network:
         for pixels, tensor, table in zip(
             (image, depth_map), self._inputs, self._tables, strict=False
         ):
-            values = cv2.LUT(pixels, table)[None]
-            if values.shape != tuple(tensor["shape"]):
-                values = np.ascontiguousarray(values.transpose(0, 3, 1, 2))
-            self._interpreter.set_tensor(tensor["index"], values)
+            _fill(self._interpreter.tensor(tensor["index"])()[0], pixels, table)
         with self.timer():
             self._interpreter.invoke()
         return [_dequantise(self._interpreter.get_tensor(t["index"]), t) for t in self._outputs]
+
+
+def _fill(tensor: Array, pixels: Array, table: Array) -> None:
+    """In a function of its own, as the interpreter refuses to run while a view of it is held."""
+    if tensor.shape == pixels.shape:
+        cv2.LUT(pixels, table, tensor)
+    else:
+        tensor[:] = cv2.LUT(pixels, table).transpose(2, 0, 1)
 
 
 def _quantise(values: Array, tensor: dict[str, Any]) -> Array:

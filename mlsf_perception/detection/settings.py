@@ -22,8 +22,9 @@ class DetectorSettings(Settings):
     """A foreign model's label file, one class a line. Empty for COCO's classes."""
     device: str = Field("cpu", pattern=DEVICE_PATTERN)
     """`cpu`, `edgetpu`, one of several as `edgetpu:1` or `edgetpu:usb:0`, or `auto`."""
-    threads: int = Field(1, ge=1)
-    """Of inference on the CPU."""
+    threads: int = Field(0, ge=0)
+    """Of each model's inference on the CPU. With 0, the live graph shares out the cores, and all
+    else takes one."""
     min_score: float = Field(0.3, gt=0, lt=1)
     """Boxes that score less are dropped."""
     max_overlap: float = Field(0.55, gt=0, lt=1)

@@ -10,7 +10,8 @@ GRID = (8, 16)
 
 # Wider images are shrunk, so that neither the cost nor the measures depend on the resolution.
 _WIDEST = 1600
-_LINES_PER_BLOCK, _CELLS_PER_BLOCK = 12, (6, 10)
+_CELLS_PER_BLOCK = (6, 10)
+_LINES_PER_BLOCK = 2 * _CELLS_PER_BLOCK[0]
 _SAMPLED_COLUMNS = 160
 # An edge in focus is crossed well within this many pixels.
 _EDGE_SPAN = 8
@@ -30,7 +31,9 @@ def survey(image: Array) -> ImageSurvey:
     lines = grey[_spread(len(grey), GRID[0] * _LINES_PER_BLOCK)]
     fine, coarse = (cv2.absdiff(lines[:, lag:], lines[:, :-lag]) for lag in (1, _EDGE_SPAN))
     steps = fine.reshape(GRID[0], _LINES_PER_BLOCK, -1).sum(axis=1, dtype=np.uint16)
-    cells = _shrunk(lines, np.multiply(GRID, _CELLS_PER_BLOCK))
+    strips = lines.reshape(GRID[0] * _CELLS_PER_BLOCK[0], 2, -1)
+    halves = cv2.addWeighted(strips[:, 0], 0.5, strips[:, 1], 0.5, 0, dtype=cv2.CV_32F)
+    cells = _shrunk(halves, np.multiply(GRID, _CELLS_PER_BLOCK))
     grain = _shrunk(steps, GRID) / _LINES_PER_BLOCK
     return ImageSurvey(
         brightness=_shrunk(cells, GRID),
@@ -56,7 +59,7 @@ def _spread(length: int, count: int) -> Array:
 
 def _shrunk(values: Array, shape: Array | tuple[int, int]) -> Array:
     size = (int(shape[1]), int(shape[0]))
-    return cv2.resize(values.astype(np.float32), size, interpolation=cv2.INTER_AREA)
+    return cv2.resize(values.astype(np.float32, copy=False), size, interpolation=cv2.INTER_AREA)
 
 
 def _block_max(values: Array) -> Array:

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
 
 from calibration.camera import NEAR_PLANE, Camera
+from mlsf_core.tables import as_table, as_tuples
 from mlsf_core.types import Array, Box, Object3D
 from mlsf_perception.compiled import kernel
 
@@ -25,14 +25,12 @@ class Views:
 
     @classmethod
     def of(cls, items: Sequence[Object3D], camera: Camera) -> "Views":
-        numbers = chain.from_iterable([(*item.position, *item.size, item.yaw) for item in items])
-        rows = np.fromiter(numbers, float, 7 * len(items)).reshape(-1, 7)
+        rows = as_table([(*item.position, *item.size, item.yaw) for item in items], 7)
         return cls(*_project(rows, camera.projection, camera.width, camera.height, NEAR_PLANE))
 
     @cached_property
     def image_boxes(self) -> list[Box | None]:
-        boxes = zip(*self.boxes.T.tolist(), strict=True)
-        return [box if box[2] > box[0] else None for box in boxes]
+        return [box if box[2] > box[0] else None for box in as_tuples(self.boxes)]
 
 
 def cut_edges(box: Box, camera: Camera) -> tuple[bool, bool, bool, bool]:

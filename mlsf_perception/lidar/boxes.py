@@ -4,6 +4,7 @@ from itertools import repeat
 
 import numpy as np
 
+from mlsf_core.tables import as_tuples
 from mlsf_core.types import UNKNOWN, Array, Object3D, Sensor
 from mlsf_perception.lidar.mist import DIM, solidity
 from mlsf_perception.lidar.summary import Summary, summarise
@@ -34,11 +35,13 @@ def make_boxes(
     hanging = parts.low - parts.ground > _HANGING
     bottom = np.where(hanging, parts.low, np.minimum(parts.low, parts.ground))
     size = np.maximum([length, width, parts.top - bottom], _MIN_SIZE)
-    kept = np.array([x, y, bottom + size[2] / 2, *size, yaw, score])[:, score >= min_score].tolist()
-    positions, sizes = zip(*kept[:3], strict=True), zip(*kept[3:6], strict=True)
-    return tuple(
-        map(Object3D, positions, sizes, kept[6], repeat(UNKNOWN), kept[7], repeat(SENSORS))
+    kept = np.array([x, y, bottom + size[2] / 2, *size, yaw, score]).T[score >= min_score]
+    positions, sizes, (yaws, scores) = (
+        as_tuples(kept[:, :3]),
+        as_tuples(kept[:, 3:6]),
+        kept.T[6:].tolist(),
     )
+    return tuple(map(Object3D, positions, sizes, yaws, repeat(UNKNOWN), scores, repeat(SENSORS)))
 
 
 def _score(parts: Summary, length: Array, rays: Array) -> Array:

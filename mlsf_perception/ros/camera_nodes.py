@@ -1,5 +1,6 @@
 """The nodes from images to 2D boxes."""
 
+import os
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
@@ -19,6 +20,9 @@ from mlsf_perception.detection.model import read_spec
 from mlsf_perception.detection.settings import DetectorSettings
 from mlsf_perception.tracking.image_tracker import ImageTracker, ImageTrackerSettings
 
+# The layers are too small to keep more threads busy.
+_MOST_THREADS = 4
+
 
 def depth_map(stage: Stage, rig: Rig, detector: DetectorSettings) -> None:
     mappers, lead = depth_mappers(rig, read_spec(detector.model_path, detector.labels)), Lead(rig)
@@ -34,7 +38,7 @@ def depth_map(stage: Stage, rig: Rig, detector: DetectorSettings) -> None:
 
 
 def detector(stage: Stage, rig: Rig, detector: DetectorSettings) -> None:
-    detect = Detector(rig, detector, helper=ThreadPoolExecutor(1))
+    detect = Detector(rig, detector, helper=ThreadPoolExecutor(1), threads=_threads(rig))
     outputs = {name: stage.node.output(f"{name}/detections") for name in rig.camera_names}
     warned = set()
 
@@ -60,6 +64,12 @@ def detector(stage: Stage, rig: Rig, detector: DetectorSettings) -> None:
     stage.on_frame(on_frame, fed_back=len(rig.cameras) > 1)
     for camera in rig.cameras:
         stage.node.listen(f"{camera.name}/camera_info", partial(check_info, camera))
+
+
+def _threads(rig: Rig) -> int:
+    """For each model. With extra cameras, two run side by side."""
+    cores = min(len(os.sched_getaffinity(0)), _MOST_THREADS)
+    return max(cores // min(len(rig.cameras), 2), 1)
 
 
 def image_tracker(stage: Stage, rig: Rig, image_tracker: ImageTrackerSettings) -> None:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlsf_core.types import UNKNOWN, Array
+from mlsf_core.types import UNKNOWN, Array, Vector3
+from mlsf_perception.compiled import kernel, real_inputs
 from mlsf_perception.overlaps import overlapping
 from mlsf_perception.tracking.assignment import assign
 from mlsf_perception.tracking.columns import Columns, as_complex, as_vectors
@@ -44,24 +45,23 @@ class Matches(Columns):
 def associate(tracks: Tracks, seen: Observations, gate: float) -> Matches:
     row, column = _candidates(tracks, seen, gate)
     expected = Outlines(as_complex(tracks.mean)[row], tracks.size[row], tracks.heading[row])
-    outline = compare(seen.outlines(column), expected, tracks.restlessness[row])
+    found = seen.outlines(column)
+    outline = compare(found, expected, tracks.restlessness[row])
     noise = seen.noise[column] + outline.doubt
     # A camera errs the same way frame after frame, so averaging did not remove its error. That
     # must not become a velocity when a better sensor takes over.
     bias = tracks.stated[row] * (seen.stated[column, :1, :1] == 0)
-    xx, xy, _, yy = (tracks.cov[:, :2, :2][row] + bias + noise).reshape(-1, 4).T
-    xx, yy = xx + _SLACK**2, yy + _SLACK**2
-    x, y, determinant = outline.motion.real, outline.motion.imag, xx * yy - xy * xy
-    surprise = (yy * x * x - 2 * xy * x * y + xx * y * y) / determinant
-
-    gain = _MATCH_GAIN - (surprise + np.log(determinant)) / 2
+    spread = tracks.cov[:, :2, :2].take(row, 0) + bias + noise
+    gain, surprise = _fit(outline.motion, spread, found.size, expected.size)
     gain += _EVIDENCE_GAIN * tracks.evidence[row] + _SCORE_GAIN * (seen.score[column] - 1)
-    gain -= _SIZE_COST * np.abs(_log_sides(seen.size)[column] - _log_sides(tracks.size)[row]).sum(1)
     label, old_label = seen.label[column], tracks.label[row]
-    gain -= _LABEL_COST * ((label != old_label) & (label != UNKNOWN) & (old_label != UNKNOWN))
+    differing = (label != old_label).nonzero()[0]
+    gain[differing] -= _LABEL_COST * (
+        (label[differing] != UNKNOWN) & (old_label[differing] != UNKNOWN)
+    )
     # A first step is allowed however unlikely, since a fast object has no other way to start.
-    gain = np.where(tracks.hits[row] == 1, np.logaddexp(gain, 0), gain)
-    allowed = np.flatnonzero((surprise < gate**2) & (gain > 0))
+    np.logaddexp(gain, 0, out=gain, where=tracks.hits[row] == 1)
+    allowed = ((surprise < gate**2) & (gain > 0)).nonzero()[0]
     pairs = Matches(row, column, as_vectors(outline.motion), noise, bias, outline.change, surprise)
     return pairs.take(allowed[assign(row[allowed], column[allowed], gain[allowed])])
 
@@ -69,24 +69,46 @@ def associate(tracks: Tracks, seen: Observations, gate: float) -> Matches:
 def _candidates(tracks: Tracks, seen: Observations, gate: float) -> tuple[Array, Array]:
     """The pairs whose bounds along x and y overlap, once widened by their uncertainty."""
     spread = (tracks.cov[:, :2, :2] + tracks.stated).diagonal(axis1=1, axis2=2) + _SLACK**2
-    reach = _bounds(tracks.size, tracks.heading)
-    reach += np.minimum(gate * np.sqrt(spread), _WIDEST_SEARCH)
-    extent = _bounds(seen.size, seen.heading)
-    extent += gate * np.sqrt(seen.stated.diagonal(axis1=1, axis2=2))
-    expected, found = tracks.mean[:, :2], seen.position[:, :2]
+    reach = np.minimum(gate * np.sqrt(spread), _WIDEST_SEARCH)
+    doubt = gate * np.sqrt(seen.stated.diagonal(axis1=1, axis2=2))
     return overlapping(
-        np.concatenate([expected - reach, expected + reach], axis=1),
-        np.concatenate([found - extent, found + extent], axis=1),
+        _bounds(*real_inputs(tracks.mean, tracks.size, reach), tracks.heading),
+        _bounds(*real_inputs(seen.position, seen.size, doubt), seen.heading),
     )
 
 
-def _bounds(size: Array, heading: Array) -> Array:
-    """(N, 2): half the extent along x and y."""
-    turn = np.abs(as_vectors(heading))
-    return (size[:, :1] * turn + size[:, 1:2] * turn[:, ::-1]) / 2
+@kernel
+def _bounds(centres: Array, sizes: Array, margins: Array, headings: Array) -> Array:
+    """The least x and y of each box and its margins, then the greatest."""
+    bounds = np.empty((len(centres), 4))
+    for box, heading in enumerate(headings):
+        turn = abs(heading.real), abs(heading.imag)
+        for axis in range(2):
+            half = (sizes[box, 0] * turn[axis] + sizes[box, 1] * turn[1 - axis]) / 2
+            bounds[box, axis] = centres[box, axis] - half - margins[box, axis]
+            bounds[box, axis + 2] = centres[box, axis] + half + margins[box, axis]
+    return bounds
 
 
-def _log_sides(size: Array) -> Array:
-    """The longer side, the shorter one and the height."""
-    length, width, height = size.T + _SIZE_PADDING
-    return np.log([np.maximum(length, width), np.minimum(length, width), height]).T
+@kernel
+def _fit(motions: Array, spreads: Array, sizes: Array, old_sizes: Array) -> tuple[Array, Array]:
+    """What each pair gains by place and size, and its squared Mahalanobis distance."""
+    gain, surprise = np.empty(len(motions)), np.empty(len(motions))
+    for pair, motion in enumerate(motions):
+        x, y, xy = motion.real, motion.imag, spreads[pair, 0, 1]
+        xx, yy = spreads[pair, 0, 0] + _SLACK**2, spreads[pair, 1, 1] + _SLACK**2
+        determinant = xx * yy - xy * xy
+        surprise[pair] = (yy * x * x - 2 * xy * x * y + xx * y * y) / determinant
+        sides, old_sides, factor = _sides(sizes[pair]), _sides(old_sizes[pair]), 1.0
+        for side in range(3):
+            factor *= max(sides[side], old_sides[side]) / min(sides[side], old_sides[side])
+        misfit = (surprise[pair] + np.log(determinant)) / 2 + _SIZE_COST * np.log(factor)
+        gain[pair] = _MATCH_GAIN - misfit
+    return gain, surprise
+
+
+@kernel
+def _sides(size: Array) -> Vector3:
+    """The longer side, the shorter one and the height, padded."""
+    longer, shorter = max(size[0], size[1]), min(size[0], size[1])
+    return longer + _SIZE_PADDING, shorter + _SIZE_PADDING, size[2] + _SIZE_PADDING

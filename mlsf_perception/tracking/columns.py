@@ -29,7 +29,7 @@ class Columns:
 
 def as_complex(vectors: Array) -> Array:
     """(N, 2) as x + iy, which a multiplication rotates."""
-    return vectors[:, 0] + 1j * vectors[:, 1]
+    return vectors[:, :2].astype(float, order="C").view(complex).ravel()
 
 
 def as_vectors(numbers: Array) -> Array:

@@ -54,17 +54,27 @@ class Step:
 
         They drive vx, vy, ax, ay and the turn rate.
         """
-        t = self.seconds
-        acceleration = [[t**3 / 3, t**2 / 2, 0], [t**2 / 2, t, 0], [0, 0, 0]]
-        jerk = [
-            [t**5 / 20, t**4 / 8, t**3 / 6],
-            [t**4 / 8, t**3 / 3, t**2 / 2],
-            [t**3 / 6, t**2 / 2, t],
-        ]
-        units = np.zeros((5, STATES, STATES))
-        units[0:4:2, 0:6:2, 0:6:2] = units[1:4:2, 1:6:2, 1:6:2] = np.array([acceleration, jerk])
-        units[4, TURN_RATE, TURN_RATE] = t
-        return (densities**2 @ units.reshape(5, -1)).reshape(-1, STATES, STATES)
+        return _noise(kernel_input(densities, float), float(self.seconds))
+
+
+@kernel
+def _noise(densities: Array, t: float) -> Array:
+    by_acceleration = ((t**3 / 3, t**2 / 2, 0.0), (t**2 / 2, t, 0.0), (0.0, 0.0, 0.0))
+    by_jerk = (
+        (t**5 / 20, t**4 / 8, t**3 / 6),
+        (t**4 / 8, t**3 / 3, t**2 / 2),
+        (t**3 / 6, t**2 / 2, t),
+    )
+    noise = np.zeros((len(densities), STATES, STATES))
+    for track in range(len(densities)):
+        noise[track, TURN_RATE, TURN_RATE] = densities[track, 4] ** 2 * t
+        for axis in range(2):
+            acceleration, jerk = densities[track, axis] ** 2, densities[track, 2 + axis] ** 2
+            for i in range(3):
+                for j in range(3):
+                    value = acceleration * by_acceleration[i][j] + jerk * by_jerk[i][j]
+                    noise[track, 2 * i + axis, 2 * j + axis] = value
+    return noise
 
 
 @kernel

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 
+from mlsf_core.tables import as_table
 from mlsf_core.types import Array, Object3D
 from mlsf_perception.tracking.columns import Columns, as_complex
 from mlsf_perception.tracking.outlines import Outlines
@@ -41,7 +41,7 @@ class Observations(Columns):
     def of(cls, items: Sequence[Object3D], position_noise: float) -> "Observations":
         """Leaves out what is absurd or not a number, which would spread to every track near it."""
         numbers = [(*i.position, *i.size, i.yaw, i.score, len(i.sensors)) for i in items]
-        table = np.fromiter(chain.from_iterable(numbers), float).reshape(-1, 9)
+        table = as_table(numbers, 9)
         stated = np.zeros((len(items), 2, 2))
         for row, item in enumerate(items):
             if item.covariance[0] > 0:

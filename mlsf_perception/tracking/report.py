@@ -1,13 +1,11 @@
 """Tracks as the objects that the next stage reads."""
 
-from collections.abc import Iterator
-from typing import Any
-
 import numpy as np
 
-from mlsf_core.types import Array, Object3D
+from mlsf_core.tables import as_tuples
+from mlsf_core.types import Object3D
 from mlsf_perception.tracking.background import Background
-from mlsf_perception.tracking.columns import as_complex
+from mlsf_perception.tracking.columns import as_complex, as_vectors
 from mlsf_perception.tracking.motion import ACCELERATION, POSITION, TURN_RATE, VELOCITY
 from mlsf_perception.tracking.tracks import Tracks
 
@@ -26,21 +24,19 @@ def as_objects(tracks: Tracks, background: Background) -> tuple[Object3D, ...]:
     return tuple(
         map(
             Object3D,
-            _tuples(*(tracks.mean[:, POSITION] + tracks.offset).T, tracks.elevation),
-            _tuples(*tracks.body.T),
+            as_tuples(
+                np.column_stack([tracks.mean[:, POSITION] + tracks.offset, tracks.elevation])
+            ),
+            as_tuples(tracks.body),
             np.angle(tracks.body_heading).tolist(),
             tracks.label.tolist(),
             tracks.score.tolist(),
             [item.sensors for item in items],
             [item.box for item in items],
             tracks.id.tolist(),
-            _tuples(velocity.real, velocity.imag),
-            _tuples(acceleration.real, acceleration.imag),
+            as_tuples(as_vectors(velocity)),
+            as_tuples(as_vectors(acceleration)),
             yaw_rate.tolist(),
-            _tuples(*tracks.cov[:, :4, :4].reshape(-1, 16).T),
+            as_tuples(tracks.cov[:, :4, :4].reshape(-1, 16)),
         )
     )
-
-
-def _tuples(*columns: Array) -> Iterator[Any]:
-    return zip(*(column.tolist() for column in columns), strict=True)

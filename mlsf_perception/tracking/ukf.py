@@ -9,7 +9,7 @@ from typing import Literal, Protocol, TypeAlias
 import numpy as np
 
 from mlsf_core.types import Array
-from mlsf_perception.compiled import kernel, kernel_input
+from mlsf_perception.compiled import kernel, real_inputs
 
 Backend: TypeAlias = Literal["batched", "filterpy"]
 Transition: TypeAlias = Callable[[Array], Array]
@@ -44,18 +44,14 @@ class BatchedUkf:
         self.update(*self.predict(mean, cov, np.copy, cov), mean, cov)
 
     def predict(self, mean: Array, cov: Array, advance: Transition, noise: Array) -> Estimate:
-        points = _sigma_points(*_inputs(mean, square_root(cov)))
-        return _moments(*_inputs(advance(points), noise))
+        points = _sigma_points(*real_inputs(mean, square_root(cov)))
+        return _moments(*real_inputs(advance(points), noise))
 
     def update(self, mean: Array, cov: Array, measured: Array, noise: Array) -> Estimate:
         """The unscented transform of a linear measurement is exact, so no points are drawn."""
         m = measured.shape[1]
         weights = inverse(cov[:, :m, :m] + noise)
-        return _correct(*_inputs(mean, cov, measured - mean[:, :m], weights))
-
-
-def _inputs(*arrays: Array) -> list[Array]:
-    return [kernel_input(each, float) for each in arrays]
+        return _correct(*real_inputs(mean, cov, measured - mean[:, :m], weights))
 
 
 @kernel
