@@ -9,6 +9,8 @@ from mlsf_core.types import Array, Object3D
 
 # A standing object's box shifts as the view of it changes, which reads as up to this speed, m/s.
 _STANDING_SPEED = 0.5
+# What seems to move away this fast is not taken for a wall, however rough the estimate, m/s.
+_DRIVING = 3.0
 # Traffic that follows its lane still seems to cross the path by this share of its speed, since
 # the lane and the path differ by a few degrees.
 _LANE_KEEPING = 0.06
@@ -48,7 +50,7 @@ class Motion:
         settled = doubt_across < _MAX_DOUBT and gain <= _MAX_SPEEDING_UP * hypot(along, across)
         if abs(across) < max(_STANDING_SPEED, doubt_across, _LANE_KEEPING * abs(along)):
             across = 0.0
-        if abs(along) < max(_STANDING_SPEED, doubt):
+        if abs(along) < max(_STANDING_SPEED, doubt) and along < _DRIVING:
             return cls(across=across, doubt=doubt, settled=settled)
         braking = -(ax * x + ay * y) * (1 if along > 0 else -1)
         braking = min(braking, _MAX_BRAKING) if settled and braking > _MIN_BRAKING else 0.0

@@ -1,7 +1,7 @@
 """The loops that Numba compiles.
 
-Its cache notices a change to a kernel's own file only, so a kernel calls no kernel and reads no
-constant of another file. Arrays of indices are unsigned where they can be, which spares every
+Its cache notices a change to a kernel's own file only, so a kernel should call no kernel and read
+no constant of another file. Arrays of indices are unsigned where they can be, which spares every
 look-up the test for a negative index.
 """
 

@@ -1,17 +1,25 @@
 """Which object continues which track."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from mlsf_core.types import UNKNOWN, Array, Vector3
-from mlsf_perception.compiled import kernel, real_inputs
+from mlsf_core.types import Array, Vector3
+from mlsf_perception.compiled import kernel
 from mlsf_perception.overlaps import overlapping
 from mlsf_perception.tracking.assignment import assign
-from mlsf_perception.tracking.columns import Columns, as_complex, as_vectors
-from mlsf_perception.tracking.observations import Observations
-from mlsf_perception.tracking.outlines import Outlines, compare
-from mlsf_perception.tracking.tracks import Tracks
+from mlsf_perception.tracking.outlines import compare
+
+MATCH = np.dtype(
+    [
+        ("row", int),  # of the track
+        ("column", int),  # of the observation
+        ("motion", complex),  # the innovation
+        ("noise", float, (2, 2)),  # its measurement noise
+        ("bias", float, (2, 2)),  # what to add to the position's covariance before the update
+        ("change", float),  # of the outline, m
+        ("surprise", float),  # the squared Mahalanobis distance
+    ],
+    align=True,
+)
 
 # Gains are log likelihood ratios against "the object is new". This is that of a perfect match
 # with a spread of 1 m.
@@ -27,84 +35,78 @@ _SLACK = 0.15
 _WIDEST_SEARCH = 12.0
 
 
-@dataclass(eq=False)
-class Matches(Columns):
-    track: Array
-    seen: Array
-    motion: Array
-    """(N, 2): the innovation."""
-    noise: Array
-    """(N, 2, 2): its measurement noise."""
-    bias: Array
-    """(N, 2, 2): what to add to the position's covariance before the update."""
-    change: Array
-    surprise: Array
-    """The squared Mahalanobis distance."""
-
-
-def associate(tracks: Tracks, seen: Observations, gate: float) -> Matches:
-    row, column = _candidates(tracks, seen, gate)
-    expected = Outlines(as_complex(tracks.mean)[row], tracks.size[row], tracks.heading[row])
-    found = seen.outlines(column)
-    outline = compare(found, expected, tracks.restlessness[row])
-    noise = seen.noise[column] + outline.doubt
-    # A camera errs the same way frame after frame, so averaging did not remove its error. That
-    # must not become a velocity when a better sensor takes over.
-    bias = tracks.stated[row] * (seen.stated[column, :1, :1] == 0)
-    spread = tracks.cov[:, :2, :2].take(row, 0) + bias + noise
-    gain, surprise = _fit(outline.motion, spread, found.size, expected.size)
-    gain += _EVIDENCE_GAIN * tracks.evidence[row] + _SCORE_GAIN * (seen.score[column] - 1)
-    label, old_label = seen.label[column], tracks.label[row]
-    differing = (label != old_label).nonzero()[0]
-    gain[differing] -= _LABEL_COST * (
-        (label[differing] != UNKNOWN) & (old_label[differing] != UNKNOWN)
+def associate(tracks: Array, observations: Array, gate: float) -> Array:
+    """Only pairs whose bounds overlap, once widened by their uncertainty, are looked at."""
+    rows, columns = overlapping(*_search_areas(tracks, observations, gate))
+    pairs = np.empty(len(rows), MATCH)
+    pairs["row"], pairs["column"] = rows, columns
+    pairs["motion"], pairs["change"], pairs["noise"] = compare(
+        observations, columns, tracks, rows, False
     )
-    # A first step is allowed however unlikely, since a fast object has no other way to start.
-    np.logaddexp(gain, 0, out=gain, where=tracks.hits[row] == 1)
-    allowed = ((surprise < gate**2) & (gain > 0)).nonzero()[0]
-    pairs = Matches(row, column, as_vectors(outline.motion), noise, bias, outline.change, surprise)
-    return pairs.take(allowed[assign(row[allowed], column[allowed], gain[allowed])])
-
-
-def _candidates(tracks: Tracks, seen: Observations, gate: float) -> tuple[Array, Array]:
-    """The pairs whose bounds along x and y overlap, once widened by their uncertainty."""
-    spread = (tracks.cov[:, :2, :2] + tracks.stated).diagonal(axis1=1, axis2=2) + _SLACK**2
-    reach = np.minimum(gate * np.sqrt(spread), _WIDEST_SEARCH)
-    doubt = gate * np.sqrt(seen.stated.diagonal(axis1=1, axis2=2))
-    return overlapping(
-        _bounds(*real_inputs(tracks.mean, tracks.size, reach), tracks.heading),
-        _bounds(*real_inputs(seen.position, seen.size, doubt), seen.heading),
-    )
+    gains, allowed = _gains(pairs, tracks, observations, gate)
+    return pairs.take(allowed[assign(rows[allowed], columns[allowed], gains[allowed])])
 
 
 @kernel
-def _bounds(centres: Array, sizes: Array, margins: Array, headings: Array) -> Array:
-    """The least x and y of each box and its margins, then the greatest."""
-    bounds = np.empty((len(centres), 4))
-    for box, heading in enumerate(headings):
-        turn = abs(heading.real), abs(heading.imag)
-        for axis in range(2):
-            half = (sizes[box, 0] * turn[axis] + sizes[box, 1] * turn[1 - axis]) / 2
-            bounds[box, axis] = centres[box, axis] - half - margins[box, axis]
-            bounds[box, axis + 2] = centres[box, axis] + half + margins[box, axis]
-    return bounds
+def _search_areas(tracks: Array, observations: Array, gate: float) -> tuple[Array, Array]:
+    """For each, the least x and y, then the greatest."""
+    expected, found = np.empty((len(tracks), 4)), np.empty((len(observations), 4))
+    for axis in range(2):
+        for row, track in enumerate(tracks):
+            spread = track.cov[axis, axis] + track.stated[axis, axis] + _SLACK**2
+            reach = _half_extent(track.size, track.heading, axis)
+            reach += min(gate * np.sqrt(spread), _WIDEST_SEARCH)
+            expected[row, axis] = track.mean[axis] - reach
+            expected[row, axis + 2] = track.mean[axis] + reach
+        for row, seen in enumerate(observations):
+            reach = _half_extent(seen.size, seen.heading, axis)
+            reach += gate * np.sqrt(seen.stated[axis, axis])
+            centre = seen.centre.imag if axis else seen.centre.real
+            found[row, axis], found[row, axis + 2] = centre - reach, centre + reach
+    return expected, found
 
 
 @kernel
-def _fit(motions: Array, spreads: Array, sizes: Array, old_sizes: Array) -> tuple[Array, Array]:
-    """What each pair gains by place and size, and its squared Mahalanobis distance."""
-    gain, surprise = np.empty(len(motions)), np.empty(len(motions))
-    for pair, motion in enumerate(motions):
-        x, y, xy = motion.real, motion.imag, spreads[pair, 0, 1]
-        xx, yy = spreads[pair, 0, 0] + _SLACK**2, spreads[pair, 1, 1] + _SLACK**2
-        determinant = xx * yy - xy * xy
-        surprise[pair] = (yy * x * x - 2 * xy * x * y + xx * y * y) / determinant
-        sides, old_sides, factor = _sides(sizes[pair]), _sides(old_sizes[pair]), 1.0
-        for side in range(3):
-            factor *= max(sides[side], old_sides[side]) / min(sides[side], old_sides[side])
-        misfit = (surprise[pair] + np.log(determinant)) / 2 + _SIZE_COST * np.log(factor)
-        gain[pair] = _MATCH_GAIN - misfit
-    return gain, surprise
+def _half_extent(size: Array, heading: complex, axis: int) -> float:
+    return float(size[axis] * abs(heading.real) + size[1 - axis] * abs(heading.imag)) / 2
+
+
+@kernel
+def _gains(pairs: Array, tracks: Array, observations: Array, gate: float) -> tuple[Array, Array]:
+    """Completes the pairs. Returns what each gains, and the indices of those that are allowed."""
+    gains, allowed = np.empty(len(pairs)), np.empty(len(pairs), np.bool_)
+    spread = np.empty((2, 2))
+    for index, pair in enumerate(pairs):
+        track, seen = tracks[pair.row], observations[pair.column]
+        for i in range(2):
+            for j in range(2):
+                pair.noise[i, j] += seen.noise[i, j]
+                # A camera errs the same way frame after frame, so averaging did not remove its
+                # error. That must not become a velocity when a better sensor takes over.
+                pair.bias[i, j] = 0.0 if seen.stated[0, 0] else track.stated[i, j]
+                spread[i, j] = track.cov[i, j] + pair.bias[i, j] + pair.noise[i, j]
+        xx, xy, yy = spread[0, 0] + _SLACK**2, spread[0, 1], spread[1, 1] + _SLACK**2
+        x, y, determinant = pair.motion.real, pair.motion.imag, xx * yy - xy * xy
+        pair.surprise = (yy * x * x - 2 * xy * x * y + xx * y * y) / determinant
+
+        gain = _MATCH_GAIN - (pair.surprise + np.log(determinant)) / 2
+        gain += _EVIDENCE_GAIN * track.evidence + _SCORE_GAIN * (seen.score - 1)
+        gain -= _SIZE_COST * _size_change(seen.size, track.size)
+        if seen.label and track.label and seen.label != track.label:
+            gain -= _LABEL_COST
+        # A first step is allowed however unlikely, since a fast object has no other way to start.
+        gains[index] = np.logaddexp(gain, 0.0) if track.hits == 1 else gain
+        allowed[index] = pair.surprise < gate**2 and gains[index] > 0
+    return gains, np.flatnonzero(allowed)
+
+
+@kernel
+def _size_change(size: Array, old_size: Array) -> float:
+    """The factors of e by which the sides change, together."""
+    sides, old_sides, factor = _sides(size), _sides(old_size), 1.0
+    for side in range(3):
+        factor *= max(sides[side], old_sides[side]) / min(sides[side], old_sides[side])
+    return float(np.log(factor))
 
 
 @kernel

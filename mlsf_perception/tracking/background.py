@@ -7,7 +7,6 @@ import numpy as np
 from mlsf_core.types import Array, EgoMotion
 from mlsf_perception.tracking.columns import as_complex
 from mlsf_perception.tracking.motion import VELOCITY
-from mlsf_perception.tracking.tracks import Tracks
 
 # A track's velocity is worth asking from this many sightings.
 _SETTLED_HITS = 3
@@ -30,11 +29,11 @@ class Background:
     """Whether it is known well enough to stand in for a track's own velocity."""
 
     @classmethod
-    def of(cls, tracks: Tracks, ego: EgoMotion) -> "Background":
+    def of(cls, tracks: Array, ego: EgoMotion) -> "Background":
         """Without the ego speed, it is the motion that most tracks share."""
         if ego.velocity is not None:
             return cls()
-        states = tracks.mean[(tracks.hits >= _SETTLED_HITS) & (tracks.unseen == 0)]
+        states = tracks["mean"][(tracks["hits"] >= _SETTLED_HITS) & (tracks["unseen"] == 0)]
         if not len(states):
             return cls(certain=False)
         position, velocity = as_complex(states), as_complex(states[:, VELOCITY])
@@ -47,7 +46,7 @@ class Background:
             turn_rate = moment / (weight @ np.abs(arm) ** 2 + _LEVER**2)
             fit = cls(drift - 1j * turn_rate * centre, turn_rate)
         agreeing = np.count_nonzero(np.abs(velocity - fit.flow(position)) < _AGREEMENT)
-        return cls(fit.velocity, fit.turn_rate, bool(agreeing >= _QUORUM))
+        return cls(complex(fit.velocity), float(fit.turn_rate), bool(agreeing >= _QUORUM))
 
     def flow(self, position: Array) -> Array:
         return self.velocity + 1j * self.turn_rate * position

@@ -1,12 +1,12 @@
 """The box that a track reports: the faces just seen, and the size that it is known to have."""
 
+from typing import Any
+
 import numpy as np
 
-from mlsf_core.types import UNKNOWN, Array
-from mlsf_perception.tracking.columns import as_complex, as_vectors
-from mlsf_perception.tracking.observations import Observations
+from mlsf_core.types import Array
+from mlsf_perception.compiled import kernel
 from mlsf_perception.tracking.outlines import aligned, facing_sensor
-from mlsf_perception.tracking.tracks import Tracks
 
 # The weights of the latest frame in running means.
 _SIZE_GAIN, _YAW_GAIN, _ELEVATION_GAIN, _RESTLESS_GAIN = 0.3, 0.5, 0.7, 0.3
@@ -16,51 +16,53 @@ _SAME_FIT = 0.9
 _LEEWAY = 0.05
 
 
-def reshape(tracks: Tracks, rows: Array, seen: Observations, change: Array) -> None:
-    """Takes over the outlines of `seen`, which the tracks in `rows` were just updated with."""
-    lag = as_complex(tracks.mean)[rows] - as_complex(seen.position)
-    excess = lag * (1 - _LEEWAY / np.maximum(np.abs(lag), _LEEWAY)) * (seen.stated[:, 0, 0] == 0)
-    tracks.offset[rows] = -as_vectors(excess)
-
-    body, heading, elevation = seen.size.copy(), seen.heading.copy(), seen.position[:, 2].copy()
-    for index in (tracks.label[rows] != UNKNOWN).nonzero()[0].tolist():
-        row = rows[index]
-        body[index], heading[index], elevation[index], shift = _whole_body(tracks, row, seen, index)
-        tracks.offset[row] += shift.real, shift.imag
+@kernel
+def reshape(tracks: Array, observations: Array, matches: Array) -> None:
+    """Takes over the outlines that the tracks were just updated with."""
+    for match in matches:
+        track, seen = tracks[match.row], observations[match.column]
+        lag = complex(track.mean[0], track.mean[1]) - seen.centre
+        track.offset = 0j if seen.stated[0, 0] else -lag * (1 - _LEEWAY / max(abs(lag), _LEEWAY))
+        turned = abs((seen.heading * track.body_heading.conjugate()).real) <= _SAME_FIT
+        if track.label and not (seen.label and (turned or seen.label != track.seen_label)):
+            _keep_whole(track, seen)
+        else:
+            track.body_heading, track.elevation = seen.heading, seen.elevation
+            _copy(seen.size, track.body)
         # Only a size that came with a class is remembered: a merge with a wall must not stick.
-        if seen.label[index] != UNKNOWN:
-            tracks.whole[row] = body[index]
-    tracks.body[rows], tracks.body_heading[rows], tracks.elevation[rows] = body, heading, elevation
+        if track.label and seen.label:
+            _copy(track.body, track.whole)
+        track.restlessness += _RESTLESS_GAIN * (match.change**2 - track.restlessness)
+        track.heading, track.seen_label = seen.heading, seen.label
+        _copy(seen.size, track.size)
+        for axis in range(2):
+            _copy(seen.stated[axis], track.stated[axis])
 
-    tracks.restlessness[rows] += _RESTLESS_GAIN * (change**2 - tracks.restlessness[rows])
-    tracks.item[rows], tracks.stated[rows] = seen.item, seen.stated
-    tracks.size[rows], tracks.heading[rows] = seen.size, seen.heading
 
-
-def _whole_body(
-    tracks: Tracks, row: int, seen: Observations, index: int
-) -> tuple[list[float], complex, float, complex]:
-    """Of a classified track: size, heading, elevation, and the shift that keeps the near faces."""
-    heading, earlier = complex(seen.heading[index]), complex(tracks.body_heading[row])
-    (x, y, elevation), size = seen.position[index].tolist(), seen.size[index].tolist()
-    partial, same_class = seen.label[index] == UNKNOWN, seen.label[index] == tracks.item[row].label
-    repeated = same_class and abs((heading * earlier.conjugate()).real) > _SAME_FIT
-    if not (partial or repeated):
-        return size, heading, elevation, 0j
+@kernel
+def _keep_whole(track: Any, seen: Any) -> None:
+    """Gives a classified track its known size, and shifts it so that the near faces stay."""
     # A bare cluster's longer side need not be the length, so it takes the body's axes.
-    heading, swapped = aligned(heading, earlier)
-    size = [size[swapped], size[1 - swapped], size[2]]
-    sides, smoothed = zip(size, tracks.whole[row].tolist(), strict=True), heading
-    if partial:
-        body = [max(new, known) for new, known in sides]
-        elevation += (body[2] - size[2]) / 2
+    heading, swapped = aligned(seen.heading, track.body_heading)
+    size, smoothed = (seen.size[swapped], seen.size[1 - swapped], seen.size[2]), heading
+    if seen.label:
+        for axis, known in enumerate(track.whole):
+            track.body[axis] = known + _SIZE_GAIN * (size[axis] - known)
+        track.elevation += _ELEVATION_GAIN * (seen.elevation - track.elevation)
+        smoothed += (1 - _YAW_GAIN) * (track.body_heading - heading)
+        smoothed /= np.abs(smoothed)
     else:
-        body = [known + _SIZE_GAIN * (new - known) for new, known in sides]
-        elevation += (1 - _ELEVATION_GAIN) * (tracks.elevation[row] - elevation)
-        smoothed += (1 - _YAW_GAIN) * (earlier - heading)
-        smoothed /= abs(smoothed)
-    shift = 0j
-    for side, turn in enumerate((1, 1j)):
-        facing = facing_sensor(complex(x, y), heading * turn, size[side] / 2)
-        shift += facing * turn * (heading * size[side] - smoothed * body[side]) / 2
-    return body, smoothed, elevation, shift
+        for axis, known in enumerate(track.whole):
+            track.body[axis] = max(size[axis], known)
+        track.elevation = seen.elevation + (track.body[2] - size[2]) / 2
+    track.body_heading = smoothed
+    for side, turn in enumerate((1 + 0j, 1j)):
+        facing = facing_sensor(seen.centre, heading * turn, size[side] / 2)
+        track.offset += facing * turn * (heading * size[side] - smoothed * track.body[side]) / 2
+
+
+@kernel
+def _copy(source: Array, target: Array) -> None:
+    """`target[:] = source`, which Numba would check for overlap and broadcasting."""
+    for index, value in enumerate(source):
+        target[index] = value

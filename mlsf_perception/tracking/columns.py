@@ -24,7 +24,15 @@ class Columns:
 
     def joined(self: T, other: T) -> T:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return type(self)(*(np.concatenate(pair) for pair in pairs))
+        return type(self)(*(_joined(*pair) for pair in pairs))
+
+
+def _joined(first: Array, second: Array) -> Array:
+    """As opaque bytes where they are records, which NumPy would copy field by field."""
+    if first.dtype.names is None:
+        return np.concatenate((first, second))
+    opaque = np.dtype((np.void, first.itemsize))
+    return np.concatenate((first.view(opaque), second.view(opaque))).view(first.dtype)
 
 
 def as_complex(vectors: Array) -> Array:

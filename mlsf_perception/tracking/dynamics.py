@@ -1,12 +1,11 @@
 """How each class of road user moves: what a new track may be doing, and how fast that changes."""
 
-from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 
-from mlsf_core.types import CAR, CYCLIST, PEDESTRIAN, UNKNOWN, Array, EgoMotion
-from mlsf_perception.tracking.motion import STATES
+from mlsf_core.types import CAR, CYCLIST, PEDESTRIAN, UNKNOWN, Array
+from mlsf_perception.compiled import kernel
 
 
 class Dynamics(NamedTuple):
@@ -22,14 +21,15 @@ class Dynamics(NamedTuple):
 # Vehicles are fast and brake hard, but smoothly. People are slow and change step at once.
 _VEHICLE = Dynamics(15.0, 6.0, 0.4, 3.0, 0.15)
 _BY_LABEL = {
+    UNKNOWN: _VEHICLE,
     CAR: _VEHICLE,
     "truck": Dynamics(15.0, 5.0, 0.4, 2.5, 0.1),
     CYCLIST: Dynamics(6.0, 4.0, 0.5, 1.5, 0.25),
     PEDESTRIAN: Dynamics(2.0, 2.0, 0.8, 0.5, 0.1),
-    UNKNOWN: _VEHICLE,
 }
+KNOWN = tuple(_BY_LABEL)
+"""The classes, in the order of their numbers."""
 _TABLE = np.array(list(_BY_LABEL.values()))
-_ROWS = {label: row for row, label in enumerate(_BY_LABEL)}
 # What stands cannot brake or swerve, and pulls away gently: its share of the acceleration's change.
 _STANDING_SHARE = 0.15
 # A new track's acceleration, m/s^2, and turn rate, rad/s.
@@ -39,28 +39,36 @@ _NEW_ACCELERATION, _NEW_TURN_RATE = 1.0, 0.1
 _OWN = Dynamics(15.0, 3.0, 0.4, 2.0, 0.06)
 
 
-def process_densities(labels: Array, position: Array, standing: Array, ego: EgoMotion) -> Array:
+@kernel
+def process_densities(tracks: Array, has_odometry: bool) -> Array:
     """The argument of `Step.noise`."""
-    densities = _look_up(labels)[:, [2, 2, 3, 3, 4]]
-    densities[standing, 2:] *= _STANDING_SHARE
-    if ego.velocity is None:
-        densities[:, :4] = np.hypot(densities[:, :4], np.repeat(_OWN[2:4], 2))
-        sweep = _OWN.turn_rate_change * position[:, ::-1]
-        densities[:, :4] = np.hypot(densities[:, :4], np.tile(sweep, 2))
+    densities = np.empty((len(tracks), 5))
+    for row, track in enumerate(tracks):
+        own, share = _look_up(track.label), _STANDING_SHARE if track.standing else 1.0
+        densities[row, 4] = share * own.turn_rate_change
+        for axis in range(2):
+            velocity, acceleration = own.velocity_change, share * own.acceleration_change
+            if not has_odometry:
+                sweep = _OWN.turn_rate_change * track.mean[1 - axis]
+                velocity = np.sqrt(velocity**2 + _OWN.velocity_change**2 + sweep**2)
+                acceleration = np.sqrt(acceleration**2 + _OWN.acceleration_change**2 + sweep**2)
+            densities[row, axis], densities[row, 2 + axis] = velocity, acceleration
     return densities
 
 
-def new_covariances(labels: Array, position_cov: Array, ego: EgoMotion) -> Array:
-    speeds = _look_up(labels)[:, :2]
-    if ego.velocity is None:
-        speeds = np.hypot(speeds, _OWN[:2])
-    cov = np.zeros((len(labels), STATES, STATES))
-    cov[:, :2, :2] = position_cov
-    cov[:, [2, 3], [2, 3]] = speeds**2
-    cov[:, [4, 5, 6], [4, 5, 6]] = np.square([_NEW_ACCELERATION] * 2 + [_NEW_TURN_RATE])
-    return cov
+@kernel
+def start_moving(tracks: Array, flow: complex, turn_rate: float, has_odometry: bool) -> None:
+    """New tracks are presumed to stand, so they get the background's `flow` and `turn_rate`."""
+    for track in tracks:
+        velocity, own = flow + 1j * turn_rate * track.rest, _look_up(track.label)
+        track.mean[2], track.mean[3] = velocity.real, velocity.imag
+        track.cov[2, 2] = own.speed_ahead**2 + (0.0 if has_odometry else _OWN.speed_ahead**2)
+        track.cov[3, 3] = own.speed_across**2 + (0.0 if has_odometry else _OWN.speed_across**2)
+        track.cov[4, 4] = track.cov[5, 5] = _NEW_ACCELERATION**2
+        track.cov[6, 6] = _NEW_TURN_RATE**2
 
 
-def _look_up(labels: Array) -> Array:
-    rows = map(_ROWS.get, labels.tolist(), repeat(_ROWS[UNKNOWN]))
-    return _TABLE[np.fromiter(rows, int, len(labels))]
+@kernel
+def _look_up(label: int) -> Dynamics:
+    row = _TABLE[label if label < len(_TABLE) else 0]
+    return Dynamics(row[0], row[1], row[2], row[3], row[4])

@@ -1,12 +1,9 @@
 """Whether a track is real, and what it is. Evidence is in log odds."""
 
 import numpy as np
-from scipy.special import logit
 
-from mlsf_core.types import NO_ID, UNKNOWN, Array, Detection, Object3D, Objects, Sensor
-from mlsf_perception.tracking.observations import Observations
-from mlsf_perception.tracking.settings import TrackerSettings
-from mlsf_perception.tracking.tracks import Tracks
+from mlsf_core.types import Array
+from mlsf_perception.compiled import kernel
 
 # A solid cluster counts this much: it may be a tuft of grass that one sweep happens to hit.
 _CLUSTER = 1.0
@@ -31,78 +28,99 @@ _NAMES = 0.5
 _SCORE_GAIN = 0.3
 
 
-def detection_weight(score: Array, neutral_score: float) -> Array:
-    return (logit(score.clip(0, 1)) - logit(neutral_score)).clip(_LEAST_A_FRAME, _MOST_A_FRAME)
+@kernel
+def detection_weight(score: float, neutral_score: float) -> float:
+    score = min(max(score, 1e-9), 1 - 1e-9)
+    odds = score / (1 - score) * (1 - neutral_score) / neutral_score
+    return float(min(max(np.log(odds), _LEAST_A_FRAME), _MOST_A_FRAME))
 
 
-def weight(seen: Observations, settings: TrackerSettings) -> Array:
-    """What each object adds to its track's evidence."""
-    detected = detection_weight(seen.score, settings.neutral_score)
-    # A camera's doubt about the class says nothing against the cluster.
-    detected = np.where(seen.sensor_count > 1, np.maximum(detected, 0) + _CLUSTER, detected)
-    return np.where(seen.label == UNKNOWN, _CLUSTER * np.sqrt(seen.score.clip(0, 1)), detected)
+@kernel
+def weigh(observations: Array, neutral_score: float) -> None:
+    for seen in observations:
+        if not seen.label:
+            seen.weight = _CLUSTER * np.sqrt(min(max(seen.score, 0.0), 1.0))
+        elif seen.by_both:  # a camera's doubt about the class says nothing against the cluster
+            seen.weight = max(detection_weight(seen.score, neutral_score), 0.0) + _CLUSTER
+        else:
+            seen.weight = detection_weight(seen.score, neutral_score)
 
 
-def credit(
-    tracks: Tracks, rows: Array, seen: Observations, surprise: Array, settings: TrackerSettings
-) -> None:
-    total = tracks.evidence[rows] + weight(seen, settings) - _SURPRISE_COST * surprise
-    tracks.evidence[rows] = total.clip(_HOPELESS, settings.confirmation + _RESERVE)
-    tracks.hits[rows] += 1
-    tracks.unseen[rows] = 0
+@kernel
+def credit(tracks: Array, observations: Array, matches: Array, confirmation: float) -> None:
+    for match in matches:
+        track = tracks[match.row]
+        total = track.evidence + observations[match.column].weight - _SURPRISE_COST * match.surprise
+        track.evidence = min(max(total, _HOPELESS), confirmation + _RESERVE)
+        track.hits, track.unseen = track.hits + 1, 0.0
 
 
-def fade(tracks: Tracks, seconds: float) -> None:
-    road_user = (tracks.id != NO_ID) & ~(tracks.standing & (tracks.label == UNKNOWN))
-    rate = np.where(road_user, _ROAD_USER_FADING, _FADING)
-    tracks.evidence -= np.where(tracks.unseen > 0, rate * seconds, 0)
+@kernel
+def fade(tracks: Array, seconds: float, memory: float) -> Array:
+    """Returns which tracks live on."""
+    alive = np.ones(len(tracks), np.bool_)
+    for row, track in enumerate(tracks):
+        if track.unseen > 0:
+            road_user = track.id >= 0 and (track.label != 0 or not track.standing)
+            track.evidence -= (_ROAD_USER_FADING if road_user else _FADING) * seconds
+            hopeful = _at_least(track.evidence, _HOPELESS if track.id >= 0 else 0.0)
+            alive[row] = hopeful and _at_least(memory, track.unseen)
+    return alive
 
 
-def alive(tracks: Tracks, settings: TrackerSettings) -> Array:
-    hopeful = _at_least(tracks.evidence, np.where(tracks.id != NO_ID, _HOPELESS, 0))
-    return (tracks.unseen == 0) | hopeful & _at_least(settings.memory, tracks.unseen)
-
-
-def reportable(tracks: Tracks, settings: TrackerSettings, frames: int) -> Array:
+@kernel
+def reportable(tracks: Array, confirmation: float, coast_time: float, frames: int) -> Array:
     """Once confirmed, a track that is seen needs half the evidence, so it does not flicker.
 
     In the tracker's first `frames`, a solid cluster that was there all along needs no more than
     that, or the road would seem empty.
     """
-    needed = settings.confirmation * np.where(tracks.id != NO_ID, 0.5, 1)
-    needed = np.where(tracks.label == UNKNOWN, np.minimum(needed, _SOLID * frames), needed)
-    needed[tracks.unseen > 0] = settings.confirmation + _COAST_RESERVE
-    return _at_least(tracks.evidence, needed) & _at_least(settings.coast_time, tracks.unseen)
+    shown = np.empty(len(tracks), np.bool_)
+    for row, track in enumerate(tracks):
+        needed = confirmation / 2 if track.id >= 0 else confirmation
+        if track.unseen > 0:
+            needed = confirmation + _COAST_RESERVE
+        elif not track.label:
+            needed = min(needed, _SOLID * frames)
+        shown[row] = _at_least(track.evidence, needed) and _at_least(coast_time, track.unseen)
+    return shown
 
 
-def vote(tracks: Tracks, rows: Array, seen: Observations, frame: Objects) -> None:
-    named = (seen.label != UNKNOWN) | (tracks.label[rows] != UNKNOWN)
-    tracks.score[rows[~named]] = seen.score[~named]
-    for row, item in zip(rows[named].tolist(), seen.item[named].tolist(), strict=True):
-        label, support = tracks.label[row], tracks.label_support[row]
-        if label == UNKNOWN and item.score < _NAMES:
+@kernel
+def vote(tracks: Array, observations: Array, matches: Array, camera_works: bool) -> None:
+    for match in matches:
+        track, seen = tracks[match.row], observations[match.column]
+        if not (track.label or seen.label):
+            track.score = seen.score
             continue
-        if item.label == UNKNOWN:
-            looked = item.box is not None and Sensor.CAMERA in frame.sensors
-            support -= _DENIED if looked else _UNCHECKED
-            winner = label if _at_least(support, 0) else UNKNOWN
+        if not track.label and seen.score < _NAMES:
+            continue
+        if seen.label:
+            agrees = seen.label == track.label
+            wins, support = tally(agrees, track.label_support if track.label else -1.0, seen.score)
         else:
-            winner, support = tally(label, support, item)
-        if winner == item.label:
-            gain = _SCORE_GAIN if winner == label else 1
-            tracks.score[row] += gain * (item.score - tracks.score[row])
-        tracks.label[row], tracks.label_support[row] = winner, support
+            support = track.label_support - (
+                _DENIED if seen.in_view and camera_works else _UNCHECKED
+            )
+            wins = not _at_least(support, 0.0)
+        if wins:
+            gain = _SCORE_GAIN if seen.label == track.label else 1.0
+            track.score, track.label = track.score + gain * (seen.score - track.score), seen.label
+        track.label_support = support
 
 
-def tally(label: str, support: float, item: Object3D | Detection) -> tuple[str, float]:
-    """A running majority: a class holds until the others' scores outweigh its support."""
-    if item.label == label:
-        return label, min(support + item.score, _MOST_SUPPORT)
-    if label != UNKNOWN and _at_least(support, item.score):
-        return label, support - item.score
-    return item.label, item.score
+@kernel
+def tally(agrees: bool, support: float, score: float) -> tuple[bool, float]:
+    """A running majority: a class holds until the others' scores outweigh its support.
+
+    Returns whether the vote's own class leads now, and the leader's support.
+    """
+    if agrees:
+        return True, min(support + score, _MOST_SUPPORT)
+    return (False, support - score) if _at_least(support, score) else (True, score)
 
 
-def _at_least(value: Array | float, limit: Array | float) -> Array:
+@kernel
+def _at_least(value: float, limit: float) -> bool:
     """Sums of round steps land on round limits, where the last bit must not decide."""
-    return np.greater_equal(value, limit - 1e-7)
+    return value >= limit - 1e-7

@@ -1,13 +1,14 @@
 """Tracks boxes in one camera's image."""
 
 from dataclasses import dataclass, replace
+from math import isfinite
 
 import numpy as np
 from pydantic import Field
 
 from mlsf_core.geometry import as_boxes
 from mlsf_core.settings import Settings
-from mlsf_core.types import NO_ID, SECOND, Array, Detection, Detections, Stamp
+from mlsf_core.types import CAR, NO_ID, SECOND, Array, Detection, Detections, Stamp
 from mlsf_perception.tracking import image_motion
 from mlsf_perception.tracking.assignment import assign, warm_up
 from mlsf_perception.tracking.evidence import detection_weight, tally
@@ -57,6 +58,9 @@ class ImageTracker:
         self._ukf = make_ukf(settings.backend)
         self._reset(0)
         warm_up()
+        for stamp in range(2):  # compiles the kernels, or loads them from the cache
+            self.update(Detections(stamp, "", (Detection((0, 0, 1, 1), CAR, 1.0),)))
+        self._reset(0)
 
     def _reset(self, stamp: Stamp) -> None:
         self._stamp, self._next_id = stamp, 0
@@ -77,10 +81,9 @@ class ImageTracker:
         measured = image_motion.measure(as_boxes([item.box for item in items]))
         hits = self._correct(items, measured)
         hits |= self._start(items, measured, sorted(set(range(len(items))) - set(hits.values())))
-        weights = detection_weight(np.array([i.score for i in items]), self._settings.neutral_score)
         for row, track in enumerate(self._tracks):
             if row in hits:
-                self._credit(track, items[hits[row]], float(weights[hits[row]]))
+                self._credit(track, items[hits[row]])
             else:
                 track.evidence -= _FADING * seconds
         return replace(detections, items=self._report(hits))
@@ -116,9 +119,13 @@ class ImageTracker:
         self._mean, self._cov = np.vstack([self._mean, mean]), np.vstack([self._cov, cov])
         return hits
 
-    def _credit(self, track: _Track, item: Detection, weight: float) -> None:
+    def _credit(self, track: _Track, item: Detection) -> None:
+        weight = detection_weight(float(item.score), self._settings.neutral_score)
         track.latest, track.seen_at = item, self._stamp
-        track.label, track.label_support = tally(track.label, track.label_support, item)
+        wins, track.label_support = tally(
+            item.label == track.label, track.label_support, float(item.score)
+        )
+        track.label = item.label if wins else track.label
         track.evidence = min(track.evidence + weight, self._settings.confirmation + _RESERVE)
         if track.id == NO_ID and track.evidence >= self._settings.confirmation:
             track.id, self._next_id = self._next_id, self._next_id + 1
@@ -137,4 +144,4 @@ class ImageTracker:
 
 def _usable(item: Detection) -> bool:
     left, top, right, bottom = item.box
-    return left < right and top < bottom and bool(np.isfinite([*item.box, item.score]).all())
+    return left < right and top < bottom and all(map(isfinite, (*item.box, item.score)))

@@ -36,13 +36,6 @@ class Step:
         shortening = math.sin(turn / 2) / (turn / 2) if turn else 1.0
         return cls(seconds, velocity * cmath.rect(seconds * shortening, turn / 2), turn)
 
-    def carry(self, points: Array) -> Array:
-        """Fixed points (x + iy) in the sensor's new frame."""
-        return self.rotate(points - self.shift)
-
-    def rotate(self, directions: Array) -> Array:
-        return directions * cmath.exp(-1j * self.turn)
-
     def advance(self, state: Array) -> Array:
         """The states (along the first axis) after this step, in the sensor's new frame."""
         states = kernel_input(state, float).reshape(STATES, -1)

@@ -1,14 +1,31 @@
 """One frame's objects, as the tracker needs them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from mlsf_core.tables import as_table
 from mlsf_core.types import Array, Object3D
-from mlsf_perception.tracking.columns import Columns, as_complex
-from mlsf_perception.tracking.outlines import Outlines
+from mlsf_perception.compiled import kernel
+from mlsf_perception.tracking.labels import Labels
+from mlsf_perception.tracking.tracks import Entries
+
+OBSERVATION = np.dtype(
+    [
+        ("centre", complex),
+        ("elevation", float),
+        ("size", float, 3),
+        ("heading", complex),  # the yaw, as a complex number of length 1
+        ("stated", float, (2, 2)),  # the covariance that came with the position, or zero
+        ("noise", float, (2, 2)),  # all the noise of the position
+        ("label", int),
+        ("score", float),
+        ("weight", float),  # what it adds to its track's evidence
+        ("by_both", bool),  # sensors
+        ("in_view", bool),  # of the camera
+    ],
+    align=True,
+)
 
 # A LiDAR's points thin out with range: the noise doubles at this distance, m.
 _DOUBLING_RANGE = 40.0
@@ -18,58 +35,41 @@ _LEAST_SIDE = 0.01
 _ABSURD = 1e4
 
 
-@dataclass(eq=False)
-class Observations(Columns):
-    item: Array
-    label: Array
-    score: Array
-    sensor_count: Array
-    position: Array
-    """(N, 3)."""
-    size: Array
-    heading: Array
-    """The yaw, as a complex number of length 1."""
-    stated: Array
-    """(N, 2, 2): the covariance that came with the position, or zero."""
-    noise: Array
-    """(N, 2, 2): all the noise of the position."""
-
-    def outlines(self, rows: Array) -> Outlines:
-        return Outlines(as_complex(self.position)[rows], self.size[rows], self.heading[rows])
-
-    @classmethod
-    def of(cls, items: Sequence[Object3D], position_noise: float) -> "Observations":
-        """Leaves out what is absurd or not a number, which would spread to every track near it."""
-        numbers = [(*i.position, *i.size, i.yaw, i.score, len(i.sensors)) for i in items]
-        table = as_table(numbers, 9)
-        stated = np.zeros((len(items), 2, 2))
-        for row, item in enumerate(items):
-            if item.covariance[0] > 0:
-                stated[row] = _position_covariance(item.covariance)
-        usable = (np.abs(table) < _ABSURD).all(axis=1)
-        table[~usable] = 0
-        sigma = position_noise * (1 + np.hypot(table[:, 0], table[:, 1]) / _DOUBLING_RANGE)
-        seen = cls(
-            item=_objects(items),
-            label=_objects([item.label for item in items]),
-            score=table[:, 7],
-            sensor_count=table[:, 8],
-            position=table[:, :3],
-            size=np.maximum(table[:, 3:6], _LEAST_SIDE),
-            heading=np.exp(1j * table[:, 6]),
-            stated=stated,
-            noise=stated + sigma[:, None, None] ** 2 * np.eye(2),
-        )
-        return seen.where(usable)
+def observe(items: Sequence[Object3D], labels: Labels, position_noise: float) -> Entries:
+    """Leaves out what is absurd or not a number, which would spread to every track near it."""
+    boxes = as_table([(*i.position, *i.size, i.yaw, i.score) for i in items], 8)
+    notes = as_table(
+        [
+            (labels[i.label], len(i.sensors), i.box is None, cov[0], cov[1], cov[5])
+            for i in items
+            for cov in (i.covariance,)
+        ],
+        6,
+    )
+    records = np.zeros(len(items), OBSERVATION)
+    usable = _read(boxes, notes, float(position_noise), records)
+    # `np.array` would probe every item for nested sequences, which takes longer.
+    objects = np.frompyfunc(items.__getitem__, 1, 1)(np.arange(len(items)))
+    return Entries(records, np.asarray(objects)).where(usable)
 
 
-def _objects(values: Sequence[object]) -> Array:
-    """`np.array` would probe every value for nested sequences, which takes longer."""
-    return np.asarray(np.frompyfunc(values.__getitem__, 1, 1)(np.arange(len(values))))
-
-
-def _position_covariance(covariance: tuple[float, ...]) -> Array:
-    """One that is no covariance counts as not stated."""
-    xx, xy, yy = covariance[0], covariance[1], covariance[5]
-    valid = xy * xy <= xx * yy * (1 + 1e-9) and xx + yy < _ABSURD**2
-    return np.array([[xx, xy], [xy, yy]]) if valid else np.zeros((2, 2))
+@kernel
+def _read(boxes: Array, notes: Array, position_noise: float, observations: Array) -> Array:
+    usable = np.ones(len(boxes), np.bool_)
+    for row, seen in enumerate(observations):
+        for value in boxes[row]:
+            usable[row] &= abs(value) < _ABSURD
+        x, y, seen.elevation, length, width, height, yaw, seen.score = boxes[row]
+        label, sensors, out_of_view, xx, xy, yy = notes[row]
+        seen.centre, seen.heading = complex(x, y), complex(np.cos(yaw), np.sin(yaw))
+        seen.label, seen.by_both, seen.in_view = label, sensors > 1, not out_of_view
+        for axis, side in enumerate((length, width, height)):
+            seen.size[axis] = max(side, _LEAST_SIDE)
+        # One that is no covariance counts as not stated.
+        if xx > 0 and xy * xy <= xx * yy * (1 + 1e-9) and xx + yy < _ABSURD**2:
+            seen.stated[0, 0], seen.stated[1, 1] = xx, yy
+            seen.stated[0, 1] = seen.stated[1, 0] = seen.noise[0, 1] = seen.noise[1, 0] = xy
+        sigma = position_noise * (1 + abs(seen.centre) / _DOUBLING_RANGE)
+        for axis in range(2):
+            seen.noise[axis, axis] = seen.stated[axis, axis] + sigma**2
+    return usable

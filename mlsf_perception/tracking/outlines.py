@@ -2,12 +2,10 @@
 
 Motion shifts both ends of a box alike. When one end moves and the other does not, a part has come
 into view, gone out of it, split off or merged, and only the end that stayed tells the motion.
-Points on the ground are complex numbers here.
 """
 
 from cmath import phase
 from math import floor, pi
-from typing import NamedTuple
 
 import numpy as np
 
@@ -27,53 +25,29 @@ _RESTLESS_SHARE = 0.4
 _LONGEST = 20.0
 
 
-class Outlines(NamedTuple):
-    centre: Array
-    size: Array
-    heading: Array
-
-
-class Comparison(NamedTuple):
-    """Of boxes with their predictions, pair by pair."""
-
-    motion: Array
-    """How far each object is from its prediction. The rest of the shift is reshaping."""
-    change: Array
-    """How far the outline has changed, m."""
-    doubt: Array
-    """(N, 2, 2): the covariance that reshaping, now and of late, adds to `motion`."""
-
-
-def compare(seen: Outlines, expected: Outlines, restlessness: Array) -> Comparison:
-    """The arrays are contiguous, as indexing by an array leaves them."""
-    return Comparison(*_compare(*seen, *expected, restlessness))
-
-
 @kernel
-def _compare(
-    centres: Array,
-    sizes: Array,
-    headings: Array,
-    old_centres: Array,
-    old_sizes: Array,
-    old_headings: Array,
-    restlessness: Array,
+def compare(
+    observations: Array, columns: Array, tracks: Array, rows: Array, at_rest: bool
 ) -> tuple[Array, Array, Array]:
-    count = len(centres)
-    motion, change, doubt = centres - old_centres, np.zeros(count), np.zeros((count, 2, 2))
+    """Boxes with their tracks' predictions, or with their resting places, pair by pair.
+
+    Returns how far each object is from there (the rest of the shift is reshaping), how far its
+    outline has changed, and the (2, 2) covariance that reshaping, now and of late, adds.
+    """
+    count = len(rows)
+    motion, change, doubt = np.empty(count, np.complex128), np.zeros(count), np.zeros((count, 2, 2))
     for pair in range(count):
-        shift = motion[pair]
-        old_heading, swapped = aligned(old_headings[pair], headings[pair])
+        seen, track = observations[columns[pair]], tracks[rows[pair]]
+        expected = track.rest if at_rest else complex(track.mean[0], track.mean[1])
+        motion[pair] = shift = seen.centre - expected
+        old_heading, swapped = aligned(track.heading, seen.heading)
         for side in range(2):
             turn = 1j if side else 1 + 0j
-            axis, half = headings[pair] * turn, sizes[pair, side] / 2
-            old_half = old_sizes[pair, side ^ swapped] / 2
+            axis, half = seen.heading * turn, seen.size[side] / 2
+            old_half = track.size[side ^ swapped] / 2
             stretch = axis * half - old_heading * turn * old_half
-            along, facing = (
-                (shift * axis.conjugate()).real,
-                facing_sensor(centres[pair], axis, half),
-            )
-            anchor, variance = _measure(along, half - old_half, facing, restlessness[pair])
+            along, facing = (shift * axis.conjugate()).real, facing_sensor(seen.centre, axis, half)
+            anchor, variance = _measure(along, half - old_half, facing, track.restlessness)
             variance += half**2 if 2 * half > _LONGEST else 0.0
             motion[pair] += anchor * stretch
             change[pair] += abs(stretch)
@@ -97,6 +71,9 @@ def _measure(along: float, growth: float, facing: float, restlessness: float) ->
     variance = share**2 * (growth**2 + _RESTLESS_SHARE * restlessness)
     # If even the better end is off, it may have changed as much as the other.
     return anchor, variance + min((along + anchor * growth) ** 2, growth**2)
+
+
+# bodies.py compiles the next two into its own cache, so edit that file whenever they change.
 
 
 @kernel

@@ -1,42 +1,68 @@
 """Tracks as the objects that the next stage reads."""
 
+from cmath import phase
+
 import numpy as np
 
 from mlsf_core.tables import as_tuples
-from mlsf_core.types import Object3D
+from mlsf_core.types import Array, Object3D
+from mlsf_perception.compiled import kernel
 from mlsf_perception.tracking.background import Background
-from mlsf_perception.tracking.columns import as_complex, as_vectors
-from mlsf_perception.tracking.motion import ACCELERATION, POSITION, TURN_RATE, VELOCITY
-from mlsf_perception.tracking.tracks import Tracks
+from mlsf_perception.tracking.labels import Labels
+from mlsf_perception.tracking.tracks import Entries
 
 # Much slower than this, the direction of travel is noise and so is its change, m/s.
 _SLOWEST_TURN = 1.5
 
 
-def as_objects(tracks: Tracks, background: Background) -> tuple[Object3D, ...]:
-    state = np.where(tracks.standing[:, None], 0.0, tracks.mean)
-    velocity = as_complex(state[:, VELOCITY])
-    # The model splits a turn between its turn rate and its acceleration; these are the totals.
-    acceleration = as_complex(state[:, ACCELERATION]) + 1j * state[:, TURN_RATE] * velocity
-    yaw_rate = (velocity.conj() * acceleration).imag / (np.abs(velocity) ** 2 + _SLOWEST_TURN**2)
-    velocity = np.where(tracks.standing, background.flow(as_complex(tracks.mean)), velocity)
-    items = tracks.item.tolist()
+def as_objects(
+    tracks: Entries, rows: Array, labels: Labels, background: Background
+) -> tuple[Object3D, ...]:
+    records, items = tracks.records, tracks.items[rows].tolist()
+    positions, velocities, accelerations, covariances, turns = _tabulate(
+        records, rows, background.velocity, background.turn_rate
+    )
+    yaws, yaw_rates = turns.tolist()
     return tuple(
         map(
             Object3D,
-            as_tuples(
-                np.column_stack([tracks.mean[:, POSITION] + tracks.offset, tracks.elevation])
-            ),
-            as_tuples(tracks.body),
-            np.angle(tracks.body_heading).tolist(),
-            tracks.label.tolist(),
-            tracks.score.tolist(),
+            as_tuples(positions),
+            as_tuples(records["body"][rows]),
+            yaws,
+            map(labels.names.__getitem__, records["label"][rows].tolist()),
+            records["score"][rows].tolist(),
             [item.sensors for item in items],
             [item.box for item in items],
-            tracks.id.tolist(),
-            as_tuples(as_vectors(velocity)),
-            as_tuples(as_vectors(acceleration)),
-            yaw_rate.tolist(),
-            as_tuples(tracks.cov[:, :4, :4].reshape(-1, 16)),
+            records["id"][rows].tolist(),
+            as_tuples(velocities),
+            as_tuples(accelerations),
+            yaw_rates,
+            as_tuples(covariances),
         )
     )
+
+
+@kernel
+def _tabulate(tracks: Array, rows: Array, flow: complex, turn_rate: float) -> tuple[Array, ...]:
+    count = len(rows)
+    positions, covariances, turns = (
+        np.empty((count, 3)),
+        np.empty((count, 16)),
+        np.empty((2, count)),
+    )
+    velocities, accelerations = np.empty((count, 2)), np.empty((count, 2))
+    for k, row in enumerate(rows):
+        track = tracks[row]
+        x, y, vx, vy, ax, ay, turning = track.mean
+        # The model splits a turn between its turn rate and its acceleration; these are the totals.
+        velocity, acceleration = complex(vx, vy), complex(ax - turning * vy, ay + turning * vx)
+        yaw_rate = (velocity.conjugate() * acceleration).imag / (vx**2 + vy**2 + _SLOWEST_TURN**2)
+        if track.standing:
+            velocity, acceleration, yaw_rate = flow + 1j * turn_rate * complex(x, y), 0j, 0.0
+        positions[k] = x + track.offset.real, y + track.offset.imag, track.elevation
+        velocities[k] = velocity.real, velocity.imag
+        accelerations[k] = acceleration.real, acceleration.imag
+        turns[0, k], turns[1, k] = phase(track.body_heading), yaw_rate
+        for entry in range(16):
+            covariances[k, entry] = track.cov[entry // 4, entry % 4]
+    return positions, velocities, accelerations, covariances, turns

@@ -4,17 +4,12 @@ Motion has to be proved: frame after frame, the filter's prediction must fit the
 than "it has not moved" does. A hedge, whose box jumps at random, never proves it.
 """
 
-from math import inf
+from typing import Any
 
 import numpy as np
 
-from mlsf_core.types import PEDESTRIAN, UNKNOWN, Array
-from mlsf_perception.tracking.background import Background
-from mlsf_perception.tracking.columns import as_complex
-from mlsf_perception.tracking.motion import ACCELERATION, VELOCITY
-from mlsf_perception.tracking.observations import Observations
-from mlsf_perception.tracking.outlines import Outlines, compare
-from mlsf_perception.tracking.tracks import Tracks
+from mlsf_core.types import Array
+from mlsf_perception.compiled import kernel
 
 # The proof is in log odds. A track moves from the first value, and stands again under the second.
 _STARTS, _STOPS = 2.2, 0.5
@@ -40,53 +35,75 @@ _HITS_TO_PREDICT, _HITS_TO_PROVE = 2, 5
 _STRETCH, _JOINT = 2.5, 0.3
 
 
-def weigh_motion(tracks: Tracks, rows: Array, seen: Observations, innovation: Array) -> None:
-    """Must run while the tracks in `rows` still have their earlier outlines."""
-    at_rest = Outlines(tracks.rest[rows], tracks.size[rows], tracks.heading[rows])
-    step = compare(seen.outlines(np.arange(len(seen))), at_rest, tracks.restlessness[rows]).motion
-    scale = _FIT_SCALE**2 * seen.noise[:, 0, 0] + _RESTLESS_SHARE * tracks.restlessness[rows]
-    standing, moving = scale + np.abs([step, as_complex(innovation)]) ** 2
-    gain = (np.log(standing / moving) - _PRESUMPTION).clip(_LEAST_A_FRAME, _MOST_A_FRAME)
-    long = np.flatnonzero((gain > 0) & tracks.standing[rows] & (seen.size[:, :2] > _STRETCH).any(1))
-    if len(long):
-        sliding = _slides_along_wall(tracks, rows[long], seen.take(long), step[long])
-        gain[long[sliding]] = -_PRESUMPTION
-    gain[tracks.hits[rows] <= _HITS_TO_PREDICT] = 0
-    tracks.motion_proof[rows] = (tracks.motion_proof[rows] + gain).clip(_LEAST_PROOF, _MOST_PROOF)
-    tracks.rest[rows] = as_complex(seen.position) - _REST_LAG * step
+@kernel
+def weigh_motion(tracks: Array, observations: Array, matches: Array, steps: Array) -> None:
+    """`steps` lead from the resting places. The tracks must still have their earlier outlines."""
+    for index, match in enumerate(matches):
+        track, seen, step = tracks[match.row], observations[match.column], steps[index]
+        scale = _FIT_SCALE**2 * seen.noise[0, 0] + _RESTLESS_SHARE * track.restlessness
+        gain = np.log((scale + abs(step) ** 2) / (scale + abs(match.motion) ** 2)) - _PRESUMPTION
+        if track.hits <= _HITS_TO_PREDICT:
+            gain = 0.0
+        elif gain > 0 and track.standing and _slides_along_wall(tracks, match.row, seen, step):
+            gain = -_PRESUMPTION
+        proof = track.motion_proof + min(max(gain, _LEAST_A_FRAME), _MOST_A_FRAME)
+        track.motion_proof = min(max(proof, _LEAST_PROOF), _MOST_PROOF)
+    for index, match in enumerate(matches):
+        tracks[match.row].rest = observations[match.column].centre - _REST_LAG * steps[index]
 
 
-def judge_standing(tracks: Tracks, background: Background) -> Array:
-    """Returns which tracks are undecided: young clusters that seem fast, but have not proved it."""
-    velocity = as_complex(tracks.mean[:, VELOCITY]) - background.flow(as_complex(tracks.mean))
-    x, y, fast = velocity.real, velocity.imag, np.abs(velocity) > _FAST
-    xx, xy, yy = tracks.cov[:, 2, 2], tracks.cov[:, 2, 3], tracks.cov[:, 3, 3]
-    significant = yy * x * x - 2 * xy * x * y + xx * y * y > _SIGNIFICANT**2 * (xx * yy - xy * xy)
-    young, rough = tracks.hits < _HITS_TO_PROVE, tracks.stated[:, 0, 0] > 0
-    presumed = (fast | significant) & (rough | young & (tracks.label != UNKNOWN))
-    # What a camera saw moving goes on moving when the LiDAR takes over.
-    tracks.motion_proof = np.maximum(tracks.motion_proof, np.where(presumed & rough, _STARTS, -inf))
-    starts = np.where(tracks.label == PEDESTRIAN, _STARTS_WALKING, _STARTS)
-    proved = tracks.motion_proof > np.where(tracks.standing | young, starts, _STOPS)
-    tracks.standing = ~(proved | presumed) & background.certain
-    return tracks.standing & young & fast
+@kernel
+def judge_standing(
+    tracks: Array, flow: complex, turn_rate: float, certain: bool, pedestrian: int
+) -> Array:
+    """Returns which tracks are undecided: young clusters that seem fast, but have not proved it.
+
+    `flow`, `turn_rate` and `certain` are the background's.
+    """
+    undecided = np.empty(len(tracks), np.bool_)
+    for row, track in enumerate(tracks):
+        place, velocity = (
+            complex(track.mean[0], track.mean[1]),
+            complex(track.mean[2], track.mean[3]),
+        )
+        velocity -= flow + 1j * turn_rate * place
+        x, y, fast = velocity.real, velocity.imag, abs(velocity) > _FAST
+        xx, xy, yy = track.cov[2, 2], track.cov[2, 3], track.cov[3, 3]
+        clear = yy * x * x - 2 * xy * x * y + xx * y * y > _SIGNIFICANT**2 * (xx * yy - xy * xy)
+        young, rough = track.hits < _HITS_TO_PROVE, track.stated[0, 0] > 0
+        presumed = (fast or clear) and (rough or (young and track.label != 0))
+        if presumed and rough:  # what a camera saw moving goes on moving when the LiDAR takes over
+            track.motion_proof = max(track.motion_proof, _STARTS)
+        starts = _STARTS_WALKING if track.label == pedestrian else _STARTS
+        proved = track.motion_proof > (starts if track.standing or young else _STOPS)
+        track.standing = certain and not (proved or presumed)
+        undecided[row] = track.standing and young and fast
+    return undecided
 
 
-def end_braking(tracks: Tracks, earlier_velocity: Array) -> None:
+@kernel
+def end_braking(tracks: Array, predicted: Array) -> None:
     """Brakes stop a vehicle. The model alone would go on to drive it backwards."""
-    velocity, acceleration = tracks.mean[:, VELOCITY], tracks.mean[:, ACCELERATION]
-    turned_back = (velocity * earlier_velocity).sum(axis=1) < 0
-    stopped = turned_back & ((acceleration * earlier_velocity).sum(axis=1) < 0)
-    acceleration[stopped] = 0
+    for row, track in enumerate(tracks):
+        vx, vy, state = track.mean[2], track.mean[3], predicted[row]
+        if state[2] * vx + state[3] * vy < 0 and state[4] * vx + state[5] * vy < 0:
+            state[4] = state[5] = 0.0
 
 
-def _slides_along_wall(tracks: Tracks, rows: Array, seen: Observations, step: Array) -> Array:
+@kernel
+def _slides_along_wall(tracks: Array, row: int, seen: Any, step: complex) -> bool:
     """A wall is cut into stretches, and the cuts wander. A vehicle drives into free space."""
-    lengthwise = seen.heading * np.where(seen.size[:, 0] >= seen.size[:, 1], 1, 1j)
-    forward = np.sign((step * lengthwise.conj()).real) * lengthwise
-    nose = as_complex(seen.position) + forward * seen.size[:, :2].max(axis=1) / 2
-    others = np.flatnonzero(tracks.standing & (tracks.size[:, :2] > _STRETCH).any(axis=1))
-    offset = (nose[:, None] - tracks.rest[others]) * tracks.heading[others].conj()
-    length, width = tracks.size[others, :2].T / 2 + _JOINT
-    inside = (np.abs(offset.real) < length) & (np.abs(offset.imag) < width)
-    return (inside & (rows[:, None] != others)).any(axis=1) & (seen.label == UNKNOWN)
+    length = max(seen.size[0], seen.size[1])
+    if seen.label or length <= _STRETCH:
+        return False
+    lengthwise = seen.heading if seen.size[0] >= seen.size[1] else seen.heading * 1j
+    nose = seen.centre + np.sign((step * lengthwise.conjugate()).real) * lengthwise * length / 2
+    for index, other in enumerate(tracks):
+        if index != row and other.standing and max(other.size[0], other.size[1]) > _STRETCH:
+            offset = (nose - other.rest) * other.heading.conjugate()
+            if (
+                abs(offset.real) < other.size[0] / 2 + _JOINT
+                and abs(offset.imag) < other.size[1] / 2 + _JOINT
+            ):
+                return True
+    return False

@@ -1,83 +1,91 @@
-"""What the tracker remembers."""
+"""What the tracker remembers.
+
+Tracks, observations and matches are arrays of records, which kernels loop over. Points and
+directions on the ground are complex numbers, x + iy, which a multiplication rotates.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from mlsf_core.types import NO_ID, Array, EgoMotion
-from mlsf_perception.tracking.columns import Columns, as_complex
-from mlsf_perception.tracking.dynamics import new_covariances
-from mlsf_perception.tracking.motion import POSITION, STATES, VELOCITY
-from mlsf_perception.tracking.observations import Observations
+from mlsf_core.types import NO_ID, Array
+from mlsf_perception.compiled import kernel
+from mlsf_perception.tracking.columns import Columns
+from mlsf_perception.tracking.motion import STATES
+
+TRACK = np.dtype(
+    [
+        # The motion model's state. Its position is the centre of the box that was last seen.
+        ("mean", float, STATES),
+        ("cov", float, (STATES, STATES)),
+        # Of the object that was last seen.
+        ("size", float, 3),
+        ("heading", complex),
+        ("stated", float, (2, 2)),
+        ("seen_label", int),
+        # The reported box: the way to it from the state's position, its z, size and heading.
+        ("offset", complex),
+        ("elevation", float),
+        ("body", float, 3),
+        ("body_heading", complex),
+        ("whole", float, 3),  # the size, averaged over the frames that came with a class
+        ("restlessness", float),  # the mean square of the outline's recent changes, m^2
+        ("rest", complex),  # where the centre would be if the object stood still
+        ("motion_proof", float),
+        ("label", int),  # its number in `Labels`
+        ("label_support", float),  # the class's lead in the vote, in summed scores
+        ("score", float),
+        ("evidence", float),  # the log odds that the object exists
+        ("hits", int),
+        ("unseen", float),  # since the last hit, s
+        ("id", int),  # negative until the track is first reported
+        ("standing", bool),
+    ],
+    align=True,
+)
 
 
 @dataclass(eq=False)
-class Tracks(Columns):
-    mean: Array
-    """The motion model's state. Its position is the centre of the box that was last seen."""
-    cov: Array
-    item: Array
-    """The object that was last seen. Its size, heading and stated covariance follow."""
-    size: Array
-    heading: Array
-    stated: Array
-    offset: Array
-    """(N, 2) from the state's position to the reported one."""
-    elevation: Array
-    """The reported z."""
-    body: Array
-    """The reported size."""
-    body_heading: Array
-    whole: Array
-    """The size, averaged over the frames that came with a class."""
-    restlessness: Array
-    """The mean square of the outline's recent changes, m^2."""
-    rest: Array
-    """Where the centre would be if the object stood still, as a complex number."""
-    motion_proof: Array
-    standing: Array
-    label: Array
-    label_support: Array
-    """The class's lead in the vote, in summed scores."""
-    score: Array
-    evidence: Array
-    """The log odds that the object exists."""
-    hits: Array
-    unseen: Array
-    """Since the last hit, s."""
-    id: Array
-    """Given when the track is first reported."""
+class Entries(Columns):
+    """Tracks or observations."""
 
-    @classmethod
-    def none(cls) -> "Tracks":
-        return cls.born(Observations.of((), 0), np.zeros(2), np.zeros(0), EgoMotion())
+    records: Array
+    items: Array
+    """The object that each was last seen as."""
 
-    @classmethod
-    def born(cls, seen: Observations, velocity: Array, evidence: Array, ego: EgoMotion) -> "Tracks":
-        count = len(seen)
-        mean = np.zeros((count, STATES))
-        mean[:, POSITION], mean[:, VELOCITY] = seen.position[:, :2], velocity
-        return cls(
-            mean=mean,
-            cov=new_covariances(seen.label, seen.noise, ego),
-            item=seen.item,
-            size=seen.size,
-            heading=seen.heading,
-            stated=seen.stated,
-            offset=np.zeros((count, 2)),
-            elevation=seen.position[:, 2],
-            body=seen.size,
-            whole=seen.size,
-            body_heading=seen.heading,
-            restlessness=np.zeros(count),
-            rest=as_complex(seen.position),
-            motion_proof=np.zeros(count),
-            standing=np.zeros(count, dtype=bool),
-            label=seen.label,
-            label_support=seen.score,
-            score=seen.score,
-            evidence=evidence,
-            hits=np.ones(count, dtype=int),
-            unseen=np.zeros(count),
-            id=np.full(count, NO_ID),
-        )
+
+def no_tracks() -> Entries:
+    return Entries(np.zeros(0, TRACK), np.zeros(0, object))
+
+
+def born(seen: Entries) -> Entries:
+    """Without velocity or covariance yet."""
+    tracks = np.zeros(len(seen), TRACK)
+    _start(tracks, seen.records, NO_ID)
+    return Entries(tracks, seen.items)
+
+
+@kernel
+def _start(tracks: Array, observations: Array, no_id: int) -> None:
+    for row, seen in enumerate(observations):
+        track = tracks[row]
+        track.mean[0], track.mean[1] = seen.centre.real, seen.centre.imag
+        for axis in range(3):
+            track.size[axis] = track.body[axis] = track.whole[axis] = seen.size[axis]
+        for i in range(2):
+            for j in range(2):
+                track.stated[i, j], track.cov[i, j] = seen.stated[i, j], seen.noise[i, j]
+        track.heading = track.body_heading = seen.heading
+        track.label = track.seen_label = seen.label
+        track.score = track.label_support = seen.score
+        track.rest, track.elevation, track.evidence = seen.centre, seen.elevation, seen.weight
+        track.hits, track.id = 1, no_id
+
+
+@kernel
+def carry(tracks: Array, flow: complex, turn: float, shift: complex, rotation: complex) -> None:
+    """Into the sensor's new frame. What stands has meanwhile drifted by `flow` and `turn`."""
+    for track in tracks:
+        track.rest = (track.rest + flow + 1j * turn * track.rest - shift) * rotation
+        track.heading *= rotation
+        track.body_heading *= rotation

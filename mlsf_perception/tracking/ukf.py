@@ -50,7 +50,7 @@ class BatchedUkf:
     def update(self, mean: Array, cov: Array, measured: Array, noise: Array) -> Estimate:
         """The unscented transform of a linear measurement is exact, so no points are drawn."""
         m = measured.shape[1]
-        weights = inverse(cov[:, :m, :m] + noise)
+        weights = _invert(*real_inputs(cov[:, :m, :m] + noise))
         return _correct(*real_inputs(mean, cov, measured - mean[:, :m], weights))
 
 
@@ -106,19 +106,46 @@ def _correct(mean: Array, cov: Array, innovation: Array, weights: Array) -> Esti
 
 def square_root(cov: Array) -> Array:
     """The lower Cholesky factors. A matrix that has lost its definiteness is repaired first."""
-    try:
-        return np.linalg.cholesky(cov)
-    except np.linalg.LinAlgError:
-        values, vectors = np.linalg.eigh(cov)
+    roots, broken = _cholesky(*real_inputs(cov))
+    if len(broken):
+        values, vectors = np.linalg.eigh(cov[broken])
         floor = _EIGENVALUE_FLOOR * np.maximum(np.abs(values).max(axis=1, keepdims=True), 1.0)
         # A negative variance is an error of that size, not a sign of certainty.
         repaired = (vectors * np.maximum(np.abs(values), floor)[:, None]) @ vectors.swapaxes(1, 2)
-        return np.linalg.cholesky(np.where((values < floor).any(1)[:, None, None], repaired, cov))
+        roots[broken] = np.linalg.cholesky(repaired)
+    return roots
 
 
-def inverse(matrices: Array) -> Array:
-    if matrices.shape[1] != 2:
-        return np.linalg.inv(matrices)
-    # LAPACK's overhead per matrix is many times the arithmetic of a 2x2.
-    a, b, c, d = matrices.reshape(-1, 4).T
-    return (np.array([d, -b, -c, a]) / (a * d - b * c)).T.reshape(-1, 2, 2)
+# LAPACK's overhead for each matrix is several times the arithmetic of these small ones.
+
+
+@kernel
+def _cholesky(cov: Array) -> tuple[Array, Array]:
+    """The factors, and the indices of the matrices that have none."""
+    roots, broken = np.zeros_like(cov), np.zeros(len(cov), np.bool_)
+    for track in range(len(cov)):
+        for i in range(cov.shape[1]):
+            for j in range(i + 1):
+                rest = cov[track, i, j]
+                for k in range(j):
+                    rest -= roots[track, i, k] * roots[track, j, k]
+                roots[track, i, j] = np.sqrt(rest) if i == j else rest / roots[track, j, j]
+            broken[track] |= not roots[track, i, i] > 0
+    return roots, np.flatnonzero(broken)
+
+
+@kernel
+def _invert(matrices: Array) -> Array:
+    """In place, by Gauss-Jordan elimination. Positive definite ones need no pivoting."""
+    size = matrices.shape[1]
+    for matrix in matrices:
+        for pivot in range(size):
+            scale, matrix[pivot, pivot] = 1 / matrix[pivot, pivot], 1.0
+            for column in range(size):
+                matrix[pivot, column] *= scale
+            for row in range(size):
+                if row != pivot:
+                    factor, matrix[row, pivot] = matrix[row, pivot], 0.0
+                    for column in range(size):
+                        matrix[row, column] -= factor * matrix[pivot, column]
+    return matrices

@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from mlsf_core.types import CAR, Array, EgoMotion
-from mlsf_perception.tracking.dynamics import new_covariances, process_densities
-from mlsf_perception.tracking.motion import STATES, Step
+from mlsf_core.types import Array, EgoMotion
+from mlsf_perception.tracking.dynamics import process_densities, start_moving
+from mlsf_perception.tracking.motion import POSITION, STATES, Step
+from mlsf_perception.tracking.tracks import TRACK
 from mlsf_perception.tracking.ukf import Backend, make_ukf
 from mlsf_tools.benchmarks.timing import Comparison, Result, Workload, measure
 
@@ -19,11 +20,13 @@ _POSITION_NOISE = 0.1
 
 class _Filter:
     def __init__(self, backend: Backend, start: Array) -> None:
-        labels = np.full(_TRACKS, CAR)
+        tracks = np.zeros(_TRACKS, TRACK)
         self._ukf = make_ukf(backend)
         self._noise = np.tile(_POSITION_NOISE**2 * np.eye(2), (_TRACKS, 1, 1))
-        self._process = _STEP.noise(process_densities(labels, start, np.zeros(_TRACKS, bool), _EGO))
-        self._estimate = start, new_covariances(labels, self._noise, _EGO)
+        tracks["cov"][:, POSITION, POSITION] = self._noise
+        start_moving(tracks, 0j, 0.0, True)
+        self._process = _STEP.noise(process_densities(tracks, True))
+        self._estimate = start, tracks["cov"].copy()
 
     def __call__(self, measured: Array) -> Array:
         predicted = self._ukf.predict(*self._estimate, _STEP.advance, self._process)

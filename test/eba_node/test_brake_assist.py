@@ -70,6 +70,12 @@ def test_an_obstacle_without_a_class_must_be_solid(assist, score, level):
     assert settle(assist, [item]).level == level
 
 
+def test_a_car_whose_speed_is_only_roughly_known_is_not_taken_to_stand(assist):
+    rough = tuple(np.diag([1.0, 0.1, 25.0, 0.5]).ravel())
+    assert settle(assist, [car(30, velocity=(4.5, 0.0), covariance=rough)]).level == SAFE
+    assert settle(assist, [car(30, velocity=(2.0, 0.0), covariance=rough)]).level == WARN
+
+
 @dataclass
 class Case:
     title: str
