@@ -73,7 +73,7 @@ class Camera:
 
     def ray(self, u: float, v: float) -> Vector3:
         """`rays` for one pixel."""
-        x, y, z = np.dot((u, v, 1.0), self._back_projection).tolist()
+        x, y, z = [u * a + v * b + c for a, b, c in self._back_projection.T.tolist()]
         return x, y, z
 
     def project_edges(self, corners: Array) -> Array:

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from calibration.rig import Lidar, Vehicle
 from eba_node.driver import Driver
 from eba_node.obstacles import obstacles
@@ -13,7 +15,7 @@ from eba_node.settings import BrakeSettings
 from eba_node.threat import RELEASE_SLACK, Threat, assess
 from eba_node.trails import Trails
 from eba_node.watch import Watch
-from mlsf_core.types import SECOND, Alert, Level, Objects, Sensor, Stamp
+from mlsf_core.types import SECOND, Alert, EgoMotion, Level, Objects, Sensor, Stamp
 
 __all__ = ["BrakeAssist", "BrakeSettings"]
 
@@ -41,6 +43,7 @@ class BrakeAssist:
         self._lidar = lidar
         self._settings = settings
         self._stamp: Stamp = 0
+        DrivingPath.of(vehicle, EgoMotion()).locate(np.zeros((0, 2)))  # compiles its kernel
         self._reset()
 
     def _reset(self) -> None:

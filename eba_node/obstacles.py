@@ -24,7 +24,7 @@ def obstacles(
     rows = [(*i.position, *i.size, *i.velocity, i.yaw, i.score) for i in tracks.items]
     table = as_table(rows, 10)
     _, _, z, length, width, height, vx, vy, yaw, score = table.T
-    along, across = path.locate(table[:, :2])
+    along, across = path.locate(table)
     radius = np.hypot(length, width) / 2
     travel, skew = np.hypot(vx, vy) * HORIZON, yaw - path.direction(0.0) - path.curvature * along
     # The path bends away under a long object.

@@ -7,8 +7,8 @@ from math import atan2, hypot, inf, radians, sin
 import numpy as np
 
 from calibration.rig import Vehicle
-from mlsf_core.geometry import rotation_2d
 from mlsf_core.types import Array, EgoMotion, Vector2
+from mlsf_perception.compiled import kernel, kernel_input
 
 # No car turns tighter than a 4 m radius; more is a gyro's noise over a speed near zero.
 _MAX_CURVATURE = 0.25
@@ -45,13 +45,9 @@ class DrivingPath:
         return _MAX_TURN / abs(self.curvature) if self.curvature else inf
 
     def locate(self, points: Array) -> tuple[Array, Array]:
-        """How far (N, 2) points are along the path, and to the left of its middle."""
-        x, y = ((points - self.start) @ rotation_2d(self.heading)).T
-        bend = self.curvature
-        if abs(bend) < _STRAIGHT:
-            return x, y
-        along = np.arctan2(bend * x, 1 - bend * y) / bend
-        return along, (1 - np.hypot(bend * x, 1 - bend * y)) / bend
+        """How far (N, 2 or more) points are along the path, and to the left of its middle."""
+        start, turn = complex(*self.start), rect(1, -self.heading)
+        return _locate(kernel_input(points, float), start, turn, float(self.curvature))
 
     def place(self, along: float, across: float) -> Vector2:
         """The inverse of `locate`."""
@@ -69,3 +65,16 @@ class DrivingPath:
         marks = [min(length, self.reach) * step / steps for step in range(steps + 1)]
         right = [self.place(along, -self.width / 2) for along in marks]
         return (*right, *[self.place(along, self.width / 2) for along in reversed(marks)])
+
+
+@kernel
+def _locate(points: Array, start: complex, turn: complex, bend: float) -> tuple[Array, Array]:
+    along, across = np.empty(len(points)), np.empty(len(points))
+    for index in range(len(points)):
+        place = (complex(points[index, 0], points[index, 1]) - start) * turn
+        along[index], across[index] = place.real, place.imag
+        if abs(bend) >= _STRAIGHT:
+            ahead, inward = bend * place.real, 1 - bend * place.imag
+            along[index] = np.arctan2(ahead, inward) / bend
+            across[index] = (1 - np.sqrt(ahead**2 + inward**2)) / bend
+    return along, across

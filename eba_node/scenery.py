@@ -29,6 +29,6 @@ def against_scenery(tracks: Objects) -> Objects:
     if speed < _MIN_SPEED or np.count_nonzero(np.hypot(vx, vy) < _AGREEMENT) < _QUORUM:
         return tracks
     velocities = zip(vx.tolist(), vy.tolist(), strict=True)
-    items = (replace(item, velocity=v) for item, v in zip(tracks.items, velocities, strict=True))
+    items = (item.but(velocity=v) for item, v in zip(tracks.items, velocities, strict=True))
     ego = EgoMotion((speed, 0.0), tracks.ego.yaw_rate + turn_rate)
     return replace(tracks, items=tuple(items), ego=ego)

@@ -1,6 +1,8 @@
 """Whether the vehicle will run into an object, how soon, and what it takes not to."""
 
+from cmath import rect
 from dataclasses import dataclass, replace
+from functools import cache
 from math import inf, pi, radians, sin
 
 import numpy as np
@@ -114,8 +116,16 @@ def assess(
 
 def _outline(item: Object3D) -> Array:
     """Points all round the footprint: corners alone would miss a wall that spans the path."""
-    corners = footprint(item)
-    count = min(int(max(item.size[:2]) / _OUTLINE_SPACING) + 1, 100)
+    (x, y, _), (length, width, _) = item.position, item.size
+    square = _round_a_square(min(int(max(length, width) / _OUTLINE_SPACING) + 1, 100))
+    points = square @ (rect(length, item.yaw), 1j * rect(width, item.yaw)) + complex(x, y)
+    return np.asarray(points.view(float).reshape(-1, 2))
+
+
+@cache
+def _round_a_square(count: int) -> Array:
+    """So many points on each side of the unit square about the origin."""
+    corners = footprint(Object3D((0, 0, 0), (1, 1, 1)))
     shares = np.arange(count)[:, None, None] / count
     return (corners + shares * (corners[[3, 0, 1, 2]] - corners)).reshape(-1, 2)
 

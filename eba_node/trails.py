@@ -59,8 +59,10 @@ class Trails:
         turn = tracks.ego.yaw_rate * seconds
         shift, rotation = complex(*tracks.ego.velocity) * rect(seconds, turn / 2), rect(1, -turn)
         items = list(tracks.items)
-        people = [index for index, item in enumerate(items) if is_person_sized(item)]
-        along, across = path.locate(as_table([items[i].position for i in people], 3)[:, :2])
+        people = [
+            i for i, item in enumerate(items) if item.position[0] > 0 and is_person_sized(item)
+        ]
+        along, across = path.locate(as_table([items[i].position for i in people], 3))
         for index, ahead, aside in zip(people, along.tolist(), across.tolist(), strict=True):
             item = items[index]
             if ahead > 0 and abs(aside) < _MAX_ASIDE and Sensor.LIDAR in item.sensors:
@@ -88,7 +90,7 @@ def _with_speeds(fits: tuple[Vector2, Vector2], item: Object3D) -> Object3D:
         if not isnan(speed):
             velocity[axis], acceleration[axis], covariance[10 + 5 * axis] = speed, 0.0, doubt**2
     (vx, vy), (ax, ay) = velocity, acceleration
-    return replace(item, velocity=(vx, vy), acceleration=(ax, ay), covariance=tuple(covariance))
+    return item.but(velocity=(vx, vy), acceleration=(ax, ay), covariance=tuple(covariance))
 
 
 @kernel

@@ -1,6 +1,5 @@
 """The previous frame's tracks, moved on to this frame: what the cameras ought to show."""
 
-from dataclasses import replace
 from math import cos, hypot, sin
 
 import numpy as np
@@ -59,4 +58,4 @@ def _advanced(item: Object3D, ego: EgoMotion, seconds: float) -> Object3D:
     y = item.position[1] + (item.velocity[1] - own_y) * seconds
     turn = ego.yaw_rate * seconds
     position = (x * cos(turn) + y * sin(turn), y * cos(turn) - x * sin(turn), item.position[2])
-    return replace(item, position=position, yaw=item.yaw - turn)
+    return item.but(position=position, yaw=item.yaw - turn)

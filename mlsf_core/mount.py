@@ -48,8 +48,7 @@ def _turned(objects: Objects, rotation: Array, angle: float) -> Objects:
 
     def turn(item: Object3D) -> Object3D:
         covariance = states @ np.reshape(item.covariance, (4, 4)) @ states.T
-        return replace(
-            item,
+        return item.but(
             position=tuple((rotation @ item.position).tolist()),
             yaw=remainder(item.yaw + angle, tau),
             velocity=_applied(planar, item.velocity),

@@ -1,7 +1,6 @@
 """Gives image tracks a place and a velocity in 3D, so that they can stand in for the LiDAR's."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from calibration.rig import Rig
 from mlsf_core.types import Detection, EgoMotion, Object3D, Objects, Sensor, Stamp
@@ -42,7 +41,7 @@ class CameraTracks:
         followed = self._tracker.update(Objects(stamp, placed, frozenset({Sensor.CAMERA})), ego)
         by_box = {item.box: item for item in followed.items}
         return [
-            replace(by_box[new.box], label=new.label, size=new.size, yaw=new.yaw)
+            by_box[new.box].but(label=new.label, size=new.size, yaw=new.yaw)
             if new.box in by_box
             else None
             for new in placed

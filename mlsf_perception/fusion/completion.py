@@ -2,7 +2,6 @@
 
 from cmath import rect
 from collections.abc import Sequence
-from dataclasses import replace
 from math import hypot, pi, sin
 
 from calibration.camera import Camera
@@ -91,8 +90,7 @@ def _boxed(item: Object3D, bounds: _Bounds, yaw: float) -> Object3D:
     along, across, z = ((low + high) / 2 for low, high in bounds)
     length, width, height = (high - low for low, high in bounds)
     centre = complex(along, across) * rect(1, yaw)
-    return replace(
-        item,
+    return item.but(
         position=(centre.real, centre.imag, z),
         size=(length, width, height),
         yaw=(yaw + pi) % (2 * pi) - pi,

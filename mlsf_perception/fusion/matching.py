@@ -63,8 +63,7 @@ class Matching:
         else:
             item = merge(pieces)
         by_camera = self._settings.image_box == "camera"
-        return replace(
-            item,
+        return item.but(
             label=label,
             score=detection.score,
             sensors=_CAMERA.union(*(piece.sensors for piece in pieces)),
@@ -78,10 +77,10 @@ class Matching:
 
     def recalled(self, column: int, known: Object3D) -> Object3D:
         """A LiDAR object with the class and heading that it had when the camera last saw it."""
-        item = replace(self.items[column], label=known.label, score=known.score)
+        item = self.items[column].but(label=known.label, score=known.score)
         if self._settings.complete_boxes and known.label in BUILDS:
             item = complete([item], BUILDS[known.label], None, self._camera, known.yaw)
-        return replace(item, box=Views.of([item], self._camera).image_boxes[0])
+        return item.but(box=Views.of([item], self._camera).image_boxes[0])
 
     def _weigh(self, row: int) -> None:
         """Rescores a box by what the LiDAR has there. A match that stays weak is undone."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from calibration.rig import Vehicle
 from mlsf_core.types import Array, Scan
-from mlsf_perception.compiled import kernel
+from mlsf_perception.compiled import kernel, kernel_input
 
 RING_WIDTH = 0.5
 SECTORS = 256
@@ -27,17 +27,17 @@ class PolarGrid:
 
     def cells(self, scan: Scan) -> Array:
         """Each point's flat index. OUTSIDE is out of range, or on the vehicle's own body."""
-        return _cells(scan[:, 0].copy(), scan[:, 1].copy(), self._body, self._max_range)
+        return _cells(kernel_input(scan, np.float32).ravel(), self._body, self._max_range)
 
 
 @kernel
-def _cells(xs: Array, ys: Array, body: Array, max_range: np.float32) -> Array:
-    """Without branches or an arc tangent, so that it compiles to vector instructions."""
+def _cells(values: Array, body: Array, max_range: np.float32) -> Array:
+    """Without branches, an arc tangent or a stride to look up, so that it is vectorised."""
     rear, front, right, left = body[0], body[1], body[2], body[3]
     one, quarter, sectors = np.float32(1), np.float32(SECTORS // 4), np.float32(SECTORS)
-    cells = np.empty(len(xs), np.int32)
+    cells = np.empty(len(values) // 4, np.int32)
     for i in range(len(cells)):
-        x, y = xs[i], ys[i]
+        x, y = values[4 * i], values[4 * i + 1]
         distance = np.sqrt(x * x + y * y)
         foreign = (x < rear) | (x > front) | (y < right) | (y > left)
         usable = foreign & (distance > 0) & (distance <= max_range)
