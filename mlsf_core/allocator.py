@@ -4,6 +4,7 @@ import ctypes
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
 _LARGEST_MESSAGE = 32 << 20
+_FRAME = 12 << 20
 
 
 def reuse_memory() -> None:
@@ -16,3 +17,8 @@ def reuse_memory() -> None:
         mallopt(_MMAP_THRESHOLD, _LARGEST_MESSAGE)
         mallopt(_TRIM_THRESHOLD, 2 * _LARGEST_MESSAGE)
         mallopt(_ARENA_MAX, 1)
+
+
+def reserve_memory() -> None:
+    """Faults in what a frame needs, so that the first one does not wait for it."""
+    bytearray(b"\1") * _FRAME

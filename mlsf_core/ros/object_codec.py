@@ -50,17 +50,37 @@ def _unpack_objects(data: bytes, order: str) -> Objects:
     head = _head(order, *text_length(data, _START))
     *_, sensors, count = head.unpack_from(data, _START)
     limits.OBJECTS.check(count)
-    offset, items = _START + head.size + (-head.size % 8 if count else 0), []
-    for _ in range(count):
-        layout = _object(order, *text_length(data, offset))
-        v = layout.unpack_from(data, offset)
-        offset += layout.size
-        seen = (v[5:8], v[8:11], v[11], v[2][:-1].decode(), v[3], _SENSORS[v[4] & 3])
-        box = v[36:] if v[35] else None
-        items.append(Object3D(*seen, box, v[0], v[12:14], v[15:17], v[18], v[19:35]))
+    offset, items = _START + head.size + (-head.size % 8 if count else 0), list[Object3D]()
+    while len(items) < count:
+        # Nearly all are of one class, and so of one size: they are read in runs.
+        (length,) = text_length(data, offset)
+        layout = _object(order, length)
+        most = max(min(count - len(items), (len(data) - offset) // layout.size), 1)
+        if not (run := _read_run(layout, memoryview(data)[offset : offset + most * layout.size])):
+            raise struct.error("it ends too soon")
+        items += run
+        offset += len(run) * layout.size
     has_speed, x, y, *_, yaw_rate = _tail(order, offset - _START).unpack_from(data, offset)
     ego = EgoMotion((x, y) if has_speed else None, yaw_rate)
     return Objects(unpack_stamp(data), tuple(items), _SENSORS[sensors & 3], ego)
+
+
+def _read_run(layout: struct.Struct, data: memoryview) -> list[Object3D]:
+    """The objects up to the first that has another label."""
+    items: list[Object3D] = []
+    first, label = None, ""
+    for v in layout.iter_unpack(data):
+        if not items:
+            first, label = v[1:3], v[2][:-1].decode()
+        elif v[1:3] != first:
+            break
+        # fmt: off
+        items.append(Object3D(
+            v[5:8], v[8:11], v[11], label, v[3], _SENSORS[v[4] & 3], v[36:] if v[35] else None,
+            v[0], v[12:14], v[15:17], v[18], v[19:35],
+        ))
+        # fmt: on
+    return items
 
 
 def _pack_object(item: Object3D) -> bytes:

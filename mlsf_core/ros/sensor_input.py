@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
+from time import monotonic
 from typing import Any
 
 from rclpy.node import Node
@@ -12,6 +13,8 @@ from mlsf_core.sensor_messages import stamp_of
 
 # Under overload the oldest frames go, so that delay does not build up.
 _DEPTH = 5
+# A new subscription has found its publishers by then, s.
+_MATCHING = 0.7
 
 
 class SensorInput:
@@ -33,6 +36,7 @@ class SensorInput:
         self._callback = callback
         self._recent: deque[int] = deque(maxlen=_DEPTH)
         self._retiring: Any = None
+        self._retire_by = 0.0
         self._choice = (types[0], ReliabilityPolicy.BEST_EFFORT)
         self._subscription = self._subscribe() if wanted() else None
 
@@ -43,6 +47,8 @@ class SensorInput:
             self._retiring, self._subscription = self._subscription, None
             self._retire()
             return
+        if monotonic() > self._retire_by:
+            self._retire()
         publishers = self._node.get_publishers_info_by_topic(self._resolved)
         publishers = [p for p in publishers if p.topic_type in self._types]
         if not publishers:
@@ -53,8 +59,8 @@ class SensorInput:
         if choice == self._choice and self._subscription is not None:
             return
         self._retire()
-        # The old subscription stays until the new one delivers, so that no frame falls between.
-        self._retiring = self._subscription
+        # The old subscription stays until the new one works, so that no frame falls between.
+        self._retiring, self._retire_by = self._subscription, monotonic() + _MATCHING
         if kind is not self._choice[0]:
             self._retire()  # DDS allows a process only one type for a topic
         self._choice = choice

@@ -23,8 +23,9 @@ def spin(node: StageNode, running: Callable[[], bool]) -> None:
     executor, events_due = SingleThreadedExecutor(context=node.context), 0.0
     executor.add_node(node)
     while running():
-        requests = _wait(node)
-        node.fetch_waiting()
+        messages, requests = _wait(node)
+        if messages:
+            node.fetch_waiting()
         for timer in list(node.timers):
             if timer.is_ready():
                 timer.handle.call_timer()
@@ -34,8 +35,8 @@ def spin(node: StageNode, running: Callable[[], bool]) -> None:
             events_due = monotonic() + _EVENT_CHECK
 
 
-def _wait(node: StageNode) -> bool:
-    """Until something is ready. Returns whether a service has a request."""
+def _wait(node: StageNode) -> tuple[bool, bool]:
+    """Until something is ready. Returns whether there are messages, and requests to a service."""
     subscriptions, timers, services = map(
         _handles, (node.subscriptions, node.timers, node.services)
     )
@@ -49,7 +50,8 @@ def _wait(node: StageNode) -> bool:
     for handle in services:
         wait_set.add_service(handle)
     wait_set.wait(_STOP_CHECK)
-    return bool(wait_set.get_ready_entities("service"))
+    ready = wait_set.get_ready_entities
+    return bool(ready("subscription")), bool(ready("service"))
 
 
 def _handles(entities: Any) -> list[Any]:

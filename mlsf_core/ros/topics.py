@@ -10,7 +10,8 @@ from visualization_msgs.msg import MarkerArray
 
 from mlsf import msg
 from mlsf_core.ros import conversions
-from mlsf_core.ros.object_codec import unpack_objects, unpack_stamp
+from mlsf_core.ros.object_codec import unpack_stamp
+from mlsf_core.ros.shortcut import read_objects
 from mlsf_core.sensor_messages import decode_ego, decode_image, decode_scan, stamp_of
 from mlsf_core.types import Stamp
 
@@ -32,7 +33,7 @@ class Topic(NamedTuple):
 
 
 _BOXES = Topic((msg.Detection2DArray,), conversions.read_detections)
-_OBJECTS = Topic((msg.Object3DArray,), unpack_objects, raw=True)
+_OBJECTS = Topic((msg.Object3DArray,), read_objects, raw=True)
 _TOPICS = {
     "points": Topic((PointCloud2,), decode_scan, from_sensor=True),
     "image": Topic((Image, CompressedImage), decode_image, from_sensor=True),

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from calibration.rig import Rig
 from mlsf_core.ros.frames import Inputs
-from mlsf_core.ros.object_codec import pack_objects
+from mlsf_core.ros.shortcut import write_objects
 from mlsf_core.ros.stage import Stage
 from mlsf_core.ros.topics import EGO
 from mlsf_core.types import EgoMotion, Objects, Stamp
@@ -63,6 +63,6 @@ def _publish_each_frame(
     output = stage.node.output(stage.wiring.writes[0])
 
     def on_frame(stamp: Stamp, inputs: Inputs) -> None:
-        output.publish(pack_objects(rig.mount.objects_out(step(stamp, inputs)), rig.lidar.frame))
+        output.publish(write_objects(rig.mount.objects_out(step(stamp, inputs)), rig.lidar.frame))
 
     stage.on_frame(on_frame, ego=ego)

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import product
+from math import hypot
 from operator import itemgetter
 from typing import Any
 
@@ -19,6 +21,8 @@ from mlsf_tools.pipeline import Pipeline
 _FACTOR, _FRAMES = 10, 30
 # The copies of a point scatter as a LiDAR's ranges do, m.
 _SCATTER = 0.02
+# As near as copies can lie: far-off objects get wide gates, which is a cost of range, not number.
+_PLACES = sorted(product(range(-2, 3), repeat=2), key=lambda place: hypot(*place))[:_FACTOR]
 _Sensed = tuple[Frame, Detections, Objects]
 
 
@@ -69,13 +73,14 @@ def _denser(scan: Scan) -> Scan:
 
 
 def _crowded(sensed: _Sensed, rig: Rig, street: float) -> _Sensed:
-    """The street is repeated along the road, and the camera's boxes across its image."""
+    """The street is repeated round about, and the camera's boxes across its image."""
     frame, boxes, clusters = sensed
     width = rig.main_camera.width
     items = [
-        replace(item, position=(item.position[0] + copy * street, *item.position[1:]))
-        for copy in range(_FACTOR)
+        item.but(position=(x + along * street, y + across * street, z))
+        for along, across in _PLACES
         for item in clusters.items
+        for x, y, z in (item.position,)
     ]
     seen = []
     for copy in range(_FACTOR):

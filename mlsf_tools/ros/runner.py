@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from eba_node.node import AlertNode
 from fault_monitor.node import fault_monitor
-from mlsf_core.allocator import reuse_memory
+from mlsf_core.allocator import reserve_memory, reuse_memory
 from mlsf_core.errors import BAD_INPUT, InputError
 from mlsf_core.ros.node import StageNode
 from mlsf_core.ros.spinner import spin
@@ -95,6 +95,7 @@ class _Process:
 
     def spin(self) -> None:
         sys.setswitchinterval(_THREAD_TURN)
+        reserve_memory()
         gc.freeze()  # or a full collection would walk every library's objects, within some frame
         with ThreadPoolExecutor(len(self._nodes)) as pool:
             threads = [pool.submit(spin, node, lambda: self._running) for node in self._nodes]

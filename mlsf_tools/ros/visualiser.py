@@ -63,7 +63,8 @@ class Visualiser:
 
     def _watch(self) -> None:
         """Without frames nothing else would be drawn, and the last SAFE would stay on screen."""
-        self._node.fetch_waiting()
+        if self._is_silent():
+            self._node.fetch_waiting()
         if self._is_silent():
             self._alert = Alert(self._alert.stamp, Level.UNAVAILABLE, _SILENT)
         if self._alert.level is Level.UNAVAILABLE and monotonic() > self._drawn + _REDRAW:
