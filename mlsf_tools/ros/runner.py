@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from eba_node.node import AlertNode
 from fault_monitor.node import fault_monitor
-from mlsf_core.allocator import reserve_memory, reuse_memory
+from mlsf_core.allocator import reserve_memory
 from mlsf_core.errors import BAD_INPUT, InputError
 from mlsf_core.ros.node import StageNode
 from mlsf_core.ros.spinner import spin
@@ -48,7 +48,6 @@ _THREAD_TURN = 0.001
 
 
 def main(name: str) -> int:
-    reuse_memory()
     use_dds_profile()
     threadpool_limits(1)  # the nodes share few cores, and their matrices are small
     cv2.setNumThreads(1)

@@ -17,7 +17,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from calibration.rig import Rig
 from calibration.rig_file import write_rig
 from mlsf import msg
-from mlsf_core.allocator import reuse_memory
+from mlsf_core.allocator import reserve_memory, reuse_memory
 from mlsf_core.errors import InputError
 from mlsf_core.ros.topics import describe
 from mlsf_core.sensor_messages import stamp_of
@@ -77,6 +77,7 @@ class TimedGraph:
             )
             for topic in {message.topic for _, messages in loaded for message in messages}
         }
+        reserve_memory()
         spin_for(self._executor, _SETTLING)
         run, due = self._run, monotonic()
         for _ in console.progress(range(laps), "Looping") if laps > 1 else [0]:
