@@ -17,8 +17,8 @@ detector:
   labels: ""
   # `cpu`, `edgetpu`, one of several as `edgetpu:1` or `edgetpu:usb:0`, or `auto`.
   device: "cpu"
-  # Of inference on the CPU.
-  threads: 1
+  # Of each model's inference on the CPU. With 0, the live graph shares out the cores, and all else takes one.
+  threads: 0
   # Boxes that score less are dropped.
   min_score: 0.3
   # Of two boxes of one class with a higher IoU, the weaker is dropped.
