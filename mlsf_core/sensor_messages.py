@@ -7,7 +7,6 @@ from typing import Any
 
 import cv2
 import numpy as np
-import PIL.Image
 import pointcloud2
 from rosbags.image.image import ImageError, convert_color, to_cvtype
 
@@ -72,6 +71,8 @@ def decode_image(message: Any) -> Array:
 
 def decompress(data: Array) -> Array | None:
     """A PNG, JPEG or the like as RGB, or None if it is unreadable."""
+    import PIL.Image  # a graph on raw images is spared its memory
+
     # A small file can hold a huge image, and OpenCV tells the size only once it has decoded it.
     try:
         with suppress(OSError, ValueError), PIL.Image.open(BytesIO(data.data)) as header:

@@ -104,7 +104,7 @@ class FrameInputs:
         self._node.fetch_waiting()
         queue, now = self._queue, monotonic()
         queue.extend(self._synchroniser.ready(now))
-        while queue and queue[-1].stamp - queue[0].stamp > self._longest_lag:
+        while queue and self._wanted() and queue[-1].stamp - queue[0].stamp > self._longest_lag:
             queue.popleft()
             self._synchroniser.dropped["frames"] += 1
         if self._feedback:

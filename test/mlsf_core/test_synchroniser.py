@@ -90,6 +90,13 @@ def test_a_looping_bag_starts_again_without_losing_a_frame():
     assert run(lap + again) == 2 * run(lap)
 
 
+def test_a_heartbeat_is_neither_a_frame_nor_a_loss():
+    synchroniser = Synchroniser(["alert"], [], SyncSettings(), ordered=["alert"])
+    beats = [("alert", 100, arrival) for arrival in (100, 150, 200)]
+    assert run([*beats, ("alert", 200, 250)], synchroniser) == [{"alert": 100}, {"alert": 200}]
+    assert synchroniser.dropped.total() == 0
+
+
 def test_the_end_of_a_recording_releases_what_still_waits():
     synchroniser = Synchroniser(["scan"], ["ego"], SyncSettings())
     assert run([("scan", 0, 0)], synchroniser) == []

@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import cv2
 import numpy as np
 import pytest
@@ -68,6 +70,15 @@ def test_it_still_finds_the_car(rig, detector, image, depth_map, trouble):
 
 def test_a_missing_image_is_not_an_empty_road(detector):
     assert not detector(0, {}, None)["image_02"].has_image
+
+
+def test_a_helper_thread_changes_no_box(rig, depth_map):
+    images = {c.name: SimulatedCamera(c, rig.lidar.height)(SCENE) for c in rig.cameras}
+    with ThreadPoolExecutor(1) as helper:
+        helped = Detector(rig, DetectorSettings(), helper=helper)(0, images, depth_map)
+    alone = Detector(rig, DetectorSettings())(0, images, depth_map)
+    assert list(helped) == list(rig.camera_names)
+    assert all(helped[name].items == alone[name].items != () for name in images)
 
 
 def test_an_image_of_another_camera_is_refused(rig):

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from mlsf_core.geometry import box_intersection, corners
+from mlsf_core.geometry import box_intersection, box_iou, corners, pair_iou
+from mlsf_core.tables import as_table, as_tuples
 from mlsf_core.types import Object3D, Sensor
 from mlsf_perception.fusion.views import Views
 from mlsf_perception.levels import percentile
@@ -54,3 +55,20 @@ def test_tagging_keeps_every_other_field():
     sensors, box = frozenset(Sensor), (1, 2, 3, 4)
     item = Object3D((1, 2, 3), (4, 5, 6), 7, "car", 0.8, sensors, None, 9, (1, 0), (0, 1), 2, (3,))
     assert item.tagged(box, 5) == replace(item, box=box, id=5)
+    assert item.but(label="van", yaw=0) == replace(item, label="van", yaw=0)
+    assert item.label == "car"
+
+
+def test_the_overlap_of_a_pair_is_that_of_the_table(rng):
+    starts = rng.uniform(0, 10, (12, 2))
+    boxes = np.hstack([starts, starts + rng.uniform(0, 8, starts.shape)]).tolist()
+    pairs = [[pair_iou(first, second) for second in boxes] for first in boxes]
+    np.testing.assert_allclose(pairs, box_iou(boxes, boxes))
+
+
+@pytest.mark.parametrize("count", [0, 1, 30])
+def test_rows_become_a_table_and_come_back(rng, count):
+    table = rng.normal(size=(count, 4))
+    rows = [tuple(row) for row in table.tolist()]
+    np.testing.assert_array_equal(as_table(rows, 4), table)
+    assert list(as_tuples(np.asfortranarray(table))) == rows

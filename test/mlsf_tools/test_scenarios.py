@@ -1,4 +1,7 @@
 import json
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -135,6 +138,15 @@ def test_a_users_scenario_is_reported_and_a_cut_off_pass_resumes(crate, tmp_path
     crate.write_text(CRATE.replace("0.8]", "0.9]"))
     assert scenarios(crate, "--out", out, "--resume") == 0
     assert "77.0 m" not in (out / "report.md").read_text()
+
+
+def test_the_installed_script_shares_runs_among_processes(crate, tmp_path):
+    root = Path(__file__).parents[2]
+    options = ["--fast", "--topology=lidar", "--jobs=2", "--out", tmp_path / "out"]
+    command = [sys.executable, root / "scripts/mlsf", "scenarios", crate, *options]
+    finished = subprocess.run(command, capture_output=True, text=True)
+    assert finished.returncode == 0, finished.stderr
+    assert "2/2" in finished.stdout
 
 
 def test_a_missed_expectation_is_named_and_exits_with_one(crate, tmp_path, capsys):

@@ -51,6 +51,21 @@ def test_the_visualiser_shows_unavailable_without_an_alert_node(graph):
     ]
 
 
+def test_the_visualiser_takes_images_only_while_it_is_watched(graph, drivers):
+    from diagnostic_msgs.msg import DiagnosticArray
+
+    reporters = []
+    graph.node.create_subscription(
+        DiagnosticArray, "/diagnostics", lambda array: reporters.append(array.status[0].name), 10
+    )
+    graph.start("visualiser")
+    graph.wait_for(lambda: f"{graph.namespace}/visualiser" in reporters)
+    image = f"{graph.namespace}/image_02/image"
+    assert graph.node.count_subscribers(image) == 0
+    graph.record("annotated")
+    graph.wait_for(lambda: graph.node.count_subscribers(image))
+
+
 def test_a_best_effort_lidar_on_its_own_topic_connects(graph, frame, rig):
     from rclpy.qos import qos_profile_sensor_data
 
