@@ -14,6 +14,7 @@ from fault_monitor.witness import Witness
 from mlsf_core.types import CameraHealth, Detections, Objects, Stamp
 from mlsf_perception.detection.lead import deputies
 from mlsf_perception.fusion.views import Views
+from mlsf_perception.tracking import assignment
 
 __all__ = ["FaultMonitor", "MonitorSettings"]
 
@@ -23,6 +24,7 @@ class FaultMonitor:
         self._rig, self._settings = rig, settings
         self._deputies = deputies(rig)
         Views.of((), rig.main_camera)  # compiles the kernels, or loads them from the cache
+        assignment.warm_up()
         self._reset()
 
     def _reset(self) -> None:

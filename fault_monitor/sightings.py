@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from calibration.camera import Camera
 from fault_monitor.witness import Witness
 from mlsf_core.geometry import as_boxes, box_iou
 from mlsf_core.types import Array, Detections
+from mlsf_perception.tracking.munkres import cheapest_pairs
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class Sightings:
         """The paper's Kuhn-Munkres matching, its equations (4) and (5)."""
         iou = box_iou(as_boxes([item.box for item in seen.items]), witness.views(camera).boxes)
         iou[iou < min_iou] = 0
-        rows, columns = linear_sum_assignment(iou.round(9), maximize=True)
+        rows, columns = cheapest_pairs(-iou.round(9))
         overlaps = np.zeros(len(witness.road_users))
         overlaps[columns] = iou[rows, columns]
         pairs = zip(rows.tolist(), columns.tolist(), strict=True)

@@ -1,10 +1,10 @@
 """Optimal assignment among the pairs that passed a gate."""
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from mlsf_core.types import Array
 from mlsf_perception.compiled import kernel, kernel_input
+from mlsf_perception.tracking.munkres import cheapest_pairs
 
 # A table grows with the square of its pairs, so beyond this many they are solved in batches.
 _BATCH = 200
@@ -22,7 +22,7 @@ def assign(rows: Array, columns: Array, gains: Array) -> Array:
     chosen, batches, count = _settle(rows, columns, gains)
     for number in range(count):
         table, pairs = _tabulate(rows, columns, gains, batches, number)
-        winners = pairs[linear_sum_assignment(table)]
+        winners = pairs[cheapest_pairs(table)]
         chosen[winners[winners >= 0]] = True
     return chosen.nonzero()[0]
 

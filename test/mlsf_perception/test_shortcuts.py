@@ -13,6 +13,7 @@ from mlsf_perception.fusion.views import Views
 from mlsf_perception.levels import percentile
 from mlsf_perception.overlaps import overlapping
 from mlsf_perception.tracking.assignment import assign
+from mlsf_perception.tracking.munkres import cheapest_pairs
 
 
 @pytest.fixture(params=range(5))
@@ -25,6 +26,17 @@ def test_the_sweep_finds_every_overlap(rng):
     first, second = (np.hstack([a, a + rng.exponential(5, a.shape)]) for a in (first, second))
     expected = np.nonzero(box_intersection(first, second))
     assert set(zip(*overlapping(first, second), strict=True)) == set(zip(*expected, strict=True))
+
+
+@pytest.mark.parametrize("decimals", [0, 9], ids=["many ties", "no ties"])
+def test_the_cheapest_pairs_cost_what_scipys_do(rng, decimals):
+    for _ in range(100):
+        costs = rng.normal(size=rng.integers(0, 12, 2)).round(decimals)
+        rows, columns = cheapest_pairs(costs)
+        assert len(set(rows)) == len(set(columns)) == min(costs.shape)
+        assert costs[rows, columns].sum() == pytest.approx(
+            costs[linear_sum_assignment(costs)].sum()
+        )
 
 
 def test_assignment_in_batches_is_optimal(rng):
