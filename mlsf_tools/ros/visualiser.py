@@ -19,7 +19,7 @@ from mlsf_tools.ros.markers import draw_markers
 from mlsf_tools.ros.transforms import publish_transforms
 from mlsf_tools.ros.vision_messages import offer_vision_messages
 
-_WATCHDOG_PERIOD = 0.04
+_WATCHDOG_PERIOD = 0.025
 _REDRAW = 0.15
 _SILENT = "the alert node is silent"
 
@@ -65,8 +65,8 @@ class Visualiser:
         """Without frames nothing else would be drawn, and the last SAFE would stay on screen."""
         if self._is_silent():
             self._node.fetch_waiting()
-        if self._is_silent():
-            self._alert = Alert(self._alert.stamp, Level.UNAVAILABLE, _SILENT)
+        if self._is_silent() and self._alert.reason != _SILENT:
+            self._alert, self._drawn = Alert(self._alert.stamp, Level.UNAVAILABLE, _SILENT), 0.0
         if self._alert.level is Level.UNAVAILABLE and monotonic() > self._drawn + _REDRAW:
             stamp, self._drawn = self._alert.stamp, monotonic()
             self._publish(Frame(0, stamp), Objects(stamp), self._alert)

@@ -8,11 +8,13 @@ import sys
 import time
 from dataclasses import replace
 
+import cv2
+import numpy as np
 import rclpy
 
 from mlsf_core.ros.topics import describe
 from mlsf_core.ros.transport import use_dds_profile
-from mlsf_core.types import SECOND
+from mlsf_core.types import SECOND, EgoMotion, Image
 from mlsf_tools.recordings.frame_messages import frame_messages
 from mlsf_tools.simulator.demo import DemoDrive
 
@@ -22,11 +24,13 @@ PERIOD = SECOND // 2
 def drive(node, topics):
     """Stamps are multiples of the period, so that all computers' sensors fire together."""
     demo = DemoDrive()
-    frame = next(demo.frames(["image_02"]))
+    frame = replace(next(demo.frames(["image_02"])), ego=EgoMotion((0.0, 0.0)))
+    pixels, rng = frame.images["image_02"].pixels, np.random.default_rng(0)
     publishers = {t: node.create_publisher(describe(t).types[0], t, 5) for t in topics}
     while True:
         stamp = (time.time_ns() // PERIOD + 1) * PERIOD
-        images = {name: replace(image, stamp=stamp) for name, image in frame.images.items()}
+        noise = rng.integers(0, 2, pixels.shape, np.uint8)  # or it would be diagnosed as frozen
+        images = {"image_02": Image(stamp, cv2.add(pixels, noise))}
         messages = list(frame_messages(replace(frame, stamp=stamp, images=images), demo.rig()))
         time.sleep(max(stamp - time.time_ns(), 0) / SECOND)
         for message in messages:

@@ -10,9 +10,12 @@ import uuid
 from dataclasses import replace
 from pathlib import Path
 
+import cv2
+import numpy as np
 import pytest
 
 from mlsf_core.topology import Topology
+from mlsf_core.types import EgoMotion
 from mlsf_tools.cli import main
 from mlsf_tools.recordings.frame_messages import frame_messages
 from mlsf_tools.simulator.demo import DemoDrive
@@ -124,13 +127,14 @@ def graph(rclpy, tmp_path):
 
 
 class Drivers:
-    """A LiDAR, a camera and an odometer that see the simulated drive's first frame, for ever."""
+    """A LiDAR, a camera and an odometer that stand still in the simulated drive's first frame."""
 
     def __init__(self, node, frame, rig):
         from mlsf_core.ros.topics import describe
 
         self.silent = set()
-        self._frame, self._rig, self._due = frame, rig, 0.0
+        self._frame, self._rig, self._due = replace(frame, ego=EgoMotion((0.0, 0.0))), rig, 0.0
+        self._rng = np.random.default_rng(0)
         self._publishers = {
             topic: node.create_publisher(describe(topic).types[0], topic, 5)
             for topic in ("points", "twist", "image_02/image", "image_02/camera_info")
@@ -141,10 +145,17 @@ class Drivers:
         if time.monotonic() < self._due:
             return
         self._due, stamp = time.monotonic() + 0.5, time.time_ns()
-        images = {name: replace(image, stamp=stamp) for name, image in self._frame.images.items()}
+        images = {
+            name: replace(image, stamp=stamp, pixels=self._noisy(image.pixels))
+            for name, image in self._frame.images.items()
+        }
         for message in frame_messages(replace(self._frame, stamp=stamp, images=images), self._rig):
             if message.topic not in self.silent:
                 self._publishers[message.topic].publish(message.data)
+
+    def _noisy(self, pixels):
+        """An image that repeated exactly would be diagnosed as frozen."""
+        return cv2.add(pixels, self._rng.integers(0, 2, pixels.shape, np.uint8))
 
 
 @pytest.fixture(scope="session")
