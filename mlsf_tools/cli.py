@@ -1,5 +1,6 @@
 """The `mlsf` command. Subcommands import their heavy parts when they run, so --help is quick."""
 
+import signal
 import sys
 from collections.abc import Sequence
 
@@ -50,6 +51,8 @@ def _describe() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    # Like Ctrl-C, `kill` and `timeout` must let a command finish its files.
+    earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         app(arguments, prog_name="mlsf")
     except InputError as error:
@@ -59,3 +62,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
         where = f"{error.filename}: " if error.filename else ""
         console.err.print(f"error: {where}{(error.strerror or str(error)).lower()}")
         sys.exit(BAD_INPUT)
+    finally:
+        signal.signal(signal.SIGTERM, earlier)

@@ -1,11 +1,13 @@
 import itertools
 import json
 import shutil
+import signal
 
 import cv2
 import pytest
 import yaml
 
+from mlsf_tools.pipeline import Pipeline
 from mlsf_tools.recordings.kitti_drive import KittiDrive
 
 
@@ -142,3 +144,22 @@ def test_an_earlier_result_is_replaced_only_when_asked(mlsf, drive, tmp_path):
     assert (tmp_path / "frames.jsonl").read_text() == "precious"
     assert mlsf(*command, "--overwrite").status == 0
     assert len(results(tmp_path)[0]) == 4
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=["Ctrl-C", "kill"])
+def test_an_interrupted_replay_leaves_what_it_had(mlsf, drive, tmp_path, monkeypatch, number):
+    step = Pipeline.step
+
+    def interrupted(pipeline, frame):
+        if frame.number == 2:
+            signal.raise_signal(number)
+        return step(pipeline, frame)
+
+    monkeypatch.setattr(Pipeline, "step", interrupted)
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
+    outcome = mlsf("replay", drive, "--out", tmp_path, "--topology", "lidar", "--video")
+    signal.signal(signal.SIGINT, earlier)
+    frames, summary = results(tmp_path)
+    assert outcome.status == 128 + number
+    assert (len(frames), summary["frames"], summary["complete"]) == (2, 2, False)
+    assert cv2.VideoCapture(str(tmp_path / "video.mp4")).get(cv2.CAP_PROP_FRAME_COUNT) == 2
