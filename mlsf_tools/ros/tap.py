@@ -18,8 +18,11 @@ from mlsf_core.errors import InputError
 from mlsf_core.ros.transport import use_dds_profile
 from mlsf_tools.recordings.bag_storage import Stored
 
-# DDS finds a publisher within this time, and a driver that is silent for it has stopped, s.
-DISCOVERY = 2.5
+# DDS finds a publisher within this time, and a driver that is silent for it has stopped, s. It is
+# above the 3 s after which Fast DDS repeats an announcement that was missed.
+DISCOVERY = 3.5
+# A publisher that is known to exist gets longer, since a busy computer misses several.
+_CONNECTING = 12.0
 _DEPTH = 20
 
 
@@ -43,10 +46,11 @@ class Tap:
             arrived.append(Stored(topic, time_ns(), lambda: message))
 
         with listening_node() as (node, executor):
-            spin_for(executor, DISCOVERY, lambda: all(map(node.count_publishers, topics)))
+            spin_for(executor, _CONNECTING, lambda: all(map(node.count_publishers, topics)))
             for topic in topics:
                 kind, qos = message_class(topic, self.types[topic]), matching_qos(node, topic)
                 node.create_subscription(kind, topic, partial(keep, topic), qos)
+            spin_for(executor, _CONNECTING, arrived.__len__)
             while spin_for(executor, DISCOVERY, arrived.__len__):
                 yield arrived.popleft()
 
