@@ -109,5 +109,6 @@ def test_keras_mobilenet_is_folded_without_changing_its_output(keras):
             weight.assign(rng.uniform(0.5, 1.5, weight.shape))
     image = rng.uniform(-1, 1, (1, 64, 64, 3)).astype(np.float32)
     folded = mobilenet.fold_keras_mobilenet(theirs)
-    ours = mobilenet.tower(image, folded, "camera", mobilenet.HALVING_BLOCKS)[-1]
-    assert np.allclose(ours, theirs(image), atol=1e-3)
+    pixels = keras.Input(image.shape[1:])
+    features = mobilenet.tower(pixels, folded, "camera", mobilenet.HALVING_BLOCKS)[-1]
+    assert np.allclose(keras.Model(pixels, features)(image), theirs(image), atol=1e-3)
