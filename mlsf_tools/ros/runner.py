@@ -45,6 +45,7 @@ STAGES: dict[str, Callable[..., object]] = {
 _STOP_CHECK = 0.25
 # How long a thread that needs the interpreter waits for it. Python's 5 ms add up over the stages.
 _THREAD_TURN = 0.001
+_LONGEST_GOODBYE = 10
 
 
 def main(name: str) -> int:
@@ -115,7 +116,7 @@ class _Process:
     def _attach(self, node: StageNode, options: GraphOptions, setup: Setup) -> None:
         name, rig, sync = node.get_name(), setup.rig, setup.config.sync
         node.renamed, node.mount, node.motion_frames = setup.topics, rig.mount, rig.motion_frames
-        self.cleanup.callback(node.destroy_node)
+        self.cleanup.callback(_destroy, node)
         if name == "player":
             from mlsf_tools.ros.player import Player
 
@@ -134,6 +135,16 @@ class _Process:
             self.cleanup.callback(Evaluator(node, setup.recording, options.labels, sync).close)
         else:
             _attach_stage(name, node, options, setup)
+
+
+def _destroy(node: StageNode) -> None:
+    """Fast DDS can spin for ever if a peer leaves at the same moment (its issue 6513).
+
+    It holds the GIL meanwhile, so only a signal's default action can end the process.
+    """
+    signal.alarm(_LONGEST_GOODBYE)
+    node.destroy_node()
+    signal.alarm(0)
 
 
 def _attach_stage(name: str, node: StageNode, options: GraphOptions, setup: Setup) -> None:
