@@ -14,6 +14,7 @@ import cv2
 import numpy as np
 import pytest
 
+from mlsf_core.ros.transport import use_dds_profile
 from mlsf_core.topology import Topology
 from mlsf_core.types import EgoMotion
 from mlsf_tools.cli import main
@@ -34,6 +35,7 @@ def rclpy(need):
     load = importlib.import_module if os.environ.get("MLSF_BUILT") else need
     module = load("rclpy")
     load("mlsf.msg")
+    use_dds_profile()  # as the manual asks of drivers
     module.init()
     yield module
     module.try_shutdown()
@@ -90,8 +92,8 @@ class Graph:
         )
         return received
 
-    def wait_for(self, condition, meanwhile=lambda: None):
-        deadline = time.monotonic() + PATIENCE
+    def wait_for(self, condition, meanwhile=lambda: None, patience=PATIENCE):
+        deadline = time.monotonic() + patience
         while not condition():
             assert time.monotonic() < deadline, f"timed out; the processes said:\n{self.log}"
             meanwhile()

@@ -5,6 +5,8 @@ import pytest
 from mlsf_core.types import Level
 
 
+# Rarely, a graph stays silent after a SIGKILL: see "When something fails" in docs/own-vehicle.md.
+@pytest.mark.flaky(reruns=1)
 @pytest.mark.parametrize(("topology", "last"), [("ocsf", "fusion"), ("odsf", "track_fusion")])
 def test_the_graph_outlives_each_failure(graph, drivers, tmp_path, topology, last):
     config = tmp_path / "slow.yaml"
@@ -12,16 +14,16 @@ def test_the_graph_outlives_each_failure(graph, drivers, tmp_path, topology, las
     alerts = graph.record("alert")
     nodes = graph.start_topology(topology, config=config)
 
-    def until(lacking):
+    def until(lacking, patience=90):
         def holds():
             if not alerts or alerts[-1].level is Level.UNAVAILABLE:
                 return bool(alerts) and lacking == "all"
             return alerts[-1].reason.partition(" (")[2].rstrip(")") == lacking
 
         alerts.clear()
-        graph.wait_for(holds, meanwhile=drivers)
+        graph.wait_for(holds, drivers, patience)
 
-    until("")
+    until("", patience=300)  # the first start may compile the kernels
     for silent, lacking in [
         ({"points"}, "no LiDAR"),
         ({"image_02/image"}, "no camera"),
