@@ -12,7 +12,7 @@ from rclpy.node import Node
 from mlsf_core.mount import Mount
 from mlsf_core.ros.parameters import Parameters
 from mlsf_core.ros.sensor_input import SensorInput
-from mlsf_core.ros.status import Status
+from mlsf_core.ros.status import PUBLISHERS_OF, SUBSCRIBERS_OF, Status
 from mlsf_core.ros.topics import EGO, describe
 from mlsf_core.sensor_messages import decode_ego
 from mlsf_core.topology import NAMESPACE
@@ -33,6 +33,7 @@ class StageNode(Node):
         self.motion_frames: Mapping[str, Array] = {}
         self.more_diagnostics: list[DiagnosticStatus] = []
         self._sensor_inputs: list[SensorInput] = []
+        self._outputs: list[Any] = []
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", _DEPTH)
         self.every(1.0, self._report)
@@ -73,7 +74,8 @@ class StageNode(Node):
     def output(self, topic: str) -> Any:
         """A reliable publisher."""
         name = self.renamed.get(topic, topic)
-        return self.create_publisher(describe(topic).types[0], name, _DEPTH)
+        self._outputs.append(self.create_publisher(describe(topic).types[0], name, _DEPTH))
+        return self._outputs[-1]
 
     def complain(self, text: str) -> None:
         """Reports bad input, which the node survives."""
@@ -86,8 +88,17 @@ class StageNode(Node):
         for sensor_input in self._sensor_inputs:
             sensor_input.adapt()
 
+    def _links(self) -> dict[str, int]:
+        """How many peers this process has found, for each of the node's topics."""
+        read = [subscription.topic_name for subscription in self.subscriptions]
+        written = [publisher.topic_name for publisher in self._outputs]
+        publishers = {PUBLISHERS_OF + topic: self.count_publishers(topic) for topic in read}
+        subscribers = {SUBSCRIBERS_OF + topic: self.count_subscribers(topic) for topic in written}
+        return publishers | subscribers
+
     def _report(self) -> None:
-        message = DiagnosticArray(status=[self.status.report(), *self.more_diagnostics])
+        own = self.status.report(self._links())
+        message = DiagnosticArray(status=[own, *self.more_diagnostics])
         message.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(message)
 

@@ -9,6 +9,7 @@ from time import monotonic
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
 TIME_PER_FRAME = "time per frame (ms)"
+PUBLISHERS_OF, SUBSCRIBERS_OF = "publishers of ", "subscribers of "
 
 
 class Status:
@@ -36,7 +37,7 @@ class Status:
         self._errors += 1
         self._last_error = text
 
-    def report(self) -> DiagnosticStatus:
+    def report(self, links: Mapping[str, int]) -> DiagnosticStatus:
         """Rate, time, delay and level are of the span since the last report."""
         now, count = monotonic(), len(self._durations)
         values = {
@@ -47,6 +48,7 @@ class Status:
             "dropped": self.counters.get("dropped", Counter()).total(),
             "errors": self._errors,
             "last error": self._last_error,
+            **links,
         }
         for kind, counter in self.counters.items():
             values |= {f"{kind} {topic}": number for topic, number in counter.items() if number}

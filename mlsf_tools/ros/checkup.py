@@ -17,7 +17,15 @@ from mlsf_core.topology import Topology
 from mlsf_core.types import SECOND
 from mlsf_tools.checkup.finding import Finding, Grade
 from mlsf_tools.recordings.sensor_topics import CLOUD, IMAGES, MOTIONS
-from mlsf_tools.ros.tap import DISCOVERY, listening_node, matching_qos, message_class, spin_for
+from mlsf_tools.ros.links import running_nodes
+from mlsf_tools.ros.tap import (
+    CONNECTING,
+    DISCOVERY,
+    listening_node,
+    matching_qos,
+    message_class,
+    spin_for,
+)
 
 _LISTENING = 3.0
 # Slower than this, a stream is too coarse to brake by, Hz.
@@ -30,10 +38,10 @@ def check_graph(namespace: str, sync: SyncSettings) -> Iterator[Finding]:
     namespace = f"/{namespace.strip('/')}"
     with listening_node() as (node, executor):
         spin_for(executor, DISCOVERY)
-        running = {n for n, space in node.get_node_names_and_namespaces() if space == namespace}
-        yield _check_nodes(running, namespace)
-        inputs = _inputs(node, running, namespace)
-        yield from _check_wiring(node, inputs)
+        # What seems to be missing may only be slow to be found.
+        spin_for(executor, CONNECTING - DISCOVERY, partial(_is_whole, node, namespace))
+        yield from _check_structure(node, namespace)
+        inputs = _inputs(node, namespace)
 
         lags: dict[str, list[float]] = defaultdict(list)
         reports: dict[str, Any] = {}
@@ -57,6 +65,15 @@ def check_graph(namespace: str, sync: SyncSettings) -> Iterator[Finding]:
             yield Finding(Grade.PROBLEM, name, status.message)
 
 
+def _is_whole(node: Any, namespace: str) -> bool:
+    return all(each.grade is not Grade.PROBLEM for each in _check_structure(node, namespace))
+
+
+def _check_structure(node: Any, namespace: str) -> Iterator[Finding]:
+    yield _check_nodes(running_nodes(node, namespace), namespace)
+    yield from _check_wiring(node, _inputs(node, namespace))
+
+
 def _check_nodes(running: set[str], namespace: str) -> Finding:
     def difference(topology: Topology) -> int:
         return len(running ^ set(topology.nodes()))
@@ -72,11 +89,11 @@ def _check_nodes(running: set[str], namespace: str) -> Finding:
     return Finding(Grade.OK, "nodes", f"all of {nearest.value} run")
 
 
-def _inputs(node: Any, running: set[str], namespace: str) -> dict[str, str]:
+def _inputs(node: Any, namespace: str) -> dict[str, str]:
     """The sensor topics that the nodes listen to, each with what it carries."""
     return {
         topic: content
-        for name in sorted(running)
+        for name in sorted(running_nodes(node, namespace))
         for topic, kinds in node.get_subscriber_names_and_types_by_node(name, namespace)
         for content, types in _SENSORS.items()
         if kinds[0] in types and not topic.endswith("/depth_map")

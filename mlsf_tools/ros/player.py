@@ -6,6 +6,7 @@ from math import inf
 from time import monotonic
 from typing import Any
 
+from diagnostic_msgs.msg import DiagnosticArray
 from rosgraph_msgs.msg import Clock
 
 from calibration.rig import Rig
@@ -19,12 +20,16 @@ from mlsf_tools.faults.injection import FaultyRecording
 from mlsf_tools.graph_options import GraphOptions
 from mlsf_tools.recordings.frame_messages import Serialised, frame_messages
 from mlsf_tools.recordings.recording import Recording
+from mlsf_tools.ros.links import LONGEST_CONNECTING, Links, running_nodes
 
 _TICK = 0.005
-# After the nodes appear, their subscriptions still have to match and turn reliable.
-_SETTLING = 1.5
+# For the last frame to be judged and drawn.
+_LAST_RESULTS = 1.5
 # Without this, a player that is run by itself would wait for ever.
 _PATIENCE = 60.0
+_ONLOOKERS = ("visualiser", "evaluator")
+# What ROS calls a publisher's node until it has heard the name.
+_UNNAMED = "_NODE_NAME_UNKNOWN_"
 
 
 class Player:
@@ -41,6 +46,11 @@ class Player:
             recording = FaultyRecording(recording, options.faults, rig)
         self._node, self._recording, self._rig, self._options = node, recording, rig, options
         self._sync = sync
+        self._first_outputs = {
+            name: topic
+            for name, wiring in options.topology.nodes().items()
+            for topic in wiring.for_cameras(rig.camera_names).writes[:1]
+        }
         per_camera = [f"{c}/{kind}" for c in rig.camera_names for kind in ("image", "camera_info")]
         self._outputs = {
             topic: node.output(topic) for topic in ("points", "twist", "imu", *per_camera)
@@ -54,7 +64,8 @@ class Player:
 
     def _play(self, on_end: Callable[[], None]) -> Iterator[None]:
         """The whole run, in order. It yields whenever it waits, so that other callbacks run."""
-        yield from self._wait_for_graph()
+        yield from self._wait_for_nodes()
+        yield from self._wait_for_links()
         count = yield from self._play_once()
         while count and self._options.loop:
             yield from self._play_once(rewound=True)
@@ -62,30 +73,40 @@ class Player:
             raise InputError(next(iter(self._recording.problems), "source: it has no frames"))
         skipped = len(self._recording.problems)
         self._node.get_logger().info(f"played {count} frames, skipped {skipped}")
-        yield from _wait(_SETTLING)  # for the last results to be drawn
+        yield from _wait(_LAST_RESULTS)
         on_end()
 
-    def _wait_for_graph(self) -> Iterator[None]:
-        def none_is_loading() -> bool:
-            running = self._node.get_node_names_and_namespaces()
-            return all((n, self._node.get_namespace()) not in running for n in self._absent_nodes())
-
+    def _wait_for_nodes(self) -> Iterator[None]:
         yield from _wait(_PATIENCE, until=lambda: not self._absent_nodes())
-        yield from _wait(
-            inf, until=none_is_loading
-        )  # a first start compiles for minutes on a board
+        # A first start compiles for minutes on a board.
+        yield from _wait(inf, until=lambda: self._running_nodes().isdisjoint(self._absent_nodes()))
         if absent := self._absent_nodes():
             self._node.get_logger().warning(f"playing without {', '.join(absent)}")
-        yield from _wait(_SETTLING)
+
+    def _wait_for_links(self) -> Iterator[None]:
+        links = Links(self._node, self._node.get_namespace())
+        reports = self._node.create_subscription(DiagnosticArray, "/diagnostics", links.note, 50)
+        yield from _wait(LONGEST_CONNECTING, until=lambda: not links.missing(self._own_nodes()))
+        if missing := links.missing(self._own_nodes()):
+            self._node.get_logger().warning(f"the first frames may be lost: {'; '.join(missing)}")
+        self._node.destroy_subscription(reports)
+
+    def _running_nodes(self) -> set[str]:
+        return running_nodes(self._node, self._node.get_namespace())
 
     def _absent_nodes(self) -> list[str]:
         """Those whose outputs do not exist yet. A node opens them once its stage is loaded."""
-        return [
-            name
-            for name, wiring in self._options.topology.nodes().items()
-            for topic in wiring.for_cameras(self._rig.camera_names).writes[:1]
-            if not self._node.count_publishers(topic)
-        ]
+        outputs = self._first_outputs
+        return [name for name in outputs if not self._node.count_publishers(outputs[name])]
+
+    def _own_nodes(self) -> set[str]:
+        """A user's node in place of one of ours has another name, and owes no report."""
+        publishing = {
+            publisher.node_name
+            for topic in map(self._node.resolve_topic_name, self._first_outputs.values())
+            for publisher in self._node.get_publishers_info_by_topic(topic)
+        }
+        return (self._running_nodes() | publishing) & {*self._first_outputs, *_ONLOOKERS, _UNNAMED}
 
     def _play_once(self, rewound: bool = False) -> Generator[None, None, int]:
         frames = self._recording.frames(self._rig.camera_names)

@@ -22,7 +22,7 @@ from mlsf_tools.recordings.bag_storage import Stored
 # above the 3 s after which Fast DDS repeats an announcement that was missed.
 DISCOVERY = 3.5
 # A publisher that is known to exist gets longer, since a busy computer misses several.
-_CONNECTING = 12.0
+CONNECTING = 12.0
 _DEPTH = 20
 
 
@@ -46,11 +46,11 @@ class Tap:
             arrived.append(Stored(topic, time_ns(), lambda: message))
 
         with listening_node() as (node, executor):
-            spin_for(executor, _CONNECTING, lambda: all(map(node.count_publishers, topics)))
+            spin_for(executor, CONNECTING, lambda: all(map(node.count_publishers, topics)))
             for topic in topics:
                 kind, qos = message_class(topic, self.types[topic]), matching_qos(node, topic)
                 node.create_subscription(kind, topic, partial(keep, topic), qos)
-            spin_for(executor, _CONNECTING, arrived.__len__)
+            spin_for(executor, CONNECTING, arrived.__len__)
             while spin_for(executor, DISCOVERY, arrived.__len__):
                 yield arrived.popleft()
 

@@ -27,11 +27,12 @@ from mlsf_perception.detection.settings import DetectorSettings
 from mlsf_tools import console
 from mlsf_tools.benchmarks.memory import resident_mb
 from mlsf_tools.recordings.frame_messages import frame_messages
+from mlsf_tools.ros.links import LONGEST_CONNECTING, Links
 from mlsf_tools.ros.tap import listening_node, spin_for
 
 # The first start compiles the kernels, which takes minutes on a small board.
 _START_UP = 600.0
-# For subscriptions to turn reliable, and for every node to report once more.
+# For the last alert, and for every node to report once more.
 _SETTLING = 1.5
 
 
@@ -54,18 +55,20 @@ class TimedGraph:
         self.processes: list[subprocess.Popen[bytes]] = []
         self._node, self._executor, self._namespace, self._rig = node, executor, namespace, rig
         self._run, self._sent_at = Run(), dict[Stamp, float]()
-        self._dropped: dict[str, int] = {}
+        self._links = Links(node, namespace)
+        self._nodes: set[str] = set()
         node.create_subscription(msg.Alert, f"{namespace}/alert", self._note_alert, 100)
-        node.create_subscription(DiagnosticArray, "/diagnostics", self._note_report, 100)
+        node.create_subscription(DiagnosticArray, "/diagnostics", self._links.note, 100)
 
     def wait_until_ready(self, nodes: Sequence[str]) -> bool:
         """A node reports on /diagnostics once it is."""
+        self._nodes, reported = set(nodes), self._links.reports.keys()
 
         def is_decided() -> bool:
-            return self._dropped.keys() >= set(nodes) or any(p.poll() for p in self.processes)
+            return reported >= self._nodes or any(p.poll() for p in self.processes)
 
         spin_for(self._executor, _START_UP, is_decided)
-        return self._dropped.keys() >= set(nodes)
+        return reported >= self._nodes
 
     def play(self, frames: Sequence[Frame], rate: float, laps: int) -> Run:
         loaded = [
@@ -78,7 +81,9 @@ class TimedGraph:
             for topic in {message.topic for _, messages in loaded for message in messages}
         }
         reserve_memory()
-        spin_for(self._executor, _SETTLING)
+        spin_for(self._executor, LONGEST_CONNECTING, lambda: not self._links.missing(self._nodes))
+        if missing := self._links.missing(self._nodes):
+            raise InputError(f"the graph did not connect: {'; '.join(missing)}")
         run, due = self._run, monotonic()
         for _ in console.progress(range(laps), "Looping") if laps > 1 else [0]:
             for stamp, messages in loaded:
@@ -91,7 +96,7 @@ class TimedGraph:
             run.resident_mb.append(sum(resident_mb(process.pid) for process in self.processes))
         spin_for(self._executor, _SETTLING)
         run.peak_mb = sum(resident_mb(process.pid, peak=True) for process in self.processes)
-        run.dropped = sum(self._dropped.values())
+        run.dropped = sum(int(self._links.reports[name]["dropped"]) for name in self._nodes)
         return run
 
     def _own(self, frame: Frame) -> Frame:
@@ -102,13 +107,6 @@ class TimedGraph:
         if alert.level != alert.UNAVAILABLE and (sent := self._sent_at.pop(stamp_of(alert), None)):
             self._run.delays.append(1e3 * (monotonic() - sent))
             self._run.partial += "no camera" in alert.reason or "no LiDAR" in alert.reason
-
-    def _note_report(self, report: Any) -> None:
-        for status in report.status:
-            namespace, _, name = status.name.rpartition("/")
-            values = {pair.key: pair.value for pair in status.values}
-            if namespace == self._namespace and "dropped" in values:
-                self._dropped[name] = int(values["dropped"])
 
 
 @contextmanager

@@ -45,7 +45,8 @@ def listen(node):
         print("heard", alert.decode(message), flush=True)
 
     node.create_subscription(alert.types[0], "alert", say, 10)
-    rclpy.spin(node)
+    while True:  # in short waits, which a Ctrl-C can end
+        rclpy.spin_once(node, timeout_sec=0.1)
 
 
 if __name__ == "__main__":

@@ -78,6 +78,31 @@ class Graph:
         nodes = Topology(topology).nodes()
         return {name: self.start(name, topology=topology, **parameters) for name in nodes}
 
+    def play(self, source, topology, faults=None, **parameters):
+        """Plays it in lock step through separate processes, once they have found the recorders."""
+        self.wait_until_heard(self.start_topology(topology, **parameters))
+        parameters |= {"faults": faults} if faults else {}
+        player = self.start(
+            "player", source=source, topology=topology, lock_step=True, **parameters
+        )
+        assert self.wait_for_exit(player) == 0
+
+    def wait_until_heard(self, nodes):
+        """DDS announces a process's subscriptions in order. So a node whose report reaches this
+        new one has found all that the test made before."""
+        from diagnostic_msgs.msg import DiagnosticArray
+
+        from mlsf_tools.ros.links import Links
+
+        links = Links(self.node, self.namespace)
+        topics = [subscription.topic_name for subscription in self.node.subscriptions]
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", links.note, 50)
+        self.wait_for(
+            lambda: (
+                links.reports.keys() >= set(nodes) and all(map(self.node.count_publishers, topics))
+            )
+        )
+
     def record(self, topic):
         """A list that fills with the topic's decoded messages."""
         from mlsf_core.ros.topics import describe
@@ -191,12 +216,14 @@ def clip_bag(tmp_path_factory, clip):
 
 
 @pytest.fixture
-def assert_as_replayed(tmp_path):
+def assert_as_replayed(graph, tmp_path):
     """Holds a live graph's alerts and tracks against those of `mlsf replay`."""
 
     def compare(alerts, tracks, source, *options):
         succeed("replay", source, "--out", tmp_path / "replay", *options)
         lines = (tmp_path / "replay" / "frames.jsonl").read_text().splitlines()
+        end = pytest.approx(json.loads(lines[-1])["stamp"], abs=1e-5)
+        graph.wait_for(lambda: all(got and got[-1].stamp / 1e9 == end for got in (alerts, tracks)))
         first_alerts = {alert.stamp: alert for alert in reversed(alerts)}  # the rest are heartbeats
         assert len(tracks) == len(lines)
         assert any(frame.items for frame in tracks)

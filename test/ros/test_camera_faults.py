@@ -20,12 +20,11 @@ def test_injected_faults_are_diagnosed_and_survived_live_as_in_a_replay(
     alerts, tracks, health, depth_maps = (graph.record(topic) for topic in topics)
     options = {"config": patient_config, "cameras": "all", "rig": faulty_bag / "rig.yaml"}
 
-    graph.start_topology("ocsf", **options)
-    player = graph.start("player", source=clip, faults=FAULTS, lock_step=True, **options)
+    graph.play(clip, "ocsf", FAULTS, **options)
 
-    assert graph.wait_for_exit(player) == 0
     assert_as_replayed(alerts, tracks, faulty_bag, "--cameras", "all")
     lines = (tmp_path / "replay" / "frames.jsonl").read_text().splitlines()
+    graph.wait_for(lambda: len(health) >= len(lines) and len(depth_maps) >= len(lines))
     for live, line in zip(health, lines, strict=True):
         for state, replayed in zip(live, json.loads(line)["cameras"].values(), strict=True):
             assert (state.status.name, state.cause) == (replayed["status"], replayed["cause"])

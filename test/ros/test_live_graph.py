@@ -1,10 +1,9 @@
-import itertools
 import re
 import shutil
 
+import cv2
 import pytest
 
-from mlsf_core.types import Level
 from mlsf_tools.simulator.demo import DemoDrive
 
 
@@ -24,29 +23,42 @@ def test_separate_processes_give_the_results_of_a_replay(
     alerts, tracks = graph.record("alert"), graph.record("tracks")
     options = {"config": patient_config, "cameras": cameras, "rig": bag / "rig.yaml"}
 
-    graph.start_topology(topology, **options)
-    player = graph.start("player", source=bag, topology=topology, lock_step=True, **options)
+    graph.play(bag, topology, **options)
 
-    assert graph.wait_for_exit(player) == 0
     assert_as_replayed(alerts, tracks, bag, "--topology", topology, "--cameras", cameras)
 
 
-def test_one_process_warns_then_brakes_and_draws_it(graph, patient_config, tmp_path):
-    alerts, markers, pictures = (graph.record(t) for t in ("alert", "markers", "annotated"))
+def test_a_player_that_starts_before_its_graph_loses_no_frame(graph, demo_bag):
+    options = {"topology": "lidar", "lock_step": True}
+    player = graph.start("player", source=demo_bag, **options)
+    graph.wait_for(lambda: graph.node.count_publishers("points"))
+    graph.start_topology(**options)
+
+    assert graph.wait_for_exit(player) == 0
+    assert f"played {len(DemoDrive())} frames" in graph.log
+    assert not re.search("playing without|may be lost|no alert came", graph.log)
+
+
+def test_one_process_warns_then_brakes_and_films_it(graph, patient_config, tmp_path):
     video = tmp_path / "demo.mp4"
+    options = {"source": "demo", "lock_step": True, "video": video, "config": patient_config}
 
-    process = graph.start(
-        "perception", source="demo", lock_step=True, video=video, config=patient_config
-    )
+    assert graph.wait_for_exit(graph.start("perception", **options)) == 0
 
-    assert graph.wait_for_exit(process) == 0
-    levels = [level for level, _ in itertools.groupby(alert.level for alert in alerts)]
-    assert levels[-3:] == [Level.SAFE, Level.WARN, Level.BRAKE]
-    assert set(levels[:-3]) <= {Level.UNAVAILABLE}
+    assert re.findall(r"eba\]: ([A-Z]+)", graph.log) == ["SAFE", "WARN", "BRAKE"]
+    assert cv2.VideoCapture(str(video)).get(cv2.CAP_PROP_FRAME_COUNT) > len(DemoDrive()) / 2
+
+
+def test_the_results_are_drawn_for_rviz(graph, drivers):
+    markers, pictures = graph.record("markers"), graph.record("annotated")
+    graph.start("perception")
+
+    def drawn():
+        return {marker.ns for array in markers[-1:] for marker in array.markers}
+
+    graph.wait_for(lambda: pictures and drawn() >= {"alert", "path", "road users"}, drivers)
     assert all(array.markers[0].action == array.markers[0].DELETEALL for array in markers)
-    assert {"alert", "path", "road users"} <= {marker.ns for marker in markers[-1].markers}
     assert (pictures[-1].width, pictures[-1].height) == (1242, 375)
-    assert video.stat().st_size > 10_000
 
 
 def test_the_evaluator_scores_a_live_graph_and_times_its_stages(graph, clip, patient_config):
@@ -60,7 +72,7 @@ def test_ros2_bag_play_feeds_the_graph(need, graph, demo_bag, patient_config, as
     need("ros2bag")
     alerts, tracks = graph.record("alert"), graph.record("tracks")
     graph.start("perception", use_sim_time=True, config=patient_config)
-    graph.wait_for(lambda: alerts)
+    graph.wait_until_heard(["eba", "tracker"])
     topics = ("points", "twist", "image_02/image", "image_02/camera_info")
     renamed = [f"/mlsf/{topic}:={graph.namespace}/{topic}" for topic in topics]
 
@@ -70,5 +82,4 @@ def test_ros2_bag_play_feeds_the_graph(need, graph, demo_bag, patient_config, as
     )
 
     assert graph.wait_for_exit(player) == 0
-    graph.wait_for(lambda: alerts[-1].stamp == tracks[-1].stamp and len(tracks) == len(DemoDrive()))
     assert_as_replayed(alerts, tracks, demo_bag)

@@ -11,10 +11,10 @@ def test_a_threshold_changes_while_running_and_a_bad_value_is_refused(graph):
 
     from mlsf.msg import Alert
 
-    alerts = []
+    # The client comes first, so that an alert proves that the node has found it too.
+    client, alerts = graph.node.create_client(SetParameters, "eba/set_parameters"), []
     graph.node.create_subscription(Alert, "alert", alerts.append, 10)
     graph.start("eba")
-    client = graph.node.create_client(SetParameters, "eba/set_parameters")
     graph.wait_for(lambda: alerts and client.service_is_ready())
 
     def change(name, value):
