@@ -1,6 +1,5 @@
 """The doctor's checks of a running graph: topics, QoS and clocks."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 from statistics import median
@@ -17,7 +16,7 @@ from mlsf_core.topology import Topology
 from mlsf_core.types import SECOND
 from mlsf_tools.checkup.finding import Finding, Grade
 from mlsf_tools.recordings.sensor_topics import CLOUD, IMAGES, MOTIONS
-from mlsf_tools.ros.links import running_nodes
+from mlsf_tools.ros.links import Links, running_nodes
 from mlsf_tools.ros.tap import (
     CONNECTING,
     DISCOVERY,
@@ -37,26 +36,23 @@ _ARGUMENTS = {"point cloud": "points", "image": "image", "ego motion": " or ".jo
 def check_graph(namespace: str, sync: SyncSettings) -> Iterator[Finding]:
     namespace = f"/{namespace.strip('/')}"
     with listening_node() as (node, executor):
+        links, reports = Links(node, namespace), dict[str, Any]()
+
+        def note_reports(message: Any) -> None:
+            links.note(message)
+            reports.update({status.name: status for status in message.status})
+
+        def is_whole() -> bool:
+            return all(each.grade is Grade.OK for each in _check_structure(node, namespace, links))
+
+        node.create_subscription(DiagnosticArray, "/diagnostics", note_reports, 50)
         spin_for(executor, DISCOVERY)
         # What seems to be missing may only be slow to be found.
-        spin_for(executor, CONNECTING - DISCOVERY, partial(_is_whole, node, namespace))
-        yield from _check_structure(node, namespace)
-        inputs = _inputs(node, namespace)
+        spin_for(executor, CONNECTING - DISCOVERY, is_whole)
+        yield from _check_structure(node, namespace, links)
 
-        lags: dict[str, list[float]] = defaultdict(list)
-        reports: dict[str, Any] = {}
-        published = {topic: kind for topic, kind in inputs.items() if node.count_publishers(topic)}
-        for topic in published:
-            kind = message_class(topic, node.get_publishers_info_by_topic(topic)[0].topic_type)
-            note = partial(_note_lag, lags[topic])
-            node.create_subscription(kind, topic, note, matching_qos(node, topic))
-        node.create_subscription(
-            DiagnosticArray,
-            "/diagnostics",
-            lambda m: reports.update({s.name: s for s in m.status}),
-            50,
-        )
-        spin_for(executor, _LISTENING)
+        published = [topic for topic in _inputs(node, namespace) if node.count_publishers(topic)]
+        lags = _measure_lags(node, executor, published)
         for topic in published:
             yield _check_stream(node, topic, len(lags[topic]) / _LISTENING)
         yield from _check_clocks({topic: median(lag) for topic, lag in lags.items() if lag}, sync)
@@ -65,12 +61,14 @@ def check_graph(namespace: str, sync: SyncSettings) -> Iterator[Finding]:
             yield Finding(Grade.PROBLEM, name, status.message)
 
 
-def _is_whole(node: Any, namespace: str) -> bool:
-    return all(each.grade is not Grade.PROBLEM for each in _check_structure(node, namespace))
-
-
-def _check_structure(node: Any, namespace: str) -> Iterator[Finding]:
-    yield _check_nodes(running_nodes(node, namespace), namespace)
+def _check_structure(node: Any, namespace: str, links: Links) -> Iterator[Finding]:
+    running = running_nodes(node, namespace)
+    yield _check_nodes(running, namespace)
+    ours = {name for topology in Topology for name in topology.nodes()}
+    # A node's name is found before its inputs are, and unknown inputs would pass as well wired.
+    if missing := links.missing(running & ours):
+        fix = "run this again once they have started; if it stays, check the network"
+        yield Finding(Grade.NOTE, "links", "; ".join(missing), fix)
     yield from _check_wiring(node, _inputs(node, namespace))
 
 
@@ -150,5 +148,18 @@ def _check_clocks(lags: dict[str, float], sync: SyncSettings) -> Iterator[Findin
         yield Finding(Grade.OK, "clocks", f"the sensors agree within {1000 * gap:.0f} ms")
 
 
-def _note_lag(lags: list[float], message: Any) -> None:
-    lags.append(time() - stamp_of(message) / SECOND)
+def _measure_lags(node: Any, executor: Any, topics: list[str]) -> dict[str, list[float]]:
+    """The age of each message that arrives, s. Connecting does not count as listening."""
+    lags: dict[str, list[float]] = {topic: [] for topic in topics}
+
+    def note(topic: str, message: Any) -> None:
+        lags[topic].append(time() - stamp_of(message) / SECOND)
+
+    for topic in topics:
+        kind = message_class(topic, node.get_publishers_info_by_topic(topic)[0].topic_type)
+        node.create_subscription(kind, topic, partial(note, topic), matching_qos(node, topic))
+    spin_for(executor, DISCOVERY, lambda: all(lags.values()))
+    for early in lags.values():
+        early.clear()
+    spin_for(executor, _LISTENING)
+    return lags

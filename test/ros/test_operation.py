@@ -57,6 +57,15 @@ def test_every_node_reports_and_the_doctor_finds_the_misnamed_camera(graph, driv
     assert f"{graph.namespace}/image_02/image" in said.partition("launch with image:=")[2]
 
 
+def test_the_doctor_names_a_node_whose_inputs_it_could_not_learn(rclpy, graph):
+    loading = rclpy.create_node("clusterer", namespace=graph.namespace)
+    doctor = graph.run(shutil.which("mlsf"), "doctor", "--live", "--namespace", graph.namespace)
+    graph.wait_for_exit(doctor)
+    loading.destroy_node()
+
+    assert "links: clusterer has not reported" in " ".join(graph.log.split())
+
+
 def test_the_rig_is_asked_of_the_running_drivers(need, graph, drivers):
     need("tf2_msgs.msg")
     tracks = graph.record("tracks")
