@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from enum import Enum
+from functools import cache
+from typing import Any
 
 from mlsf_core.files import read_yaml
 from mlsf_core.resources import resource
@@ -46,6 +48,10 @@ class Topology(str, Enum):
     LIDAR = "lidar"
 
     def nodes(self, side: Side = Side.ALL) -> dict[str, Wiring]:
-        described = read_yaml(resource("config/topologies.yaml"))[self.value]
-        nodes = {name: Wiring(**wiring) for name, wiring in described.items()}
+        nodes = {name: Wiring(**wiring) for name, wiring in _described()[self.value].items()}
         return {name: wiring for name, wiring in nodes.items() if side in (Side.ALL, wiring.side)}
+
+
+@cache
+def _described() -> Any:
+    return read_yaml(resource("config/topologies.yaml"))
