@@ -18,7 +18,7 @@ endforeach()
 
 # One script serves every node: it runs the one that it is named after.
 foreach(node perception depth_map detector fault_monitor clusterer fusion tracker image_tracker
-    track_fusion eba player visualiser evaluator)
+    track_fusion sensor_monitor eba player visualiser evaluator)
   configure_file(scripts/node "executables/${node}" COPYONLY)
   install(PROGRAMS "${CMAKE_CURRENT_BINARY_DIR}/executables/${node}" DESTINATION lib/${PROJECT_NAME})
 endforeach()

@@ -31,7 +31,7 @@ demo: build
 	source $(WORKSPACE)/install/local_setup.bash
 	RCUTILS_CONSOLE_OUTPUT_FORMAT='{message}' $(WORKSPACE)/install/lib/mlsf/perception \
 	  --ros-args -p source:="'$(SOURCE)'" -p topology:=$(TOPOLOGY) -p video:="'$(VIDEO)'" \
-	  -p lock_step:=true
+	  -p lock_step:=true -p use_sim_time:=true
 	echo "Video: $(VIDEO)"
 
 test: lint build

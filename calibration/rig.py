@@ -62,7 +62,10 @@ class Rig:
 
     def level(self, scan: Scan, ego: EgoMotion) -> Scan:
         """A scan as it was delivered, in the vehicle's axes and perhaps de-skewed."""
-        levelled = self.mount.scan_in(scan)
+        return self.deskew(self.mount.scan_in(scan), scan, ego)
+
+    def deskew(self, levelled: Scan, scan: Scan, ego: EgoMotion) -> Scan:
+        """The second half of `level`, for a `scan` that the mount has `levelled` already."""
         return self.lidar.sweep.deskew(levelled, scan, ego) if self.lidar.sweep else levelled
 
     def prepare(self, frame: Frame) -> Frame:

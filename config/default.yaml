@@ -137,6 +137,8 @@ eba:
   deceleration: 8.0
   # From a frame's stamp to full braking, s.
   brake_delay: 0.3
+  # The part of that which passes before the alert. An older frame is acted on earlier, s.
+  usual_age: 0.1
   # The gap that braking should leave, m.
   standoff: 0.6
   # The time to collision at which to warn, from town speed up, s.
@@ -151,6 +153,8 @@ eba:
   min_speed: 1.0
   # The height of what the vehicle can drive over, m.
   ground_clearance: 0.25
+  # How far ahead of the bumper a working camera finds a car, m.
+  camera_range: 60.0
   # Of the patch rule's patch, from the bumper, m.
   patch_length: 5.0
   # Of the patch rule's patch, m.
@@ -158,5 +162,12 @@ eba:
 
 # The live alert's watchdog.
 heartbeat:
-  # Time without tracks until the alert is UNAVAILABLE, s.
+  # Time without tracks until the alert is UNAVAILABLE, s. Late data shortens it.
   stale_after: 0.4
+
+# The health of the LiDAR, the ego motion and the stamps.
+sensor_monitor:
+  # Judges the LiDAR and the ego motion by the scans. Without, any scan is taken for healthy.
+  checks: true
+  # A LiDAR that sees less far than this in every direction, in the open, is DEGRADED, m.
+  min_range: 50.0

@@ -1,37 +1,46 @@
 # Each topology's nodes, named as their executables, with the topics that each reads and writes.
 # <camera> stands for every camera of the rig, and <ego> for twist, odom or imu.
 # Of a feedback topic, a node gets the message of the previous frame.
+# A stage that reads sensor_health goes by the reported <ego> only while that is missing.
+# A spare topic's stamps open the node's frames while its first topic is silent.
 # A node's side is its computer, when the graph is spread over several.
 
 ocsf:  # centralised: fuse the two sensors' boxes, then track
-  depth_map: &depth_map {reads: [points], feedback: camera_health, writes: [depth_map]}
+  sensor_monitor: &sensor_monitor
+    {reads: [points, <ego>], spare: detections, writes: [sensor_health]}
+  depth_map: &depth_map
+    {reads: [points, sensor_health], feedback: camera_health, writes: [depth_map]}
   detector: &detector
     {reads: [depth_map, <camera>/image], feedback: camera_health, writes: [<camera>/detections]}
   fault_monitor: &fault_monitor
     {reads: [<camera>/detections], feedback: tracks, writes: [detections, camera_health]}
-  clusterer: &clusterer {reads: [points], writes: [clusters]}
-  fusion: {reads: [clusters, detections], writes: [objects]}
-  tracker: &tracker {reads: [objects, <ego>], writes: [tracks]}
-  eba: &eba {reads: [tracks], writes: [alert]}
+  clusterer: &clusterer {reads: [points, sensor_health], writes: [clusters]}
+  fusion: {reads: [clusters, detections, sensor_health], writes: [objects]}
+  tracker: &tracker {reads: [objects, sensor_health, <ego>], writes: [tracks]}
+  eba: &eba {reads: [tracks, sensor_health], writes: [alert]}
 
 odsf:  # decentralised: track in each sensor, then fuse the tracks
+  sensor_monitor: {<<: *sensor_monitor, side: lidar}
   depth_map: {<<: *depth_map, side: lidar}
   detector: {<<: *detector, side: camera}
   fault_monitor: {<<: *fault_monitor, side: camera}
   image_tracker: {reads: [detections], writes: [image_tracks], side: camera}
   clusterer: {<<: *clusterer, side: lidar}
-  tracker: {reads: [clusters, <ego>], writes: [lidar_tracks], side: lidar}
-  track_fusion: {reads: [lidar_tracks, image_tracks, <ego>], writes: [tracks], side: centre}
+  tracker: {reads: [clusters, sensor_health, <ego>], writes: [lidar_tracks], side: lidar}
+  track_fusion:
+    {reads: [lidar_tracks, image_tracks, sensor_health, <ego>], writes: [tracks], side: centre}
   eba: {<<: *eba, side: centre}
 
 camera:
   detector: {reads: [<camera>/image], feedback: camera_health, writes: [<camera>/detections]}
   fault_monitor: *fault_monitor
+  sensor_monitor: {reads: [detections, <ego>], writes: [sensor_health]}
   fusion: {reads: [detections], writes: [objects]}
   tracker: *tracker
   eba: *eba
 
 lidar:
+  sensor_monitor: {reads: [points, <ego>], writes: [sensor_health]}
   clusterer: *clusterer
-  tracker: {reads: [clusters, <ego>], writes: [tracks]}
+  tracker: {reads: [clusters, sensor_health, <ego>], writes: [tracks]}
   eba: *eba

@@ -1,10 +1,16 @@
 """Judges each frame's tracks: SAFE, WARN, BRAKE or UNAVAILABLE."""
 
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import replace
+from statistics import median
 
 import numpy as np
 
 from calibration.rig import Lidar, Vehicle
+from eba_node._coverage import Coverage
+from eba_node._readings import readings
+from eba_node._urgency import TOWN_SPEED, Timing, called_for, objection
 from eba_node.driver import Driver
 from eba_node.obstacles import obstacles
 from eba_node.patch import judge_by_patch
@@ -15,26 +21,22 @@ from eba_node.settings import BrakeSettings
 from eba_node.threat import RELEASE_SLACK, Threat, assess
 from eba_node.trails import Trails
 from eba_node.watch import Watch
-from mlsf_core.types import SECOND, Alert, EgoMotion, Level, Objects, Sensor, Stamp
+from mlsf_core.health import EgoHealth, SensorHealth
+from mlsf_core.types import SECOND, Alert, EgoMotion, Level, Objects, Stamp
 
 __all__ = ["BrakeAssist", "BrakeSettings"]
 
-# From 30 km/h down the warning time shrinks with the speed: in a car park, everything is near.
-_TOWN_SPEED = 8.0
-# Below 10 km/h, where UN R152 ends too, drivers roll up close on purpose: the early WARN fades out.
-_PARKING_SPEED = 2.75
-# A driver who brakes with this share of what is needed has seen the threat.
-_AWARE = 0.6
 # Below this the vehicle has stopped, m/s.
 _STOPPED = 0.1
-# BRAKE comes in the last frame that leaves time, at 10 Hz, and half a frame for range errors, s.
-_LAST_FRAME = 0.15
-# The share of a driver's steering that is still counted on when it is time to brake.
-_TRUST_TO_BRAKE = 0.5
-# The detector's score from which its boxes are seldom wrong.
-_SURE = 0.6
-# The sideways acceleration that drivers take bends with, m/s².
-_CORNERING = 3.0
+# No vehicle loses speed faster, m/s².
+_HARDEST_BRAKING = 12.0
+# The frame period is the median of the last few, and this until there is one, s.
+_PERIODS, _USUAL_PERIOD = 5, 0.1
+# A longer gap between frames is a break, and no period, s.
+_LONGEST_PERIOD = 1.0
+
+_Judged = tuple[Threat, Level, str]
+"""A threat, the level that it gets, and why that is not the level that it calls for."""
 
 
 class BrakeAssist:
@@ -42,101 +44,151 @@ class BrakeAssist:
         self._vehicle = vehicle
         self._lidar = lidar
         self._settings = settings
-        self._stamp: Stamp = 0
+        self._stamp: Stamp | None = None
+        self._periods: deque[float] = deque(maxlen=_PERIODS)
         DrivingPath.of(vehicle, EgoMotion()).locate(np.zeros((0, 2)))  # compiles its kernel
-        self._reset()
-
-    def _reset(self) -> None:
         self._driver, self._trails = Driver(), Trails()
         self._watches: list[Watch] = []
 
-    def judge(self, tracks: Objects) -> Alert:
-        if tracks.stamp < self._stamp:
-            self._reset()
-        self._stamp = tracks.stamp
+    @property
+    def period(self) -> float:
+        """The time between frames, as measured, s."""
+        return median(self._periods) if self._periods else _USUAL_PERIOD
+
+    def judge(self, tracks: Objects, health: SensorHealth | None = None, age: float = 0.0) -> Alert:
+        """`age` is the time since the frame was sensed, s. Without `health`, all is believed."""
+        settings, stamp = self._settings, tracks.stamp
+        now = stamp + (health.clock_correction if health else 0)
+        lidar, ego = (health.lidar, health.ego) if health else (None, None)
+        is_continuous = self._advance(now)
+        timing = Timing(self.period, max(age - settings.usual_age, 0.0))
+        coverage = Coverage.of(tracks, lidar, self._vehicle, settings)
         if not tracks.sensors:
-            return Alert(tracks.stamp, Level.UNAVAILABLE, "no sensor delivers")
-        if self._settings.rule == "patch":
-            alert = judge_by_patch(tracks, self._vehicle, self._settings)
+            alert = self._blind(now)
+        elif settings.rule == "patch":
+            alert = judge_by_patch(tracks, self._vehicle, settings)
         else:
-            alert = self._predict(against_scenery(tracks))
-        return replace(alert, reason=with_caveats(alert.reason, tracks))
+            timed = replace(tracks if health else against_scenery(tracks), stamp=now)
+            alert = self._predict(timed, ego, coverage, timing, is_continuous)
+        alert, shortfall = self._within_sight(alert, tracks, coverage, timing)
+        if tracks.sensors or health or alert.level is Level.BRAKE:
+            alert = replace(alert, reason=with_caveats(alert.reason, tracks, health, shortfall))
+        return replace(alert, stamp=stamp)
 
-    def _predict(self, tracks: Objects) -> Alert:
-        self._driver.observe(tracks.stamp, tracks.ego)
+    def _advance(self, now: Stamp) -> bool:
+        """Whether time runs on. After a jump, only a threat that is still there is kept."""
+        last, self._stamp = self._stamp, now
+        if last is None or now == last:
+            return True
+        if 0 < now - last < _LONGEST_PERIOD * SECOND:
+            self._periods.append((now - last) / SECOND)
+            return True
+        self._driver, self._trails = Driver(), Trails()
+        for watch in self._watches:
+            watch.shift(now - last - round(self.period * SECOND))
+        return False
+
+    def _blind(self, now: Stamp) -> Alert:
+        """One bad frame does not release the brakes."""
+        alert = self._most_urgent(now)
+        if alert and alert.level is Level.BRAKE:
+            return alert
+        return Alert(now, Level.UNAVAILABLE, "no sensor delivers")
+
+    def _predict(
+        self,
+        tracks: Objects,
+        ego: EgoHealth | None,
+        coverage: Coverage,
+        timing: Timing,
+        is_continuous: bool,
+    ) -> Alert:
+        now, settings = tracks.stamp, self._settings
+        self._driver.observe(now, tracks.ego)
         path = DrivingPath.of(self._vehicle, tracks.ego)
-        self._watch(self._trails.refine(tracks, path), path)
-        return self._alert(tracks, path)
+        judged: dict[int, _Judged] = {}
+        for key, each in self._threats(self._trails.refine(tracks, path), ego, coverage, timing):
+            judged[key] = max(judged.get(key, each), each, key=_gravity)
+        speed = tracks.ego.velocity[0] if tracks.ego.velocity else None
+        self._watch(now, list(judged.values()), speed, is_continuous)
 
-    def _watch(self, tracks: Objects, path: DrivingPath) -> None:
-        stamp, settings = tracks.stamp, self._settings
-        if tracks.ego.velocity and tracks.ego.velocity[0] < _STOPPED:
-            self._watches = []
-            return
-        waiting, found = list(self._watches), []
-        for item in obstacles(tracks, path, self._vehicle, self._lidar, settings):
-            watch = next((watch for watch in waiting if watch.follows(item)), None)
-            braking = watch is not None and watch.level(stamp, settings) == Level.BRAKE
-            threat = assess(item, path, tracks.ego, settings, RELEASE_SLACK if braking else 0.0)
-            if threat is None:
+        fastest = max((watch.threat.speed for watch in self._watches), default=TOWN_SPEED)
+        length = timing.warning_distance(fastest if speed is None else max(speed, 0), settings)
+        alert = self._most_urgent(now) or Alert(now, Level.SAFE, _why_safe(speed, judged))
+        return replace(alert, path=path.outline(length))
+
+    def _threats(
+        self, reported: Objects, ego: EgoHealth | None, coverage: Coverage, timing: Timing
+    ) -> Iterator[tuple[int, _Judged]]:
+        """Under each reading of the ego motion, with a key that is the same for one object."""
+        settings, driver = self._settings, self._driver
+        braking = [w for w in self._watches if w.level(reported.stamp, settings) is Level.BRAKE]
+        for tracks, trusts_gyro in readings(reported, ego):
+            if tracks.ego.velocity and tracks.ego.velocity[0] < _STOPPED:
                 continue
+            path = DrivingPath.of(self._vehicle, tracks.ego)
+            steering = driver.steering if trusts_gyro else 0.0
+            for item in obstacles(tracks, path, self._vehicle, self._lidar, settings):
+                slack = RELEASE_SLACK if any(watch.follows(item) for watch in braking) else 0.0
+                if threat := assess(item, path, tracks.ego, settings, slack):
+                    level, is_solid = called_for(threat, timing, settings), coverage.is_solid(item)
+                    why = objection(threat, level, is_solid, steering, driver.braking, settings)
+                    allowed = Level.SAFE if why else Level.BRAKE if is_solid else Level.WARN
+                    why = "" if level is Level.SAFE else why or "not confirmed yet"
+                    yield hash(item.position), (threat, min(level, allowed), why)
+
+    def _watch(
+        self, now: Stamp, judged: list[_Judged], speed: float | None, is_continuous: bool
+    ) -> None:
+        settings, waiting, found = self._settings, list(self._watches), []
+        for threat, level, _ in judged:
+            watch = next((watch for watch in waiting if watch.follows(threat.item)), None)
             if watch is None:
-                watch = Watch(threat, stamp, stamp)
+                watch = Watch(threat, now, now)
             else:
                 waiting.remove(watch)
-            watch.update(stamp, threat, self._wanted(threat, tracks), settings)
+            watch.update(now, threat, level, settings)
             found.append(watch)
-        self._watches = found + [w for w in waiting if w.level(stamp, settings) > Level.SAFE]
+        held = [w for w in waiting if is_continuous and w.level(now, settings) > Level.SAFE]
+        if speed is not None and speed < _STOPPED:  # unless it cannot have stopped so soon
+            held = [w for w in held if w.threat.speed > _HARDEST_BRAKING * (now - w.seen) / SECOND]
+        self._watches = found + held
 
-    def _wanted(self, threat: Threat, tracks: Objects) -> Level:
-        settings, driver = self._settings, self._driver
-        if threat.speed < settings.min_speed or threat.swerve < driver.steering * _TRUST_TO_BRAKE:
-            return Level.SAFE
-        if threat.motion.doubt > max(threat.speed / 2, _TOWN_SPEED / 2):
-            return Level.SAFE  # a new track: it may as well be driving along
-        if threat.road_edge and threat.swerve < _CORNERING:
-            return Level.SAFE
-        # A working LiDAR that finds nothing there outweighs the camera, though not a sure one on
-        # what stands right ahead: black paint can swallow the beams.
-        solid = Sensor.LIDAR in threat.item.sensors or Sensor.LIDAR not in tracks.sensors
-        if not (solid or (threat.in_path and threat.item.score >= _SURE)):
-            return Level.SAFE
-        if threat.time_to_brake < _LAST_FRAME:
-            return Level.BRAKE if solid else Level.WARN
-        if threat.swerve < driver.steering or driver.braking > _AWARE * threat.deceleration:
-            return Level.SAFE
-        warning_time = settings.warning_time * min(threat.speed / _TOWN_SPEED, 1)
-        reaction_time = settings.reaction_time * min(threat.speed / _PARKING_SPEED, 1) ** 2
-        near = threat.time_to_collision < warning_time
-        urgent = threat.time_to_brake < _LAST_FRAME + reaction_time
-        return Level.WARN if near or urgent else Level.SAFE
+    def _most_urgent(self, now: Stamp) -> Alert | None:
+        def urgency(watch: Watch) -> tuple[Level, float]:
+            return watch.level(now, self._settings), -watch.threat.time_to_brake
 
-    def _alert(self, tracks: Objects, path: DrivingPath) -> Alert:
-        stamp, settings = tracks.stamp, self._settings
-        speed = tracks.ego.velocity[0] if tracks.ego.velocity else None
-        outline = path.outline(_path_length(speed, self._watches, settings))
-        worst = max(self._watches, key=lambda watch: self._urgency(watch, stamp), default=None)
-        if worst is None or (level := worst.level(stamp, settings)) == Level.SAFE:
-            return Alert(stamp, Level.SAFE, _why_safe(speed), path=outline)
+        worst = max(self._watches, key=urgency, default=None)
+        if worst is None or (level := worst.level(now, self._settings)) == Level.SAFE:
+            return None
         threat = worst.threat
-        time_left = max(threat.time_to_collision - (stamp - worst.seen) / SECOND, 0.0)
-        return Alert(stamp, level, describe(threat), time_left, threat.item.id, outline)
+        time_left = max(threat.time_to_collision - (now - worst.seen) / SECOND, 0.0)
+        return Alert(now, level, describe(threat), time_left, threat.item.id)
 
-    def _urgency(self, watch: Watch, stamp: Stamp) -> tuple[Level, float]:
-        return watch.level(stamp, self._settings), -watch.threat.time_to_brake
+    def _within_sight(
+        self, alert: Alert, tracks: Objects, coverage: Coverage, timing: Timing
+    ) -> tuple[Alert, str]:
+        """What lies beyond sight is not known to be clear. Also says what the sight lacks."""
+        speed = max(tracks.ego.velocity[0], 0.0) if tracks.ego.velocity else 0.0
+        stopping = timing.stopping_distance(speed, self._settings)
+        warning = timing.warning_distance(speed, self._settings)
+        if not tracks.sensors or not speed or coverage.ahead >= warning:
+            return alert, ""
+        if coverage.ahead >= stopping:
+            return alert, f"sees {coverage.ahead:.0f} m where a warning needs {warning:.0f} m"
+        if alert.level is Level.SAFE:
+            alert = replace(alert, level=Level.UNAVAILABLE, reason="cannot see far enough")
+        return alert, f"sees {coverage.ahead:.0f} m where stopping needs {stopping:.0f} m"
 
 
-def _path_length(speed: float | None, watches: list[Watch], settings: BrakeSettings) -> float:
-    """As far as a standing obstacle would be warned of."""
-    if speed is None:
-        speed = max((watch.threat.speed for watch in watches), default=_TOWN_SPEED)
-    speed = max(speed, 0.0)
-    stopping = settings.brake_delay + speed / (2 * settings.deceleration)
-    time = max(settings.warning_time, stopping + _LAST_FRAME + settings.reaction_time)
-    return speed * time + settings.standoff
+def _gravity(judged: _Judged) -> tuple[Level, float]:
+    return judged[1], -judged[0].time_to_brake
 
 
-def _why_safe(speed: float | None) -> str:
+def _why_safe(speed: float | None, judged: dict[int, _Judged]) -> str:
+    if dismissed := [each for each in judged.values() if each[2]]:
+        threat, _, why = max(dismissed, key=_gravity)
+        return f"dismissed {describe(threat)}: {why}"
     if speed is None or speed >= _STOPPED:
         return "no threat"
     return "standing" if speed > -_STOPPED else "reversing: nothing behind is judged"

@@ -1,9 +1,8 @@
 """An alert's reason, in words."""
 
 from eba_node.threat import Threat
+from mlsf_core.health import NO_SCAN, SCENERY, EgoHealth, LidarHealth, SensorHealth, Status
 from mlsf_core.types import UNKNOWN, Objects, Sensor
-
-_SENSOR_NAMES = {Sensor.CAMERA: "camera", Sensor.LIDAR: "LiDAR"}
 
 
 def describe(threat: Threat) -> str:
@@ -18,9 +17,34 @@ def describe(threat: Threat) -> str:
     return f"{name} braking ahead" if motion.braking else f"{name} ahead"
 
 
-def with_caveats(reason: str, tracks: Objects) -> str:
-    """Adds what the judgement had to do without."""
-    missing = [f"no {name}" for s, name in _SENSOR_NAMES.items() if s not in tracks.sensors]
+def with_caveats(
+    reason: str, tracks: Objects, health: SensorHealth | None = None, shortfall: str = ""
+) -> str:
+    """Adds what the judgement had to do without. `shortfall` is that of the sensors' range."""
+    caveats = [
+        "" if Sensor.CAMERA in tracks.sensors else "no camera",
+        _of_lidar(tracks, health.lidar if health else None),
+        shortfall,
+        _of_ego_motion(tracks, health.ego if health else None),
+    ]
+    return f"{reason} ({', '.join(filter(None, caveats))})" if any(caveats) else reason
+
+
+def _of_lidar(tracks: Objects, lidar: LidarHealth | None) -> str:
+    if lidar and lidar.status is Status.FAILED and lidar.cause != NO_SCAN:
+        return f"LiDAR blind: {lidar.cause}"
+    if Sensor.LIDAR not in tracks.sensors:
+        return "no LiDAR"
+    if lidar and lidar.status is Status.DEGRADED:
+        return f"LiDAR range {lidar.range:.0f} m"
+    return ""
+
+
+def _of_ego_motion(tracks: Objects, ego: EgoHealth | None) -> str:
     if tracks.ego.velocity is None:
-        missing.append("no ego speed: relative motion only")
-    return f"{reason} ({', '.join(missing)})" if missing else reason
+        return "no ego speed: relative motion only"
+    if ego is None or ego.status is Status.OK:
+        return ""
+    if ego.motion.source == SCENERY:
+        return "no ego speed: taken from the scenery"
+    return "ego motion distrusted"

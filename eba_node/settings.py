@@ -13,6 +13,7 @@ class BrakeSettings(Settings):
     tunable = frozenset(
         {"deceleration", "brake_delay", "standoff", "warning_time", "reaction_time"}
         | {"confirmation", "hold", "min_speed", "ground_clearance", "patch_length", "patch_width"}
+        | {"usual_age", "camera_range"}
     )
 
     rule: Literal["prediction", "patch"] = "prediction"
@@ -21,6 +22,8 @@ class BrakeSettings(Settings):
     """What full braking achieves; lower it for a wet road or a heavy vehicle, m/s²."""
     brake_delay: float = Field(0.3, ge=0, le=3)
     """From a frame's stamp to full braking, s."""
+    usual_age: float = Field(0.1, ge=0, le=3)
+    """The part of that which passes before the alert. An older frame is acted on earlier, s."""
     standoff: float = Field(0.6, ge=0, le=10)
     """The gap that braking should leave, m."""
     warning_time: float = Field(2.5, ge=0, le=4)
@@ -35,6 +38,8 @@ class BrakeSettings(Settings):
     """Slower than this, the driver is manoeuvring and no alert starts, m/s."""
     ground_clearance: float = Field(0.25, ge=0)
     """The height of what the vehicle can drive over, m."""
+    camera_range: float = Field(60.0, ge=0)
+    """How far ahead of the bumper a working camera finds a car, m."""
     patch_length: float = Field(5.0, gt=0)
     """Of the patch rule's patch, from the bumper, m."""
     patch_width: float = Field(1.6, gt=0)

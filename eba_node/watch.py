@@ -39,6 +39,11 @@ class Watch:
         level = Level.BRAKE if held == Level.BRAKE else wanted
         self.earned[level] = stamp
 
+    def shift(self, step: Stamp) -> None:
+        """Follows a step of the clock."""
+        self.since, self.seen = self.since + step, self.seen + step
+        self.earned = {level: last + step for level, last in self.earned.items()}
+
     def level(self, stamp: Stamp, settings: BrakeSettings) -> Level:
         held = (
             level

@@ -1,14 +1,19 @@
-"""The fault monitor as a node."""
+"""The monitors of the cameras and of the other sensors, as nodes."""
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
 from calibration.rig import Rig
 from fault_monitor.monitor import FaultMonitor, MonitorSettings
+from fault_monitor.sensor_monitor import SensorMonitor, SensorMonitorSettings
+from mlsf_core.health import Changes, describe_sensor
+from mlsf_core.ros._health_codec import sensor_health_message
 from mlsf_core.ros.conversions import detections_message, health_message
-from mlsf_core.ros.frames import Inputs
+from mlsf_core.ros.frames import FrameInputs, Inputs
 from mlsf_core.ros.stage import Stage
 from mlsf_core.ros.status import diagnostic
-from mlsf_core.types import CameraHealth, CameraStatus, Stamp
+from mlsf_core.ros.topics import EGO, SENSOR_HEALTH
+from mlsf_core.types import CameraHealth, CameraStatus, EgoMotion, Stamp
+from mlsf_perception.lidar.settings import ClustererSettings
 
 _LEVELS = {
     CameraStatus.OK: DiagnosticStatus.OK,
@@ -29,6 +34,28 @@ def fault_monitor(stage: Stage, rig: Rig, fault_monitor: MonitorSettings) -> Non
         node.more_diagnostics = [_diagnostic(node.get_namespace(), camera) for camera in health]
 
     stage.on_frame(on_frame)
+
+
+def sensor_monitor(
+    stage: Stage, rig: Rig, sensor_monitor: SensorMonitorSettings, clusterer: ClustererSettings
+) -> None:
+    node, reads = stage.node, stage.wiring.reads
+    monitor = SensorMonitor(rig, sensor_monitor, clusterer.max_range, "points" in reads)
+    output, namespace = node.output(SENSOR_HEALTH), node.get_namespace().rstrip("/")
+    changes = Changes()
+
+    def on_frame(stamp: Stamp, inputs: Inputs) -> None:
+        scan = rig.mount.scan_in(inputs["points"]) if "points" in inputs else None
+        health = monitor.update(stamp, scan, inputs.get(EGO, EgoMotion()))
+        output.publish(sensor_health_message(health))
+        node.more_diagnostics = [
+            diagnostic(f"{namespace}/{name}", _LEVELS[each.status], describe_sensor(each), {})
+            for name, each in health.sensors.items()
+        ]
+        for sensor in changes.of(health):
+            node.get_logger().info(describe_sensor(sensor))
+
+    FrameInputs(node, reads, stage.sync, on_frame, spare=stage.wiring.spare)
 
 
 def _diagnostic(namespace: str, health: CameraHealth) -> DiagnosticStatus:

@@ -31,7 +31,7 @@ PARAMETERS: dict[str, tuple[str | bool | float, str]] = {
     "lock_step": (False, "The player waits for each frame's alert."),
     "rate": (1.0, "The player's speed, as a multiple of real time."),
     "loop": (False, "The player starts again at the end."),
-    "faults": ("", "For the player to inject: CAMERA[+CAMERA]:KIND[=STRENGTH][@FIRST-LAST],..."),
+    "faults": ("", "For the player to inject: SENSOR:KIND[=STRENGTH][@FIRST-LAST],..."),
     "video": ("", "An .mp4 file for the visualiser to write."),
     "evaluate": (False, "Score the tracks against the source's labels, and time the stages."),
     "labels": ("", "A KITTI tracking label file for that. Empty for the drive's tracklets."),
@@ -39,9 +39,9 @@ PARAMETERS: dict[str, tuple[str | bool | float, str]] = {
     "points": ("points", "The LiDAR's PointCloud2 topic."),
     "image": ("", "The cameras' image topics, with commas. Empty for <camera>/image."),
     "camera_info": ("", "Their CameraInfo topics, with commas. Empty for <camera>/camera_info."),
-    "twist": ("twist", "A TwistStamped topic of ego motion."),
-    "odom": ("odom", "An Odometry topic, used while there is no twist."),
-    "imu": ("imu", "An Imu topic, used for the yaw rate while there is neither."),
+    "twist": ("twist", "A TwistStamped or TwistWithCovarianceStamped topic of ego motion."),
+    "odom": ("odom", "An Odometry topic, used while there is no better twist."),
+    "imu": ("imu", "An Imu topic, used for the yaw rate where neither gives one."),
     "use_sim_time": (False, "Follow /clock. Results carry their frame's stamp either way."),
 }
 SWITCHES: dict[str, tuple[str | bool | float, str]] = {

@@ -89,7 +89,7 @@ def motion_frame(message: Any) -> str:
 
 
 def decode_ego(message: Any, poses: Mapping[str, Array] | None = None) -> EgoMotion:
-    """A TwistStamped, an Odometry, or an Imu, which knows only the yaw rate.
+    """A twist with or without covariance, an Odometry, or an Imu, which knows only the yaw rate.
 
     `poses` places frames on the vehicle. Any other is taken for the LiDAR's origin, levelled.
     """
@@ -102,12 +102,21 @@ def decode_ego(message: Any, poses: Mapping[str, Array] | None = None) -> EgoMot
     if not np.isfinite([*linear[:2], angular[2]]).all():
         raise InputError("the ego motion is not finite")
     linear, angular = np.nan_to_num([linear, angular])
-    if (pose := (poses or {}).get(motion_frame(message))) is not None:
-        linear, angular = pose[:3, :3] @ linear, pose[:3, :3] @ angular
-        linear -= np.cross((0, 0, angular[2]), pose[:3, 3])
-    if not has_speed and np.abs(angular[:2]).max() > _FASTEST_TILT:
-        return EgoMotion()
-    return EgoMotion((float(linear[0]), float(linear[1])) if has_speed else None, float(angular[2]))
+    pose = (poses or {}).get(motion_frame(message))
+    ego = moved_to_lidar(linear, angular, pose)
+    if has_speed:
+        return ego
+    tilting = angular if pose is None else pose[:3, :3] @ angular
+    return EgoMotion(None, 0.0 if np.abs(tilting[:2]).max() > _FASTEST_TILT else ego.yaw_rate)
+
+
+def moved_to_lidar(linear: Array, angular: Array, pose: Array | None) -> EgoMotion:
+    """The twist of the frame at the 4x4 `pose`, as that of the LiDAR's origin."""
+    if pose is None:
+        return EgoMotion((float(linear[0]), float(linear[1])), float(angular[2]))
+    (forward, left, _), yaw_rate = (pose[:3, :3] @ linear).tolist(), float(pose[2, :3] @ angular)
+    x, y = pose[:2, 3].tolist()
+    return EgoMotion((forward + yaw_rate * y, left - yaw_rate * x), yaw_rate)
 
 
 def _vector(vector: Any) -> Array:

@@ -21,6 +21,10 @@ _MISSES_UNTIL_ABSENT = 3
 _BACKLOG = 2 * SECOND
 # No driver is this late, s, for this many frames in a row: it stamps by another clock.
 _OTHER_CLOCK, _FRAMES_TO_TELL = 0.5, 5
+# A stream's period is the shortest of this many gaps, so that a lost message does not stretch it.
+_GAPS = 4
+# The share of the time-out for which a frame waits for a stream that is ahead of it as a rule.
+_BRIEFLY = 0.25
 
 
 class SyncSettings(Settings):
@@ -58,6 +62,15 @@ class _Stream:
     misses: int = 0
     frames_astray: int = 0
     rewound: list[tuple[Stamp, Any]] = field(default_factory=list)
+    gaps: deque[Stamp] = field(default_factory=lambda: deque(maxlen=_GAPS))
+    late_messages: int = 0
+    """In a row, those whose frame had gone without them."""
+
+    def is_due(self, stamp: Stamp) -> bool:
+        """Whether its next message may be stamped by then. A slow stream must not delay frames."""
+        if self.newest is None or len(self.gaps) < _GAPS:
+            return True
+        return not self.newest <= stamp < self.newest + min(self.gaps)
 
 
 class Synchroniser:
@@ -69,13 +82,20 @@ class Synchroniser:
         followers: Sequence[str],
         settings: SyncSettings,
         ordered: Collection[str] = (),
+        early: Collection[str] = (),
     ) -> None:
-        """The `ordered` streams come from our own nodes, which never send a message late."""
-        self._leads, self._ordered = leads, ordered
+        """The `ordered` streams come from our own nodes, which never send a message late.
+
+        The `early` ones are sent before a frame's other messages, and so get little patience.
+        """
+        self._leads, self._ordered, self._early = leads, ordered, early
+        self.unawaited: set[str] = set()
+        """The streams that no frame waits for."""
         self._streams = {name: _Stream() for name in (*leads, *followers)}
         self._tolerance = round(settings.tolerance * SECOND)
         self._timeout = settings.timeout
         self._last_frame: Stamp | None = None
+        self._left_out: list[str] = []
         self.missing: Counter[str] = Counter()
         """By stream, the frames that went without it."""
         self.dropped: Counter[str] = Counter()
@@ -86,6 +106,17 @@ class Synchroniser:
     @property
     def is_waiting(self) -> bool:
         return any(self._streams[name].entries for name in self._leads)
+
+    @property
+    def late(self) -> list[str]:
+        """The streams whose messages keep coming after their frames have stopped waiting."""
+        streams = self._streams.items()
+        return [
+            n for n, s in streams if s.late_messages >= _FRAMES_TO_TELL and n not in self.offsets
+        ]
+
+    def describe_lateness(self) -> str:
+        return f"comes too late for its frames; raise sync.timeout from {self._timeout:g} s"
 
     def describe_offset(self, name: str) -> str:
         offset = self.offsets[name]
@@ -107,6 +138,12 @@ class Synchroniser:
             return
         self.dropped[name] += len(stream.rewound)
         stream.rewound.clear()
+        is_late = (
+            self._last_frame is not None and 0 <= self._last_frame - stamp < _OTHER_CLOCK * SECOND
+        )
+        stream.late_messages = stream.late_messages + 1 if is_late and name in self._left_out else 0
+        if stream.newest is not None:
+            stream.gaps.append(stamp - stream.newest)
         half_period = self._tolerance if stream.newest is None else (stamp - stream.newest) // 2
         stream.entries.append(_Entry(stamp, message, now, min(half_period, self._tolerance)))
         stream.newest = stamp
@@ -121,12 +158,12 @@ class Synchroniser:
                 self._streams[lead].entries.popleft()
                 self.dropped[lead] += 1
                 continue
-            pending = [n for n, s in self._streams.items() if not self._settled(s, opener.stamp)]
+            pending = [n for n in self._streams if self._is_pending(n, opener.stamp)]
             if any(now - opener.arrival < self._patience(name, lead) for name in pending):
                 return
             for name in pending:
                 self._streams[name].misses += 1
-            self._last_frame = opener.stamp
+            self._last_frame, self._left_out = opener.stamp, pending
             self._compare_clocks(opener, lead)
             yield self._take(opener)
 
@@ -158,6 +195,8 @@ class Synchroniser:
         """When the LiDAR dies, two nodes in a row wait for it, so each takes half the time."""
         if self._streams[name].misses >= _MISSES_UNTIL_ABSENT:
             return 0.0
+        if name in self._early:
+            return self._timeout * _BRIEFLY
         return self._timeout / (2 if name in self._leads[: self._leads.index(lead)] else 1)
 
     def _compare_clocks(self, opener: _Entry, lead: str) -> None:
@@ -182,6 +221,12 @@ class Synchroniser:
                 return None
         return None
 
+    def _is_pending(self, name: str, stamp: Stamp) -> bool:
+        stream = self._streams[name]
+        if self._settled(stream, stamp) or name in self.unawaited:
+            return False
+        return name in self._ordered or stream.is_due(stamp + self._tolerance)
+
     @staticmethod
     def _settled(stream: _Stream, stamp: Stamp) -> bool:
         """Discards what is too old for this frame. Whatever is left, no better will come."""
@@ -196,6 +241,6 @@ class Synchroniser:
                 # A follower's message stays, since it may also be the nearest to the next frame.
                 entry = stream.entries.popleft() if name in self._leads else stream.entries[0]
                 messages[name] = entry.message
-            else:
+            elif name not in self.unawaited:
                 self.missing[name] += 1
         return Bundle(stamp, messages, opener.arrival)

@@ -27,6 +27,8 @@ class Wiring(Settings):
     feedback: str = ""
     """A topic from further on, of which the node reads the previous frame's message."""
     side: Side = Side.ALL
+    spare: str = ""
+    """A topic that is never waited for. Its stamps open the frames while the first is silent."""
 
     def for_cameras(self, cameras: Sequence[str]) -> "Wiring":
         """With a topic for each camera in place of one that names <camera>."""

@@ -45,6 +45,8 @@ class EgoMotion:
     velocity: Vector2 | None = None
     """None when the speed is unknown; velocities of objects are then relative to the vehicle."""
     yaw_rate: float = 0.0
+    source: str = field(default="", compare=False)
+    """Where it comes from, such as a topic."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,8 @@ class Frame:
     scan: Scan | None = None
     images: Mapping[str, Image] = field(default_factory=dict)
     ego: EgoMotion = EgoMotion()
+    age: float | None = None
+    """From its stamp until it was received, s. None if that is not known."""
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Any
 from eba_node.brake_assist import BrakeSettings
 from eba_node.heartbeat import HeartbeatSettings
 from fault_monitor.monitor import MonitorSettings
+from fault_monitor.sensor_monitor import SensorMonitorSettings
 from mlsf_core.resources import file_or_shipped
 from mlsf_core.settings import Settings, load, parse
 from mlsf_core.synchroniser import SyncSettings
@@ -27,6 +28,7 @@ class Config(Settings):
     image_tracker: ImageTrackerSettings = ImageTrackerSettings()
     eba: BrakeSettings = BrakeSettings()
     heartbeat: HeartbeatSettings = HeartbeatSettings()
+    sensor_monitor: SensorMonitorSettings = SensorMonitorSettings()
 
     def updated(self, changes: Mapping[str, Any], origin: str) -> "Config":
         """With the values of keys such as "detector.model" replaced. None changes nothing."""

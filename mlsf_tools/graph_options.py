@@ -34,7 +34,7 @@ class GraphOptions(Settings):
     loop: bool = False
     """The player starts again at the end."""
     faults: str = ""
-    """For the player to inject: `CAMERA[+CAMERA]:KIND[=STRENGTH][@FIRST-LAST]`, with commas."""
+    """For the player to inject: `SENSOR:KIND[=STRENGTH][@FIRST-LAST]`, with commas."""
     video: str = ""
     """An .mp4 file for the visualiser to write."""
     evaluate: bool = False
@@ -50,11 +50,11 @@ class GraphOptions(Settings):
     camera_info: str = ""
     """The cameras' CameraInfo topics, with commas. Empty for `<camera>/camera_info`."""
     twist: str = "twist"
-    """A TwistStamped topic of ego motion."""
+    """A TwistStamped or TwistWithCovarianceStamped topic of ego motion."""
     odom: str = "odom"
-    """An Odometry topic, used while there is no twist."""
+    """An Odometry topic, used while there is no better twist."""
     imu: str = "imu"
-    """An Imu topic, used for the yaw rate while there is neither."""
+    """An Imu topic, used for the yaw rate where neither gives one."""
 
     @model_validator(mode="after")
     def _side_is_of_live_odsf(self) -> "GraphOptions":

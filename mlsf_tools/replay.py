@@ -1,17 +1,19 @@
 """A recording through the pipeline and into result files."""
 
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from calibration.rig import Rig
 from mlsf_core.errors import InputError
+from mlsf_core.health import describe_sensor
 from mlsf_core.topology import Topology
 from mlsf_tools import console
 from mlsf_tools.config import Config
 from mlsf_tools.drawing.dashboard import draw_dashboard
 from mlsf_tools.drawing.video import Video
-from mlsf_tools.pipeline import Pipeline
+from mlsf_tools.pipeline import Pipeline, Result
 from mlsf_tools.recordings.recording import Recording
 from mlsf_tools.results import VIDEO_FILE, ResultWriter
 
@@ -33,6 +35,7 @@ def replay_recording(
     results = ResultWriter(output.folder, output.overwrite, details)
     pipeline = Pipeline(rig, config, topology)
     cameras = rig.camera_names if topology is not Topology.LIDAR or output.video else ()
+    reported: set[str] = set()
     with results, closing(Video(output.folder / VIDEO_FILE)) as video:
         try:
             for frame in console.progress(recording.frames(cameras), "Replaying", len(recording)):
@@ -41,10 +44,12 @@ def replay_recording(
                 except InputError as error:
                     recording.problems.append(f"frame {frame.number}: {error}")
                     continue
+                for note in _new_faults(result, reported):
+                    console.note(f"frame {frame.number}: {note}")
                 in_lidar_frame = replace(result, tracks=rig.mount.objects_out(result.tracks))
                 results.write(frame.number, in_lidar_frame)
                 if output.video:
-                    judged = (result.tracks, result.alert, result.cameras)
+                    judged = (result.tracks, result.alert, result.cameras, result.sensors)
                     video.add(draw_dashboard(rig, rig.prepare(frame), *judged))
         finally:
             details["skipped"] = len(recording.problems)
@@ -52,3 +57,12 @@ def replay_recording(
     counts = ", ".join(f"{count} {level}" for level, count in results.alerts.items())
     skipped = f"; {len(recording.problems)} skipped" if recording.problems else ""
     console.out.print(f"{results.alerts.total()} frames ({counts}{skipped}) in {output.folder}")
+
+
+def _new_faults(result: Result, reported: set[str]) -> Iterator[str]:
+    """Each kind once, whatever its figures. frames.jsonl has every frame's."""
+    for health in result.sensors.sensors.values() if result.sensors else ():
+        kind = "".join(filter(str.isalpha, health.cause))
+        if kind and kind not in reported:
+            reported.add(kind)
+            yield describe_sensor(health)

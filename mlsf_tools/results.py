@@ -8,6 +8,7 @@ from types import TracebackType
 from typing import Any
 
 from mlsf_core.errors import InputError
+from mlsf_core.health import EGO, LIDAR, SCENERY, SensorHealth
 from mlsf_core.types import NO_ID, SECOND, Object3D
 from mlsf_tools.pipeline import Result
 
@@ -36,7 +37,24 @@ def frame_record(number: int, result: Result) -> dict[str, Any]:
             }
             for health in result.cameras
         },
+        "sensors": _sensor_records(result.sensors) if result.sensors else {},
     }
+
+
+def _sensor_records(health: SensorHealth) -> dict[str, dict[str, Any]]:
+    records: dict[str, dict[str, Any]] = {
+        name: {"status": sensor.status.name, "cause": sensor.cause}
+        for name, sensor in health.sensors.items()
+    }
+    if lidar := health.lidar:
+        records[LIDAR]["range"] = lidar.range and round(lidar.range, 1)
+    motion = health.ego.motion
+    records[EGO] |= {
+        "source": motion.source and (SCENERY if motion.source == SCENERY else "odometer"),
+        "speed": motion.velocity and round(motion.velocity[0], 3),
+        "yaw_rate": round(motion.yaw_rate, 4),
+    }
+    return records
 
 
 def _object_record(item: Object3D) -> dict[str, Any]:

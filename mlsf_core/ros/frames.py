@@ -3,14 +3,14 @@
 from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
-from math import inf
 from time import monotonic
 from typing import Any
 
+from mlsf_core._ego_sources import EgoSources
 from mlsf_core.errors import InputError
 from mlsf_core.feedback import Feedback
 from mlsf_core.ros.node import StageNode
-from mlsf_core.ros.topics import EGO, EGO_TOPICS, describe
+from mlsf_core.ros.topics import EGO, EGO_TOPICS, SENSOR_HEALTH, describe
 from mlsf_core.synchroniser import Bundle, Synchroniser, SyncSettings
 from mlsf_core.types import SECOND, Stamp
 
@@ -18,8 +18,6 @@ Inputs = dict[str, Any]
 """Decoded messages by topic. One that is missing or unusable is left out."""
 
 _TIME_OUT_CHECK = 0.02
-# A less preferred source of ego motion takes over once the better one is silent for this long.
-_EGO_SILENCE = 1.0
 
 
 class FrameInputs:
@@ -32,26 +30,34 @@ class FrameInputs:
         leads: int | None = None,
         feedback: str = "",
         wanted: Callable[[], bool] = lambda: True,
+        spare: str = "",
     ) -> None:
-        """The first `leads` topics can open a frame; by default all but the ego motion.
+        """The first `leads` topics can open a frame; by default all but ego motion and health.
 
+        A `spare` topic opens frames while those are silent, and is never waited for.
         While `wanted` says no, no sensor is listened to, and frames are counted but not decoded.
         """
         self._node, self._callback, self._wanted = node, callback, wanted
         self._longest_lag = settings.timeout / 2 * SECOND
-        self._ego_heard = dict.fromkeys(EGO_TOPICS, -inf)
-        leading = [topic for topic in topics if topic != EGO][:leads]
+        topics = [*topics, spare] if spare else topics
+        sources = {source: node.renamed.get(source, source) for source in EGO_TOPICS}
+        self._ego = (
+            EgoSources(list(sources.values()), node.motion_frames) if EGO in topics else None
+        )
+        leading = [topic for topic in topics if topic not in (EGO, SENSOR_HEALTH)][:leads]
         following = [topic for topic in topics if topic not in leading]
         ordered = [topic for topic in topics if not describe(topic).from_sensor]
-        self._synchroniser = Synchroniser(leading, following, settings, ordered)
+        self._synchroniser = Synchroniser(leading, following, settings, ordered, [SENSOR_HEALTH])
+        self._spare = self._synchroniser.unawaited = {spare}
+        self._health_topic = node.resolve_topic_name(SENSOR_HEALTH)
         self._queue: deque[Bundle] = deque()
         self._delivering = False
         node.status.counters["missing"] = self._synchroniser.missing
         node.status.counters["dropped"] = self._synchroniser.dropped
         for topic in topics:
             if topic == EGO:
-                for source in EGO_TOPICS:
-                    node.listen(source, partial(self._add_ego, source))
+                for source, name in sources.items():
+                    node.listen(source, partial(self._add_ego, name))
             else:
                 node.listen(topic, partial(self._add, topic), wanted)
         self._feedback = None
@@ -61,13 +67,20 @@ class FrameInputs:
         self._timer = node.every(_TIME_OUT_CHECK, self._deliver)
 
     def _add_ego(self, source: str, message: Any) -> None:
-        self._ego_heard[source] = now = monotonic()
-        if source == next(s for s, heard in self._ego_heard.items() if now - heard < _EGO_SILENCE):
-            self._add(EGO, message)
+        try:
+            if self._ego and self._ego.add(source, message, monotonic()):
+                self._add(EGO, message)
+        except InputError as error:
+            self._node.complain(f"{source}: {error}")
 
     def _add(self, topic: str, message: Any) -> None:
-        unread = _Unread(self._node, topic, message)
-        self._synchroniser.add(topic, describe(topic).stamp(message), unread, monotonic())
+        unread, stamp = _Unread(self._node, topic, message), describe(topic).stamp(message)
+        if not stamp and describe(topic).from_sensor:
+            self._node.complain(f"{topic}: a message has no stamp; have its driver set one")
+        # A graph that was put together without the sensor monitor must not wait for it.
+        is_monitored = self._node.count_publishers(self._health_topic)
+        self._synchroniser.unawaited = self._spare | (set() if is_monitored else {SENSOR_HEALTH})
+        self._synchroniser.add(topic, stamp, unread, monotonic())
         self._deliver()
         if describe(topic).raw and not self._delivering and self._wanted():
             unread.read()  # while the frame waits for its other inputs
@@ -93,6 +106,9 @@ class FrameInputs:
         self._delivering = False
         for topic in self._synchroniser.offsets:
             self._node.complain(f"{topic}: {self._synchroniser.describe_offset(topic)}")
+        for topic in self._synchroniser.late:
+            if describe(topic).from_sensor:
+                self._node.complain(f"{topic}: {self._synchroniser.describe_lateness()}")
         # An idle timer would wake the process fifty times a second.
         if not (self._synchroniser.is_waiting or (self._feedback and self._feedback.is_waiting)):
             self._timer.cancel()
@@ -112,7 +128,9 @@ class FrameInputs:
         return queue.popleft() if queue else None
 
     def _decode(self, bundle: Bundle) -> Inputs:
-        values = {topic: unread.read() for topic, unread in bundle.messages.items()}
+        values = {topic: unread.read() for topic, unread in bundle.messages.items() if topic != EGO}
+        if self._ego and (ego := self._ego.at(bundle.stamp)).source:
+            values[EGO] = ego
         return {topic: value for topic, value in values.items() if value is not None}
 
 

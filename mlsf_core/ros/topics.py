@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from geometry_msgs.msg import TwistStamped
+from geometry_msgs.msg import TwistStamped, TwistWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image, Imu, PointCloud2
 from visualization_msgs.msg import MarkerArray
 
 from mlsf import msg
 from mlsf_core.ros import conversions
+from mlsf_core.ros._health_codec import read_sensor_health
 from mlsf_core.ros.object_codec import unpack_stamp
 from mlsf_core.ros.shortcut import read_objects
 from mlsf_core.sensor_messages import decode_ego, decode_image, decode_scan, stamp_of
@@ -18,6 +19,7 @@ from mlsf_core.types import Stamp
 EGO = "<ego>"
 EGO_TOPICS = ("twist", "odom", "imu")
 """In order of preference: the last knows no speed."""
+SENSOR_HEALTH = "sensor_health"
 
 
 class Topic(NamedTuple):
@@ -38,7 +40,7 @@ _TOPICS = {
     "points": Topic((PointCloud2,), decode_scan, from_sensor=True),
     "image": Topic((Image, CompressedImage), decode_image, from_sensor=True),
     "camera_info": Topic((CameraInfo,), from_sensor=True),
-    "twist": Topic((TwistStamped,), decode_ego, from_sensor=True),
+    "twist": Topic((TwistStamped, TwistWithCovarianceStamped), decode_ego, from_sensor=True),
     "odom": Topic((Odometry,), decode_ego, from_sensor=True),
     "imu": Topic((Imu,), decode_ego, from_sensor=True),
     "depth_map": Topic((Image,), lambda image: {image.header.frame_id: decode_image(image)}),
@@ -49,6 +51,7 @@ _TOPICS = {
     "lidar_tracks": _OBJECTS,
     "tracks": _OBJECTS,
     "camera_health": Topic((msg.CameraHealthArray,), conversions.read_health),
+    SENSOR_HEALTH: Topic((msg.SensorHealthArray,), read_sensor_health),
     "alert": Topic((msg.Alert,), conversions.read_alert),
     "annotated": Topic((Image,)),
     "markers": Topic((MarkerArray,)),

@@ -21,9 +21,13 @@ class CentralFusion:
         self(0, None, None)  # compiles the kernels, or loads them from the cache
 
     def __call__(
-        self, stamp: Stamp, detections: Detections | None, clusters: Objects | None
+        self,
+        stamp: Stamp,
+        detections: Detections | None,
+        clusters: Objects | None,
+        scan_is_complete: bool = True,
     ) -> Objects:
-        matching = Matching(detections, clusters, self._rig, self._settings)
+        matching = Matching(detections, clusters, self._rig, self._settings, scan_is_complete)
         by_both = [matching.fused(row, matching.detections[row].label) for row in matching.groups]
         by_camera = [
             place(matching.detections[row], matching.ranges[row], self._camera)

@@ -39,9 +39,10 @@ class TrackFusion:
         image_tracks: Detections | None,
         lidar_tracks: Objects | None,
         ego: EgoMotion,
+        scan_is_complete: bool = True,
     ) -> Objects:
         elapsed = self._advance(stamp)
-        matching = Matching(image_tracks, lidar_tracks, self._rig, self._settings)
+        matching = Matching(image_tracks, lidar_tracks, self._rig, self._settings, scan_is_complete)
         if lidar_tracks is not None:
             self._labels.keep_only({track.id for track in lidar_tracks.items})
         fused = [self._by_both(matching, row) for row in matching.groups]

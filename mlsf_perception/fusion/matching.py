@@ -19,8 +19,14 @@ class Matching:
     """Rows index `detections` and `ranges`; columns index `items`."""
 
     def __init__(
-        self, seen: Detections | None, ranged: Objects | None, rig: Rig, settings: FusionSettings
+        self,
+        seen: Detections | None,
+        ranged: Objects | None,
+        rig: Rig,
+        settings: FusionSettings,
+        scan_is_complete: bool = True,
     ) -> None:
+        """What a scan with gaps lacks, as in fog, says nothing against the camera."""
         self._camera, self._settings = rig.main_camera, settings
         self.sensors = ranged.sensors if ranged else frozenset()
         self.items = ranged.items if ranged else ()
@@ -36,8 +42,9 @@ class Matching:
         """The columns that make up each matched row, the main piece first."""
         if settings.merge_pieces:
             self.groups = gather(self.detections, self.items, overlaps, pairs)
-        self._refuted = set(pairs) - set(self.groups)
-        if settings.weigh_scores and self.sensors == frozenset(Sensor):
+        self._both_work = scan_is_complete and self.sensors == frozenset(Sensor)
+        self._refuted = set(pairs) - set(self.groups) if scan_is_complete else set()
+        if settings.weigh_scores and self._both_work:
             for row in range(len(self.detections)):
                 self._weigh(row)
         for row, columns in self.groups.items():
@@ -101,4 +108,4 @@ class Matching:
 
     def _keeps_single_sensor(self) -> bool:
         """Asking two sensors to agree while one is dead would report an empty road."""
-        return self._settings.keep_single_sensor or self.sensors != frozenset(Sensor)
+        return self._settings.keep_single_sensor or not self._both_work

@@ -8,7 +8,7 @@ from mlsf_core.types import Array, Object3D, Objects, Scan, Stamp
 from mlsf_perception.compiled import kernel_input
 from mlsf_perception.lidar.boxes import SENSORS, make_boxes
 from mlsf_perception.lidar.dbscan import Dbscan, sklearn_dbscan, tuned_dbscan
-from mlsf_perception.lidar.grid import PolarGrid
+from mlsf_perception.lidar.grid import OUTSIDE, PolarGrid
 from mlsf_perception.lidar.ground import Ground, estimate_ground
 from mlsf_perception.lidar.metric import range_scaled
 from mlsf_perception.lidar.mist import rays_at_1m, without_mist
@@ -42,7 +42,8 @@ class Clusterer:
         voxels = self.voxels(scan, cells, ground, rays)
         boxes = self.boxes(voxels, rays)
         limits.OBJECTS.check(len(boxes))
-        return Objects(stamp, boxes, SENSORS)
+        has_returns = cells.max(initial=OUTSIDE) != OUTSIDE
+        return Objects(stamp, boxes, SENSORS if has_returns else frozenset())
 
     def voxels(self, scan: Scan, cells: Array, ground: Ground, rays: float) -> Voxels:
         """Of what the vehicle could hit."""

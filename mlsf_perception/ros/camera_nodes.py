@@ -9,11 +9,11 @@ from calibration.camera import Camera
 from calibration.camera_info import disagreement
 from calibration.rig import Rig
 from mlsf_core.errors import InputError
+from mlsf_core.health import SensorHealth
 from mlsf_core.ros.conversions import detections_message, image_message
 from mlsf_core.ros.frames import Inputs
 from mlsf_core.ros.stage import Stage
-from mlsf_core.ros.topics import EGO
-from mlsf_core.types import EgoMotion, Stamp
+from mlsf_core.types import Stamp
 from mlsf_perception.detection.detector import Detector
 from mlsf_perception.detection.lead import Lead, depth_mappers
 from mlsf_perception.detection.model import read_spec
@@ -28,13 +28,15 @@ def depth_map(stage: Stage, rig: Rig, detector: DetectorSettings) -> None:
     mappers, lead = depth_mappers(rig, read_spec(detector.model_path, detector.labels)), Lead(rig)
     output = stage.node.output("depth_map")
 
-    def on_frame(stamp: Stamp, inputs: Inputs) -> None:
-        lead.follow(stamp, inputs.get("camera_health"))
+    def on_frame(health: SensorHealth, inputs: Inputs) -> None:
+        lead.follow(health.stamp, inputs.get("camera_health"))
         if "points" in inputs:
-            drawn = mappers[lead.camera](rig.level(inputs["points"], inputs.get(EGO, EgoMotion())))
-            output.publish(image_message(drawn, stamp, lead.camera))
+            # The map of no points is the same as none, and keeps the detector from waiting.
+            scan = inputs["points"] if health.scan_is_complete else inputs["points"][:0]
+            drawn = mappers[lead.camera](rig.level(scan, health.ego.motion))
+            output.publish(image_message(drawn, health.stamp, lead.camera))
 
-    stage.on_frame(on_frame, fed_back=len(mappers) > 1, ego=rig.lidar.sweep is not None)
+    stage.on_checked_frame(on_frame, fed_back=len(mappers) > 1, ego=rig.lidar.sweep is not None)
 
 
 def detector(stage: Stage, rig: Rig, detector: DetectorSettings) -> None:

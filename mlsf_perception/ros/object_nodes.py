@@ -1,13 +1,14 @@
 """The nodes that publish 3D objects."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from calibration.rig import Rig
+from mlsf_core.health import SensorHealth
 from mlsf_core.ros.frames import Inputs
 from mlsf_core.ros.shortcut import write_objects
 from mlsf_core.ros.stage import Stage
-from mlsf_core.ros.topics import EGO
-from mlsf_core.types import EgoMotion, Objects, Stamp
+from mlsf_core.types import Objects
 from mlsf_perception.fusion.central import CentralFusion, FusionSettings
 from mlsf_perception.fusion.decentral import TrackFusion
 from mlsf_perception.lidar.clusterer import Clusterer, ClustererSettings
@@ -17,10 +18,10 @@ from mlsf_perception.tracking.tracker import Tracker, TrackerSettings
 def clusterer(stage: Stage, rig: Rig, clusterer: ClustererSettings) -> None:
     cluster = Clusterer(rig, clusterer)
 
-    def step(stamp: Stamp, inputs: Inputs) -> Objects:
-        if "points" not in inputs:
-            return Objects(stamp)
-        return cluster(stamp, rig.level(inputs["points"], inputs.get(EGO, EgoMotion())))
+    def step(health: SensorHealth, inputs: Inputs) -> Objects:
+        if "points" not in inputs or not health.scan_is_usable:
+            return Objects(health.stamp)
+        return cluster(health.stamp, rig.level(inputs["points"], health.ego.motion))
 
     _publish_each_frame(stage, rig, step, ego=rig.lidar.sweep is not None)
 
@@ -28,8 +29,9 @@ def clusterer(stage: Stage, rig: Rig, clusterer: ClustererSettings) -> None:
 def fusion(stage: Stage, rig: Rig, fusion: FusionSettings) -> None:
     fuse = CentralFusion(rig, fusion)
 
-    def step(stamp: Stamp, inputs: Inputs) -> Objects:
-        return fuse(stamp, inputs.get("detections"), _if_sensed(inputs.get("clusters")))
+    def step(health: SensorHealth, inputs: Inputs) -> Objects:
+        clusters = _if_sensed(inputs.get("clusters"))
+        return fuse(health.stamp, inputs.get("detections"), clusters, health.scan_is_complete)
 
     _publish_each_frame(stage, rig, step)
 
@@ -37,8 +39,9 @@ def fusion(stage: Stage, rig: Rig, fusion: FusionSettings) -> None:
 def tracker(stage: Stage, rig: Rig, tracker: TrackerSettings) -> None:
     tracks, source = Tracker(tracker), stage.wiring.reads[0]
 
-    def step(stamp: Stamp, inputs: Inputs) -> Objects:
-        return tracks.update(inputs.get(source, Objects(stamp)), inputs.get(EGO, EgoMotion()))
+    def step(health: SensorHealth, inputs: Inputs) -> Objects:
+        objects = replace(inputs.get(source, Objects(0)), stamp=health.time)
+        return tracks.update(objects, health.ego.motion)
 
     _publish_each_frame(stage, rig, step)
 
@@ -46,9 +49,9 @@ def tracker(stage: Stage, rig: Rig, tracker: TrackerSettings) -> None:
 def track_fusion(stage: Stage, rig: Rig, fusion: FusionSettings, tracker: TrackerSettings) -> None:
     fuser = TrackFusion(rig, fusion, tracker)
 
-    def step(stamp: Stamp, inputs: Inputs) -> Objects:
-        lidar_tracks, ego = _if_sensed(inputs.get("lidar_tracks")), inputs.get(EGO, EgoMotion())
-        return fuser.update(stamp, inputs.get("image_tracks"), lidar_tracks, ego)
+    def step(health: SensorHealth, inputs: Inputs) -> Objects:
+        tracks = inputs.get("image_tracks"), _if_sensed(inputs.get("lidar_tracks"))
+        return fuser.update(health.time, *tracks, health.ego.motion, health.scan_is_complete)
 
     _publish_each_frame(stage, rig, step)
 
@@ -58,11 +61,12 @@ def _if_sensed(objects: Objects | None) -> Objects | None:
 
 
 def _publish_each_frame(
-    stage: Stage, rig: Rig, step: Callable[[Stamp, Inputs], Objects], ego: bool = False
+    stage: Stage, rig: Rig, step: Callable[[SensorHealth, Inputs], Objects], ego: bool = False
 ) -> None:
     output = stage.node.output(stage.wiring.writes[0])
 
-    def on_frame(stamp: Stamp, inputs: Inputs) -> None:
-        output.publish(write_objects(rig.mount.objects_out(step(stamp, inputs)), rig.lidar.frame))
+    def on_frame(health: SensorHealth, inputs: Inputs) -> None:
+        objects = replace(step(health, inputs), stamp=health.stamp)
+        output.publish(write_objects(rig.mount.objects_out(objects), rig.lidar.frame))
 
-    stage.on_frame(on_frame, ego=ego)
+    stage.on_checked_frame(on_frame, ego=ego)

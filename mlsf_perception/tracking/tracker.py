@@ -34,6 +34,9 @@ from mlsf_perception.tracking.ukf import make_ukf
 
 __all__ = ["Tracker", "TrackerSettings"]
 
+# No vehicle changes its velocity by more than this, m/s, and this in a second, m/s².
+_JUMP, _HARDEST = 1.0, 12.0
+
 
 class Tracker:
     def __init__(self, settings: TrackerSettings) -> None:
@@ -78,8 +81,9 @@ class Tracker:
 
     def _predict(self, seconds: float, ego: EgoMotion) -> None:
         tracks, before, has_odometry = self._tracks.records, self._ego, ego.velocity is not None
-        if (before.velocity is not None) != has_odometry:
-            # Velocities change their meaning: over the ground, or relative to the vehicle.
+        jump = abs(complex(*ego.velocity or ()) - complex(*before.velocity or ()))
+        if (before.velocity is not None) != has_odometry or jump > _JUMP + _HARDEST * seconds:
+            # Velocities were relative to the vehicle, or to a wrong speed, or are so from now on.
             tracks["mean"][:, VELOCITY] += np.subtract(ego.velocity or 0, before.velocity or 0)
             before = replace(before, velocity=ego.velocity)
             self._background = Background.of(tracks, ego)

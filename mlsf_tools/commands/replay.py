@@ -19,7 +19,11 @@ Source = Annotated[
 ]
 PointsTopic = Annotated[str, Option(help="The LiDAR's topic, where a bag has several.")]
 ImageTopics = Annotated[str, Option(help="The cameras' topics, with commas, in the rig's order.")]
-EgoTopic = Annotated[str, Option(help="The TwistStamped, Odometry or Imu topic.")]
+EgoTopic = Annotated[str, Option(help="The twist, Odometry or Imu topic.")]
+Faults = Annotated[
+    str,
+    Option(help="To inject, with commas: SENSOR:KIND[=STRENGTH][@FIRST-LAST], as lidar:fog=15."),
+]
 
 
 def replay(
@@ -36,9 +40,11 @@ def replay(
     device: Annotated[str | None, Option(help="cpu, edgetpu, edgetpu:DEVICE or auto.")] = None,
     video: Annotated[bool, Option("--video", help="Also write video.mp4.")] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an earlier result.")] = False,
+    faults: Faults = "",
 ) -> None:
     """Run a recording through every stage: tracked objects and an alert for each frame."""
     from mlsf_tools.config import read_config
+    from mlsf_tools.faults.injection import FaultyRecording
     from mlsf_tools.recordings.sensor_topics import Choices
     from mlsf_tools.recordings.sources import open_source
     from mlsf_tools.replay import Output, replay_recording
@@ -47,6 +53,8 @@ def replay(
     settings = read_config(config).updated(changes, "options")
     topics = Choices.of(points, image, ego)
     recording, chosen = open_source(source, rig, cameras, settings.sync, topics)
+    if faults:
+        recording = FaultyRecording(recording, faults, chosen)
     replay_recording(recording, chosen, settings, topology, Output(out, video, overwrite))
 
 

@@ -8,8 +8,10 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from mlsf_core.errors import InputError
+from mlsf_core.settings import parse
 from mlsf_core.topology import Topology
 from mlsf_tools import console
+from mlsf_tools.commands.replay import Faults
 
 
 class Rule(str, Enum):
@@ -40,6 +42,15 @@ def scenarios(
         bool, Option("--resume", help="Keep the runs that the folder holds already.")
     ] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an earlier result.")] = False,
+    faults: Faults = "",
+    rate: Annotated[float | None, Option(help="Frames a second; else the files'.")] = None,
+    delay: Annotated[float | None, Option(help="Seconds that each frame is late by.")] = None,
+    stagger: Annotated[
+        bool, Option("--stagger", help="Start each seed at another point of the frame period.")
+    ] = False,
+    roadside: Annotated[
+        bool, Option("--roadside", help="Line the road with posts and houses.")
+    ] = False,
 ) -> None:
     """Drive simulated scenarios with a vehicle that brakes on BRAKE.
 
@@ -49,10 +60,17 @@ def scenarios(
     from mlsf_tools.scenarios import plots, report
     from mlsf_tools.scenarios.campaign import Campaign
     from mlsf_tools.scenarios.proving_ground import Variant
-    from mlsf_tools.scenarios.scenario import read_scenarios, runs_of
+    from mlsf_tools.scenarios.scenario import Scenario, read_scenarios, runs_of
 
     settings = read_config(config)
-    runs = list(runs_of(read_scenarios(names or ()), speed or (), seeds))
+    switches = {"faults": faults, "stagger": stagger, "roadside": roadside}
+    changes = {key: value for key, value in switches.items() if value}
+    numbers = {key: value for key, value in (("rate", rate), ("delay", delay)) if value is not None}
+    chosen = {
+        name: parse(Scenario, scenario.model_dump() | changes | numbers, "options")
+        for name, scenario in read_scenarios(names or ()).items()
+    }
+    runs = list(runs_of(chosen, speed or (), seeds))
     if not runs:
         raise InputError("--speed: none of these scenarios has a run at that speed")
     topologies = dict.fromkeys(topology or (Topology.OCSF, Topology.ODSF))

@@ -1,15 +1,18 @@
 """ROS messages as frames: those of a bag, or of the live graph."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import count
 from typing import Any
 
 from calibration.discovery import Note, discover_rig
 from calibration.rig import Rig
+from mlsf_core._ego_sources import EgoSources
+from mlsf_core._frame_clock import FrameClock
 from mlsf_core.errors import InputError, naming, printable
-from mlsf_core.sensor_messages import decode_ego, decode_image, decode_scan, stamp_of
+from mlsf_core.sensor_messages import decode_image, decode_scan, stamp_of
 from mlsf_core.synchroniser import Bundle, Synchroniser, SyncSettings
-from mlsf_core.types import SECOND, EgoMotion, Frame, Image, Stamp
+from mlsf_core.types import SECOND, Frame, Image, Scan, Stamp
 from mlsf_tools.recordings.bag_storage import Storage, Stored
 from mlsf_tools.recordings.sensor_topics import Choices, SensorTopics
 
@@ -43,30 +46,55 @@ class Bag:
         return self._rig
 
     def frames(self, cameras: Sequence[str]) -> Iterator[Frame]:
-        for number, bundle in zip(count(), self._bundles(cameras)):
+        ego, chosen = EgoSources(self.topics.ego_sources, self._rig.motion_frames), set[str]()
+        clock = FrameClock()
+        for number, bundle in zip(count(), self._bundles(cameras, ego)):
             where = f"{self._name}: frame {number}"
+            motion, age = ego.at(bundle.stamp), clock.age(bundle.stamp, bundle.arrival)
+            if len(self.topics.ego_sources) > 1 and motion.source not in {"", *chosen}:
+                chosen.add(motion.source)
+                offered = ", ".join(self.topics.ego_sources)
+                self._note(f"ego motion is from {motion.source}; --ego chooses among {offered}")
             try:
-                yield self._frame(number, bundle, cameras, where)
+                scan, images = self._sensed(bundle, cameras, where)
+                yield Frame(number, bundle.stamp, scan, images, motion, age)
             except InputError as error:
                 self.problems.append(f"{where}: {error}")
 
-    def _bundles(self, cameras: Sequence[str]) -> Iterator[Bundle]:
+    def _bundles(self, cameras: Sequence[str], ego: EgoSources) -> Iterator[Bundle]:
         with naming(self._name):
             topics = {_SCAN: self.topics.points, **self.topics.image_of(cameras)}
         if not (leads := [stream for stream, topic in topics.items() if topic]):
             raise InputError(f"{self._name}: holds no PointCloud2")
         topics[_EGO] = self.topics.ego
         streams = {topic: stream for stream, topic in topics.items() if topic}
+        streams |= dict.fromkeys(self.topics.ego_sources, _EGO)
         synchroniser = Synchroniser(leads, [_EGO] if topics[_EGO] else [], self._settings)
+        note = cache(self._note)  # each is said once
         named: set[str] = set()
         for stored in self._stored(list(streams)):
             yield from synchroniser.ready(now := stored.received / SECOND)
-            if (message := self._load(stored, self.problems)) is not None:
+            if (message := self._load(stored, self.problems)) is None:
+                continue
+            if not stamp_of(message):
+                note(f"{stored.topic}: has no stamps, so the times of receipt are used")
+                stamp = message.header.stamp
+                stamp.sec, stamp.nanosec = divmod(stored.received, SECOND)
+            if streams[stored.topic] != _EGO or self._add_ego(ego, stored.topic, message, now):
                 synchroniser.add(streams[stored.topic], stamp_of(message), message, now)
             for stream in synchroniser.offsets.keys() - named:
                 named.add(stream)
-                self._note(f"{topics[stream]}: {synchroniser.describe_offset(stream)}")
+                note(f"{topics[stream]}: {synchroniser.describe_offset(stream)}")
+            for stream in synchroniser.late:
+                note(f"{topics[stream]}: {synchroniser.describe_lateness()}")
         yield from synchroniser.flush()
+
+    def _add_ego(self, ego: EgoSources, topic: str, message: Any, now: float) -> bool:
+        try:
+            return ego.add(topic, message, now)
+        except InputError as error:
+            self.problems.append(f"{self._name}: {topic}: {error}")
+            return False
 
     def _stored(self, topics: list[str]) -> Iterator[Stored]:
         """Damage ends the stream, and what came before it is kept."""
@@ -82,21 +110,20 @@ class Bag:
             problems.append(printable(f"{self._name}: {stored.topic}: damaged ({error})"))
             return None
 
-    def _frame(self, number: int, bundle: Bundle, cameras: Sequence[str], where: str) -> Frame:
-        """It can do without its ego motion, and without any image but the main one."""
-        messages, images, ego = bundle.messages, {}, EgoMotion()
+    def _sensed(
+        self, bundle: Bundle, cameras: Sequence[str], where: str
+    ) -> tuple[Scan | None, dict[str, Image]]:
+        """A frame can do without any image but the main one."""
+        messages, images = bundle.messages, {}
         scan = decode_scan(messages[_SCAN]) if _SCAN in messages else None
-        for name in filter(messages.__contains__, [*cameras, _EGO]):
+        for name in filter(messages.__contains__, cameras):
             try:
-                if name == _EGO:
-                    ego = decode_ego(messages[name], self._rig.motion_frames)
-                else:
-                    images[name] = Image(stamp_of(messages[name]), decode_image(messages[name]))
+                images[name] = Image(stamp_of(messages[name]), decode_image(messages[name]))
             except InputError as error:
                 if name in cameras[:1]:
                     raise
                 self.problems.append(f"{where}: {name}: {error}")
-        return Frame(number, bundle.stamp, scan, images, ego)
+        return scan, images
 
     def _discover(self) -> Rig:
         topics = self.topics

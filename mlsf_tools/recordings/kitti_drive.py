@@ -102,7 +102,7 @@ class KittiDrive:
         except (ValueError, IndexError) as error:
             raise InputError(f"{path}: an oxts line needs 30 numbers") from error
         x, y = self._imu_position[:2].tolist()
-        return EgoMotion((forward + yaw_rate * y, left - yaw_rate * x), yaw_rate)
+        return EgoMotion((forward + yaw_rate * y, left - yaw_rate * x), yaw_rate, "oxts")
 
     def _calibration_folder(self) -> Path:
         """KITTI puts a day's calibration beside its drives; people also copy it into one."""

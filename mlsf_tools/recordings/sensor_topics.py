@@ -17,6 +17,9 @@ CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
 TRANSFORMS = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 # In order of preference: the last knows no speed.
 MOTIONS = ("geometry_msgs/msg/TwistStamped", "nav_msgs/msg/Odometry", "sensor_msgs/msg/Imu")
+COVARIANT_TWIST = "geometry_msgs/msg/TwistWithCovarianceStamped"
+EGO_INPUTS = {MOTIONS[0]: "twist", MOTIONS[1]: "odom", COVARIANT_TWIST: "twist", MOTIONS[2]: "imu"}
+"""Every type of ego motion in order of preference, with the nodes' input that takes it."""
 
 # Images that are no camera's: depth, a LiDAR's panoramas, and our own drawings.
 _NOT_A_CAMERA = re.compile(
@@ -52,7 +55,9 @@ class SensorTopics:
         """`types` gives each topic's message type."""
         self._types, self._choices = dict(sorted(types.items())), choices
         self.points = self._one([CLOUD], choices.points, "point clouds", "points")
-        self.ego = self._one(MOTIONS, choices.ego, "ego motion", "ego")
+        self.ego = self._one(list(EGO_INPUTS), choices.ego, "ego motion", "ego")
+        self.ego_sources = self._ego_sources()
+        """`ego` and the topics that may stand in for it, or add its yaw rate."""
         self.images = [self._named(name, IMAGES) for name in choices.images] or [
             topic for topic in self._of_type(IMAGES) if not _NOT_A_CAMERA.search(topic)
         ]
@@ -106,15 +111,15 @@ class SensorTopics:
         inputs = {"points": self.points}
         for camera, image in self.image_of(cameras).items():
             inputs |= {f"{camera}/image": image, f"{camera}/camera_info": self.info_of(image) or ""}
-        if self.ego:
-            inputs[("twist", "odom", "imu")[MOTIONS.index(self._types[self.ego])]] = self.ego
+        inputs |= {EGO_INPUTS[self._types[topic]]: topic for topic in reversed(self.ego_sources)}
         return {name: topic for name, topic in inputs.items() if topic}
 
     def for_rig(self) -> list[str]:
         """The topics of which `reports` wants a message."""
         images = list(self.cameras().values())
         infos = map(self.info_of, images)
-        return [t for t in (self.points, *images, *infos, self.ego, *self.transforms) if t]
+        topics = (self.points, *images, *infos, *self.ego_sources, *self.transforms)
+        return [topic for topic in topics if topic]
 
     @staticmethod
     def is_usable(message: Any) -> bool:
@@ -144,8 +149,17 @@ class SensorTopics:
                 frame, scan = cloud.header.frame_id, decode_scan(cloud)
         if scan is None and not cameras:
             raise InputError("no scan and no image could be read")
-        motions = [motion_frame(messages[self.ego])] if self.ego in messages else []
+        motions = [motion_frame(messages[topic]) for topic in self.ego_sources if topic in messages]
         return Reports(frame, scan, cameras, motions, TransformTree(transforms))
+
+    def _ego_sources(self) -> list[str]:
+        """Of a type with several topics, none is guessed at. A named topic only gains a gyro."""
+        kinds = MOTIONS[2:] if self._choices.ego else EGO_INPUTS
+        others = [topics[0] for kind in kinds if len(topics := self._measured(kind)) == 1]
+        return list(dict.fromkeys([self.ego, *others])) if self.ego else []
+
+    def _measured(self, kind: str) -> list[str]:
+        return [topic for topic in self._of_type([kind]) if not _NOT_MEASURED.search(topic)]
 
     def _of_type(self, types: Sequence[str]) -> list[str]:
         return [topic for topic, kind in self._types.items() if kind in types]
@@ -162,7 +176,7 @@ class SensorTopics:
         if name:
             return self._named(name, types)
         for kind in types:
-            topics = [topic for topic in self._of_type([kind]) if not _NOT_MEASURED.search(topic)]
+            topics = self._measured(kind)
             if len(topics) > 1:
                 listed = ", ".join(topics)
                 raise InputError(f"several topics hold {content}; choose with --{option}: {listed}")

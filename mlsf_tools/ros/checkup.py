@@ -9,13 +9,14 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.qos import QoSCompatibility, ReliabilityPolicy, qos_check_compatible
 
+from mlsf_core.health import EGO, LIDAR, NO_ODOMETER
 from mlsf_core.ros.topics import EGO_TOPICS
 from mlsf_core.sensor_messages import stamp_of
 from mlsf_core.synchroniser import SyncSettings
 from mlsf_core.topology import Topology
 from mlsf_core.types import SECOND
 from mlsf_tools.checkup.finding import Finding, Grade
-from mlsf_tools.recordings.sensor_topics import CLOUD, IMAGES, MOTIONS
+from mlsf_tools.recordings.sensor_topics import CLOUD, EGO_INPUTS, IMAGES
 from mlsf_tools.ros.links import Links, running_nodes
 from mlsf_tools.ros.tap import (
     CONNECTING,
@@ -29,7 +30,8 @@ from mlsf_tools.ros.tap import (
 _LISTENING = 3.0
 # Slower than this, a stream is too coarse to brake by, Hz.
 _SLOWEST = 5.0
-_SENSORS = {"point cloud": (CLOUD,), "image": IMAGES, "ego motion": MOTIONS}
+_SENSORS = {"point cloud": (CLOUD,), "image": IMAGES, "ego motion": tuple(EGO_INPUTS)}
+_GRADES = {DiagnosticStatus.OK: Grade.OK, DiagnosticStatus.ERROR: Grade.PROBLEM}
 _ARGUMENTS = {"point cloud": "points", "image": "image", "ego motion": " or ".join(EGO_TOPICS)}
 
 
@@ -57,8 +59,17 @@ def check_graph(namespace: str, sync: SyncSettings) -> Iterator[Finding]:
             yield _check_stream(node, topic, len(lags[topic]) / _LISTENING)
         yield from _check_clocks({topic: median(lag) for topic, lag in lags.items() if lag}, sync)
     for name, status in sorted(reports.items()):
-        if name.startswith(f"{namespace.rstrip('/')}/") and status.level == DiagnosticStatus.ERROR:
-            yield Finding(Grade.PROBLEM, name, status.message)
+        if name.startswith(f"{namespace.rstrip('/')}/"):
+            yield from _check_report(name, status)
+
+
+def _check_report(name: str, status: Any) -> Iterator[Finding]:
+    """Nodes and cameras show only when they fail. Doing without an odometer is no failure."""
+    grade = _GRADES.get(status.level, Grade.NOTE)
+    if grade is Grade.PROBLEM and NO_ODOMETER in status.message:
+        grade = Grade.NOTE
+    if grade is Grade.PROBLEM or name.rpartition("/")[2] in (LIDAR, EGO, "clock"):
+        yield Finding(grade, name, status.message)
 
 
 def _check_structure(node: Any, namespace: str, links: Links) -> Iterator[Finding]:
@@ -136,7 +147,7 @@ def _check_stream(node: Any, topic: str, rate: float) -> Finding:
 
 
 def _check_clocks(lags: dict[str, float], sync: SyncSettings) -> Iterator[Finding]:
-    """Only the differences matter: the nodes never hold a stamp against their own clock."""
+    """Between the sensors. The alert's node reports their offset from its own clock."""
     if len(lags) < 2:
         return
     first, last = min(lags, key=lags.__getitem__), max(lags, key=lags.__getitem__)

@@ -28,6 +28,8 @@ _LAST_RESULTS = 1.5
 # Without this, a player that is run by itself would wait for ever.
 _PATIENCE = 60.0
 _ONLOOKERS = ("visualiser", "evaluator")
+# A graph runs without it, so it is waited for only if it has been started.
+_OPTIONAL = frozenset({"sensor_monitor"})
 # What ROS calls a publisher's node until it has heard the name.
 _UNNAMED = "_NODE_NAME_UNKNOWN_"
 
@@ -96,8 +98,9 @@ class Player:
 
     def _absent_nodes(self) -> list[str]:
         """Those whose outputs do not exist yet. A node opens them once its stage is loaded."""
-        outputs = self._first_outputs
-        return [name for name in outputs if not self._node.count_publishers(outputs[name])]
+        outputs, left_out = self._first_outputs, _OPTIONAL - self._running_nodes()
+        absent = (name for name in outputs if not self._node.count_publishers(outputs[name]))
+        return [name for name in absent if name not in left_out]
 
     def _own_nodes(self) -> set[str]:
         """A user's node in place of one of ours has another name, and owes no report."""
@@ -119,27 +122,29 @@ class Player:
                 if (loaded := upcoming.result()) is None:
                     return count
                 upcoming = reader.submit(self._load, frames)
-                stamp, messages = loaded
+                stamp, age, messages = loaded
                 gap = (stamp - (previous or stamp)) / SECOND / self._options.rate
                 due = max(due + gap, monotonic())
                 yield from _wait(due - monotonic())
-                self._publish(stamp, messages)
+                self._publish(stamp + round(age * SECOND), messages)
                 # The nodes hold the first frame after a jump back until a second confirms it.
-                if self._options.lock_step and not (rewound and count == 0):
+                if self._options.lock_step and not (gap < 0 or (rewound and count == 0)):
                     yield from self._wait_for_alert(stamp)
                 count, previous = count + 1, stamp
 
-    def _load(self, frames: Iterator[Frame]) -> tuple[Stamp, list[Serialised]] | None:
+    def _load(self, frames: Iterator[Frame]) -> tuple[Stamp, float, list[Serialised]] | None:
         known = len(self._recording.problems)
         frame = next(frames, None)
         for problem in self._recording.problems[known:]:
             self._node.status.note_error(problem)
             self._node.get_logger().warning(f"skipped: {problem}")
-        return (frame.stamp, list(frame_messages(frame, self._rig))) if frame else None
+        if frame is None:
+            return None
+        return frame.stamp, frame.age or 0.0, list(frame_messages(frame, self._rig))
 
-    def _publish(self, stamp: Stamp, messages: list[Serialised]) -> None:
+    def _publish(self, now: Stamp, messages: list[Serialised]) -> None:
         with self._node.status.frame():
-            self._clock.publish(Clock(clock=header(stamp, "").stamp))
+            self._clock.publish(Clock(clock=header(now, "").stamp))
             for message in messages:
                 self._outputs[message.topic].publish(message.data)
 

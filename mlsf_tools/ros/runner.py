@@ -15,7 +15,7 @@ from rclpy.signals import SignalHandlerOptions
 from threadpoolctl import threadpool_limits
 
 from eba_node.node import AlertNode
-from fault_monitor.node import fault_monitor
+from fault_monitor.node import fault_monitor, sensor_monitor
 from mlsf_core.allocator import reserve_memory
 from mlsf_core.errors import BAD_INPUT, InputError
 from mlsf_core.ros.node import StageNode
@@ -40,6 +40,7 @@ STAGES: dict[str, Callable[..., object]] = {
     "tracker": object_nodes.tracker,
     "track_fusion": object_nodes.track_fusion,
     "fault_monitor": fault_monitor,
+    "sensor_monitor": sensor_monitor,
     "eba": AlertNode,
 }
 _STOP_CHECK = 0.25

@@ -8,6 +8,7 @@ from calibration.rig import Rig
 from mlsf_core.ros.conversions import image_message, read_health
 from mlsf_core.ros.frames import FrameInputs, Inputs
 from mlsf_core.ros.node import StageNode
+from mlsf_core.ros.topics import SENSOR_HEALTH
 from mlsf_core.synchroniser import SyncSettings
 from mlsf_core.topology import Side
 from mlsf_core.types import SECOND, Alert, CameraHealth, Frame, Image, Level, Objects, Stamp
@@ -37,7 +38,7 @@ class Visualiser:
         if options.publish_tf:
             publish_transforms(node, rig)
         offer_vision_messages(node, rig)
-        topics = ["tracks", "alert"]
+        topics = ["tracks", "alert", *([SENSOR_HEALTH] if self._video else [])]
         if options.side is Side.ALL:  # else they would have to cross a link
             topics += [f"{name}/image" for name in rig.camera_names[:1]]
             topics += ["points"] if self._video else []
@@ -84,7 +85,8 @@ class Visualiser:
         self._drawn = monotonic()
         self._publish(frame, tracks, alert)
         if self._video:
-            self._video.add(draw_dashboard(self._rig, frame, tracks, alert, self._health))
+            health = self._health, inputs.get(SENSOR_HEALTH)
+            self._video.add(draw_dashboard(self._rig, frame, tracks, alert, *health))
 
     def _publish(self, frame: Frame, tracks: Objects, alert: Alert) -> None:
         """Draws only what somebody looks at."""

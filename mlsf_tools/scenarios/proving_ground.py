@@ -2,20 +2,26 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from calibration.rig import Rig
+from mlsf_core.errors import InputError
 from mlsf_core.topology import Topology
 from mlsf_core.types import SECOND, Frame
 from mlsf_tools.config import Config
-from mlsf_tools.pipeline import Pipeline
+from mlsf_tools.faults.injection import Injector, parse_injections
+from mlsf_tools.pipeline import COMPUTING, Pipeline
 from mlsf_tools.scenarios.object_lists import NoisyObjectLists
 from mlsf_tools.scenarios.scenario import Run
 from mlsf_tools.scenarios.sensors import RayCastSensors, Sensors
 from mlsf_tools.scenarios.stage import Stage
-from mlsf_tools.scenarios.trial import RATE, Outcome, Trial
+from mlsf_tools.scenarios.trial import Outcome, Trial
+
+# Late enough for a clock to step back from.
+_START = 1000 * SECOND
 
 
 class Variant(NamedTuple):
@@ -29,7 +35,9 @@ class Variant(NamedTuple):
 class ProvingGround:
     def __init__(self, rig: Rig, config: Config, fast: bool) -> None:
         self._rig = rig
-        self._config = config
+        # Object lists come with no scan to check.
+        self._config = config.updated({"sensor_monitor.checks": False}, "") if fast else config
+        self._fast = fast
         self._sensors: Sensors = NoisyObjectLists(rig) if fast else RayCastSensors(rig, config)
 
     def drive(self, run: Run, variants: Sequence[Variant]) -> dict[Variant, Outcome]:
@@ -37,18 +45,30 @@ class ProvingGround:
         stage = Stage(run, self._rig.vehicle)
         trials = {variant: Trial(run, stage) for variant in variants}
         pipelines = {variant: self._pipeline(variant) for variant in variants}
-        number = 0
+        injectors = {variant: self._injectors(run) for variant in variants}
+        number, age = 0, self._config.eba.usual_age - COMPUTING + run.scenario.delay
         while groups := _by_state(trials):
             for (time, bumper, speed), together in groups.items():
-                stamp = SECOND + number * SECOND // RATE
-                blank = Frame(number, stamp, ego=stage.ego_motion(bumper, speed))
+                stamp = _START + number * round(trials[together[0]].period * SECOND)
+                blank = Frame(number, stamp, ego=stage.ego_motion(bumper, speed), age=age)
                 rng = np.random.default_rng([run.entropy, number])
                 frame = self._sensors.sense(blank, stage.scene(time, bumper), rng)
                 for variant in together:
-                    alert = pipelines[variant].step(frame).alert
-                    trials[variant].respond(alert.level, alert.reason)
+                    spoilt = reduce(
+                        lambda sensed, inject: inject(sensed), injectors[variant], frame
+                    )
+                    result = pipelines[variant].step(spoilt)
+                    if result.sensors:
+                        trials[variant].note_health(result.sensors)
+                    trials[variant].respond(result.alert.level, result.alert.reason)
             number += 1
         return {variant: trial.outcome for variant, trial in trials.items()}
+
+    def _injectors(self, run: Run) -> list[Injector]:
+        injections = parse_injections(run.scenario.faults, self._rig)
+        if self._fast and any(each.sensor not in ("ego", "clock") for each in injections):
+            raise InputError("--fast has no scans or images for a fault to spoil")
+        return [Injector(each) for each in injections]
 
     def _pipeline(self, variant: Variant) -> Pipeline:
         config = self._config.updated({"eba.rule": variant.rule}, "--rule")

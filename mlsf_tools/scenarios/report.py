@@ -72,7 +72,11 @@ def _cell(outcome: Outcome, missed: Sequence[str]) -> str:
     else:
         end = _number(outcome.gap, "m")
     text = f"{_number(outcome.warn_ttc, 's')}, {_number(warning_lead(outcome), 's')}, {end}"
-    return f"**{text}**" if missed else text
+    text = f"**{text}**" if missed else text
+    if outcome.diagnosis:
+        until = "" if outcome.flagged_until is None else f" to {outcome.flagged_until:.1f} s"
+        text += f"; {outcome.diagnosis} from {_number(outcome.flagged_from, 's')}{until}"
+    return text
 
 
 def _number(value: float | None, unit: str) -> str:

@@ -102,6 +102,16 @@ class Scenario(Settings):
     seeds: int = Field(1, ge=1)
     """How many times each run is repeated with other noise."""
     expect: Expectations = Expectations()
+    rate: float = Field(10.0, ge=1, le=50)
+    """Of the frames, Hz."""
+    delay: float = Field(0.0, ge=0, le=2)
+    """By how much more than usual each frame is late, s."""
+    stagger: bool = False
+    """Each seed starts at another point of the frame period."""
+    roadside: bool = False
+    """Lines the road with posts and houses, against which the ego motion can be checked."""
+    faults: str = ""
+    """As the launch argument: `SENSOR:KIND[=STRENGTH][@FIRST-LAST]`, with commas."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The simulated sensors and the costly stages behind them, shared by several pipelines."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -43,7 +44,7 @@ class RayCastSensors:
     def sense(self, blank: Frame, scene: Scene, rng: np.random.Generator) -> Frame:
         self._answers.clear()
         images = {name: Image(blank.stamp, view(scene)) for name, view in self._cameras.items()}
-        return Frame(blank.number, blank.stamp, self._lidar(scene, rng), images, blank.ego)
+        return replace(blank, scan=self._lidar(scene, rng), images=images)
 
     def depth_mapper(self, scan: Scan) -> Array | None:
         return self._once("depth map", lambda: self._detector.depth_mapper(scan))

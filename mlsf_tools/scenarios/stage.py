@@ -9,7 +9,12 @@ from calibration.rig import Vehicle
 from mlsf_core.types import Array, EgoMotion
 from mlsf_tools.scenarios.scenario import KMH, Participant, Run
 from mlsf_tools.simulator.road import Road
-from mlsf_tools.simulator.world import SIZES, Actor, Scene
+from mlsf_tools.simulator.world import SIZES, WALL, Actor, Scene
+
+_POST, _HOUSE = (0.3, 0.3, 4.0), (9.0, 6.0, 6.0)
+# Rows of these: how far to the left, and how far apart, m.
+_ROADSIDE = ((-7.0, _POST, 15.0), (8.0, _POST, 15.0), (-14.0, _HOUSE, 25.0), (15.0, _HOUSE, 25.0))
+_BEHIND, _AHEAD = 30.0, 70.0
 
 
 @dataclass(frozen=True)
@@ -69,9 +74,11 @@ class Stage:
         first = -abs(run.speed) * KMH * scenario.lead_in - vehicle.length
         start = first if scenario.bend_start is None else scenario.bend_start
         self._road = Road(1 / scenario.bend_radius if scenario.bend_radius else 0.0, start)
+        last = abs(run.speed) * KMH * scenario.run_out
+        self._roadside = _roadside(self._road, first, last, run) if scenario.roadside else []
 
     def scene(self, time: float, bumper: float) -> Scene:
-        actors = []
+        actors = list(self._roadside)
         for mover in self._movers:
             plan = mover.plan
             along, across, heading = (float(value) for value in mover.place(np.array(time)))
@@ -109,6 +116,16 @@ class Stage:
         gap = float(along - target.extents(heading)[0]) - bumper
         closing = speed - float(_speed_along(target, now))
         return gap / closing if closing > 1e-3 and gap >= 0 else None
+
+
+def _roadside(road: Road, first: float, last: float, run: Run) -> list[Actor]:
+    """Unevenly spaced, and clear of the pavements, from which pedestrians start."""
+    rng, actors = np.random.default_rng(run.seed), []
+    for across, size, spacing in _ROADSIDE:
+        for along in np.arange(first - _BEHIND, last + _AHEAD, spacing):
+            position, direction = road.pose(along + rng.uniform(0, spacing / 3), across)
+            actors.append(Actor(WALL, position, size, direction, (190, 180, 165)))
+    return actors
 
 
 def _speed_along(mover: Mover, times: Array) -> Array:

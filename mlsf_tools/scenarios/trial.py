@@ -5,16 +5,20 @@ from math import inf
 
 import numpy as np
 
+from mlsf_core.health import SensorHealth
 from mlsf_core.types import Array, Level
 from mlsf_tools.scenarios.scenario import KMH, Run
 from mlsf_tools.scenarios.stage import Stage
 
 RATE = 10
+"""Unless the scenario has its own."""
 # One frame to compute the alert, then 0.2 s until the brakes bite.
 DELAY_FRAMES = 3
 DECELERATION = 8.0
-# Contact is looked for this many times a frame.
-_SUBSTEPS = 20
+# The vehicle is moved, and contact is looked for, this many times a second.
+_STEPS = 200
+# Its multiples spread evenly over a period, however many there are.
+_GOLDEN_RATIO = 0.618
 
 
 @dataclass
@@ -31,15 +35,23 @@ class Outcome:
     """The closest that the vehicle came to anything solid, m."""
     impact_speed: float | None = None
     """Relative to what was hit, km/h."""
+    diagnosis: str = ""
+    """The first cause that the LiDAR or the ego motion was flagged with."""
+    flagged_from: float | None = None
+    flagged_until: float | None = None
+    """When both were OK again."""
 
 
 class Trial:
     def __init__(self, run: Run, stage: Stage) -> None:
-        self._stage = stage
-        self._start = -run.scenario.lead_in
-        self._frames = max(round((run.scenario.lead_in + run.scenario.run_out) * RATE), 1)
+        scenario, self._stage = run.scenario, stage
+        self._steps = round(_STEPS / scenario.rate)
+        self.period = self._steps / _STEPS
+        phase = (run.seed * _GOLDEN_RATIO) % 1 if scenario.stagger else 0.0
+        self._start = -scenario.lead_in - phase * self.period
+        self._frames = max(round((scenario.lead_in + scenario.run_out) / self.period), 1)
         self._frame = 0
-        self._pending = [False] * DELAY_FRAMES
+        self._pending = [False] * round((DELAY_FRAMES / RATE + scenario.delay) * _STEPS)
         self._closest = inf
         self.speed = run.speed * KMH
         self.bumper = self.speed * self._start
@@ -48,16 +60,26 @@ class Trial:
 
     @property
     def time(self) -> float:
-        return self._start + self._frame / RATE
+        return self._start + self._frame * self._steps / _STEPS
 
     def respond(self, level: Level, reason: str) -> None:
         """Takes this frame's alert, and drives on to the next frame."""
         self._note(level, reason)
-        self._pending.append(level == Level.BRAKE)
+        self._pending += [level == Level.BRAKE] * self._steps
         if self.outcome.brake_time is not None and self._is_decided():
             self._drive(self._frames - self._frame)
         else:
             self._drive(1)
+
+    def note_health(self, health: SensorHealth) -> None:
+        outcome = self.outcome
+        causes = [f"{name}: {each.cause}" for name, each in health.sensors.items() if each.cause]
+        if causes and not outcome.diagnosis:
+            outcome.diagnosis, outcome.flagged_from = causes[0], self.time
+        if causes:
+            outcome.flagged_until = None
+        elif outcome.diagnosis and outcome.flagged_until is None:
+            outcome.flagged_until = self.time
 
     def _note(self, level: Level, reason: str) -> None:
         outcome = self.outcome
@@ -76,8 +98,8 @@ class Trial:
 
     def _course(self, frames: int) -> tuple[Array, Array, Array]:
         """Times, places and speeds of the next frames, if no more braking is ordered."""
-        step = 1 / (RATE * _SUBSTEPS)
-        braking = np.repeat((self._pending + [False] * frames)[:frames], _SUBSTEPS)
+        step, count = 1 / _STEPS, frames * self._steps
+        braking = np.array((self._pending + [False] * count)[:count])
         lost = np.cumsum(braking) * DECELERATION * step
         speeds = np.sign(self.speed) * np.maximum(abs(self.speed) - lost, 0)
         means = (np.append(self.speed, speeds[:-1]) + speeds) / 2
@@ -94,5 +116,5 @@ class Trial:
             self.outcome.impact_speed = abs(float(speeds[nearest] - others[nearest])) / KMH
         self.bumper, self.speed = float(bumpers[-1]), float(speeds[-1])
         self._frame += frames
-        del self._pending[:frames]
+        del self._pending[: frames * self._steps]
         self.finished = self._closest == 0 or self._frame >= self._frames

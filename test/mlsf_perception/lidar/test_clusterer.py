@@ -172,10 +172,15 @@ def test_the_own_body_is_dropped_and_what_is_just_ahead_is_kept(street, rig):
     assert len(scene.add(rig.vehicle.front + 0.4, 0, PERSON).boxes()) == 1
 
 
-@pytest.mark.parametrize("points", [[], [(9, 0, 0, 0)], [(0, 0, 1, 0)] * 9, [(500, 0, 0, 0)] * 9])
-def test_a_scan_that_holds_nothing_still_counts_as_delivered(rig, points):
+@pytest.mark.parametrize("points", [[], [(0, 0, 1, 0)] * 9, [(500, 0, 0, 0)] * 9])
+def test_a_scan_that_holds_nothing_is_no_clear_road(rig, points):
     scan = np.array(points, np.float32).reshape(-1, 4)
-    assert Clusterer(rig, ClustererSettings())(7, scan) == Objects(7, (), frozenset({Sensor.LIDAR}))
+    assert Clusterer(rig, ClustererSettings())(7, scan) == Objects(7, (), frozenset())
+
+
+def test_a_scan_without_an_object_counts_as_delivered(rig):
+    road = np.array([(9, 0, -rig.lidar.height, 0)], np.float32)
+    assert Clusterer(rig, ClustererSettings())(7, road) == Objects(7, (), frozenset({Sensor.LIDAR}))
 
 
 def test_results_are_plain_floats_whatever_the_layout_and_the_scan_is_untouched(street):

@@ -1,0 +1,43 @@
+"""The ways in which a frame's tracks can be read, where no scenery confirms the ego motion.
+
+A wrong speed makes what stands seem to move along the road, and a gyro's offset bends the path
+away from it. Neither may cost a BRAKE, so the tracks are also judged as if the sensor were wrong.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from mlsf_core.health import EgoHealth
+from mlsf_core.types import EgoMotion, Objects
+
+# Less than this would not move the last moment to brake by a frame, m/s.
+_MOVING = 1.0
+# Less than this bends the path by under a hand's width where BRAKE comes, rad/s.
+_TURNING = 0.01
+
+
+class Reading(NamedTuple):
+    tracks: Objects
+    trusts_gyro: bool = True
+
+
+def readings(tracks: Objects, health: EgoHealth | None) -> Iterator[Reading]:
+    """The first is as reported."""
+    yield Reading(tracks)
+    if health is None or tracks.ego.velocity is None:
+        return
+    (forward, left), yaw_rate = tracks.ego.velocity, tracks.ego.yaw_rate
+    moving = [item for item in tracks.items if abs(item.velocity[0]) > _MOVING]
+    for item in moving if health.speed_in_doubt else ():
+        ego = EgoMotion((forward - item.velocity[0], left), yaw_rate)
+        standing = item.but(velocity=(0.0, item.velocity[1]), acceleration=(0.0, 0.0))
+        yield Reading(replace(tracks, items=(standing,), ego=ego))
+    if health.turn_in_doubt and abs(yaw_rate) > _TURNING:
+        unturned = tuple(
+            item.but(velocity=(vx + yaw_rate * y, vy - yaw_rate * x))
+            for item in tracks.items
+            for (x, y, _), (vx, vy) in [(item.position, item.velocity)]
+            if vx >= -_MOVING  # oncoming traffic would seem to cut every bend
+        )
+        yield Reading(replace(tracks, items=unturned, ego=EgoMotion((forward, 0.0))), False)

@@ -1,0 +1,106 @@
+"""Whether the LiDAR can see along the driving path, and how far.
+
+Dirt blanks a sector, near road included. Fog shortens the view in every direction. A car, a wall,
+a crest or a wet road does neither: the view ends at an upright, or goes on elsewhere.
+"""
+
+from collections import deque
+from math import cos, inf, radians, sin
+
+import numpy as np
+
+from mlsf_core.health import LidarHealth, Status
+from mlsf_core.types import Array, EgoMotion
+from mlsf_perception._odometry.panorama import DIRECTIONS, Panorama, direction_of
+
+# The path is looked along to about here, m, and bends the view by this angle at most.
+_LOOKING_AHEAD, _MOST_BEARING = 20.0, radians(20)
+# Half the angle that holds the path with whoever is about to step in, and half a wide one.
+_PATH, _WIDE = radians(6), radians(20)
+# Where returns end sooner than this, the road is wet or the view is blocked, m.
+_SHORT = 8.0
+# The farthest returns count from this many directions, since a sign shows through fog. On a wet
+# road, one car at 70 m has to do.
+_STRAYS, _WET_STRAYS = 12, 3
+# A sector is blank in this share of its directions, and a sweep is whole in this one.
+_BLANK, _WHOLE_SWEEP = 0.85, 0.6
+# A view is enclosed if it ends at an upright in this share of the directions.
+_ENCLOSED = 0.75
+# An upright is a surface if the next direction has one within this share of its range.
+_SURFACE = 0.05
+# How long a far return vouches for the range; on a wet road there is nothing else to, s.
+_MEMORY, _WET_MEMORY = 0.25, 5.0
+# How long the range must be back before the LiDAR is healthy again, s.
+_RECOVERY = 0.8
+
+
+class Sight:
+    def __init__(self, min_range: float, max_range: float) -> None:
+        self._min_range, self._max_range = min_range, max_range
+        self._history: deque[tuple[float, float, bool]] = deque()
+        """The time, the range in any direction, and whether the road was wet."""
+        self._time, self._short_until = 0.0, 0.0
+
+    def judge(self, panorama: Panorama, ego: EgoMotion, seconds: float) -> LidarHealth:
+        self._time += seconds
+        farthest, returned = panorama.farthest, panorama.farthest > 0
+        if not returned.any():
+            return LidarHealth(Status.FAILED, "no returns", 0.0)
+        upright = _surfaces(panorama.uprights)
+        open_views = np.sort(farthest[returned & ~upright])
+        road_range = float(open_views[len(open_views) // 2]) if len(open_views) else inf
+        is_wet, path, wide = road_range < _SHORT, _sector(ego, _PATH), _sector(ego, _WIDE)
+
+        is_enclosed = len(open_views) < (1 - _ENCLOSED) * np.count_nonzero(returned)
+        if is_enclosed and _share(upright[path]) > _ENCLOSED:
+            reach = self._max_range
+        else:
+            strays = _WET_STRAYS if is_wet else _STRAYS
+            reach = float(np.partition(farthest, -strays)[-strays])
+        reach = self._remembered(reach, is_wet)
+        if reach < min(self._min_range, self._max_range):
+            self._short_until = self._time + _RECOVERY
+        is_short = self._time < self._short_until
+
+        # A bonnet can hide all that a wet road returns, so then only a wide gap is a blockage.
+        blank = ~returned[wide] if is_wet else (farthest[wide] < _SHORT) & ~upright[wide]
+        has_narrow_gap = not (is_wet or is_short) and _share(~returned[path]) > _BLANK
+        if has_narrow_gap or _share(blank) > _BLANK:
+            is_partial = _share(returned) < _WHOLE_SWEEP
+            cause = "nothing ahead: blocked, or part of a sweep" if is_partial else "blocked ahead"
+            return LidarHealth(Status.FAILED, cause, 0.0)
+        if is_short:  # bright things show further than a dark car would, so the road's range counts
+            return LidarHealth(Status.DEGRADED, "short range, as in fog", min(road_range, reach))
+        return LidarHealth(range=reach)
+
+    def _remembered(self, reach: float, is_wet: bool) -> float:
+        now, history = self._time, self._history
+        history.append((now, reach, is_wet))
+        while now - history[0][0] > (_WET_MEMORY if is_wet and history[0][2] else _MEMORY):
+            history.popleft()
+        return min(max(reach for _, reach, _ in history), self._max_range)
+
+
+def _surfaces(uprights: Array) -> Array:
+    """In which directions a surface stands. Droplets line up by chance, but not side by side."""
+    places = uprights[:, 0].view(complex).ravel()
+    ranges = np.abs(places)
+    around = np.concatenate([ranges[-2:], ranges, ranges[:2]])
+    found = np.zeros(DIRECTIONS, bool)
+    for start in (0, 1, 3, 4):
+        found |= np.abs(around[start : start + DIRECTIONS] - ranges) < _SURFACE * ranges
+    return found
+
+
+def _sector(ego: EgoMotion, half_angle: float) -> slice:
+    speed = ego.velocity[0] if ego.velocity else 0.0
+    bearing = ego.yaw_rate / speed * _LOOKING_AHEAD / 2 if speed > 1 else 0.0
+    bearing = min(max(bearing, -_MOST_BEARING), _MOST_BEARING)
+    right, left = (
+        direction_of(cos(a), sin(a)) for a in (bearing - half_angle, bearing + half_angle)
+    )
+    return slice(right, left + 1)
+
+
+def _share(flags: Array) -> float:
+    return np.count_nonzero(flags) / len(flags)

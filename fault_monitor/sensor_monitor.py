@@ -1,0 +1,151 @@
+"""Diagnoses the LiDAR, the ego motion and the stamps, as `FaultMonitor` does the cameras."""
+
+from collections import deque
+from math import inf
+
+import numpy as np
+from pydantic import Field
+
+from calibration.rig import Rig
+from fault_monitor._sensors.alignment import Alignment
+from fault_monitor._sensors.cadence import Cadence
+from fault_monitor._sensors.ego import EgoMonitor, axle_distance, is_refuted
+from fault_monitor._sensors.sight import Sight
+from mlsf_core.health import NO_SCAN, EgoHealth, LidarHealth, SensorHealth, Status
+from mlsf_core.settings import Settings
+from mlsf_core.types import EgoMotion, Scan, Stamp
+from mlsf_perception._odometry.odometry import Displacement, Odometry
+from mlsf_perception._odometry.panorama import Panorama
+
+__all__ = ["SensorMonitor", "SensorMonitorSettings"]
+
+# Scans that are further apart are not matched, s.
+_LONGEST_GAP = 0.6
+# At this speed no two scans are alike, m/s, and their travel tells the time between them.
+_MOVING = 1.0
+# Less travel than this is none, m.
+_STILL = 0.02
+# A frozen driver may cycle through this many buffers. So many of a scan's points identify it.
+_BUFFERS, _FINGERPRINT = 3, 64
+# A scan goes on from the last one if this share as many landmarks match as did before.
+_SAME_SCENE = 1 / 3
+
+
+class SensorMonitorSettings(Settings):
+    """The health of the LiDAR, the ego motion and the stamps."""
+
+    checks: bool = True
+    """Judges the LiDAR and the ego motion by the scans. Without, any scan is taken for healthy."""
+    min_range: float = Field(50.0, ge=0)
+    """A LiDAR that sees less far than this in every direction, in the open, is DEGRADED, m."""
+
+
+class SensorMonitor:
+    def __init__(
+        self,
+        rig: Rig,
+        settings: SensorMonitorSettings,
+        max_range: float = inf,
+        has_lidar: bool = True,
+    ) -> None:
+        """`max_range` is as far as the scans are used. `has_lidar` is whether any are expected."""
+        self._rig, self._settings = rig, settings
+        self._max_range, self._has_lidar = max_range, has_lidar
+        self._cadence, self._odometry = Cadence(), Odometry()
+        if has_lidar:  # compiles the kernels, or loads them from the cache
+            for _ in range(2):
+                self._odometry.step(Panorama.of(np.zeros((0, 4), np.float32), rig), 0.1, 0.0)
+            self._odometry.forget()
+        self._reset()
+
+    def _reset(self) -> None:
+        vehicle = self._rig.vehicle
+        self._ego, self._alignment = EgoMonitor(vehicle), Alignment(axle_distance(vehicle))
+        self._sight = Sight(self._settings.min_range, self._max_range)
+        self._fingerprints: deque[bytes] = deque(maxlen=_BUFFERS)
+        self._last_move: Displacement | None = None
+        self._scenery_speed: float | None = None
+        self._is_frozen = False
+
+    def update(self, stamp: Stamp, scan: Scan | None, reported: EgoMotion) -> SensorHealth:
+        """`scan` is in the vehicle's axes, and not de-skewed."""
+        if scan is None or not self._settings.checks:
+            self._odometry.forget()
+            _, seconds = self._advance(stamp, None, reported)
+            lidar = LidarHealth(Status.FAILED, NO_SCAN, 0.0) if scan is None else LidarHealth()
+            ego = self._ego.update(reported, None, seconds, None)
+        else:
+            lidar, ego = self._examine(stamp, scan, reported)
+        correction = self._cadence.correction
+        return SensorHealth(stamp, correction, lidar if self._has_lidar else None, ego)
+
+    def _examine(
+        self, stamp: Stamp, scan: Scan, reported: EgoMotion
+    ) -> tuple[LidarHealth, EgoHealth]:
+        panorama, is_repeat = Panorama.of(scan, self._rig), self._is_repeat(scan)
+        had_move = self._last_move is not None
+        is_stale = is_repeat and self._is_moving(reported)
+        if is_stale:
+            self._odometry.forget()
+        moved, seconds = self._advance(stamp, None if is_stale else panorama, reported)
+        sight = self._sight.judge(panorama, self._ego.motion, seconds)
+        witness = moved if sight.status is Status.OK else None
+        rates = (self._ego.motion.yaw_rate, reported.yaw_rate)
+        if witness and had_move and self._alignment.is_knock(witness, rates, seconds):
+            moved = witness = None
+        is_still = is_repeat or self._stands_still(witness, reported, seconds)
+        self._is_frozen = is_still and (self._is_frozen or self._is_moving(reported))
+        if self._is_frozen:
+            self._last_move, self._scenery_speed, moved = None, None, None
+        cause = "frozen" if self._is_frozen else self._alignment.judge(panorama, witness, seconds)
+        ego = self._ego.update(reported, moved, seconds, None if self._is_frozen else sight)
+        if cause and sight.status is not Status.FAILED:
+            return LidarHealth(Status.FAILED, cause, 0.0), ego
+        return sight, ego
+
+    def _advance(
+        self, stamp: Stamp, panorama: Panorama | None, reported: EgoMotion
+    ) -> tuple[Displacement | None, float]:
+        """The move since the last frame, and the seconds that it took."""
+        cadence, speed, moved = self._cadence, self._expected_speed(reported), None
+        if panorama is not None:
+            longest = min(max(cadence.gap(stamp), 2 * cadence.period), _LONGEST_GAP)
+            moved = self._odometry.step(panorama, longest, speed * cadence.period)
+        seconds = cadence.advance(stamp, panorama and self._time_by_travel(moved, speed))
+        if seconds < 0:
+            self._reset()
+        if not 0 < seconds <= _LONGEST_GAP:
+            moved, seconds = None, max(seconds, cadence.period)
+        self._last_move, self._scenery_speed = moved, moved.shift.real / seconds if moved else None
+        return moved, seconds
+
+    def _is_repeat(self, scan: Scan) -> bool:
+        fingerprint = scan[:: len(scan) // _FINGERPRINT + 1].tobytes()
+        is_repeat = fingerprint in self._fingerprints
+        self._fingerprints.append(fingerprint)
+        return is_repeat
+
+    def _is_moving(self, reported: EgoMotion) -> bool:
+        """A still scan of a still scene is no fault. One wrong sample must not make it one."""
+        speeds = (self._ego.speed, *(reported.velocity or ())[:1])
+        return all(speed is not None and abs(speed) > _MOVING for speed in speeds)
+
+    def _stands_still(
+        self, moved: Displacement | None, reported: EgoMotion, seconds: float
+    ) -> bool:
+        """A frozen scan may be filtered or shuffled anew, and must not pass for a standstill."""
+        if moved is None or reported.velocity is None or abs(moved.shift) > _STILL:
+            return False
+        return moved.has_fixtures and is_refuted(reported.velocity[0], moved, seconds)
+
+    def _expected_speed(self, reported: EgoMotion) -> float:
+        """Against what is in sight, which is the odometer's only until the scans have told."""
+        speeds = (self._scenery_speed, self._ego.speed, *(reported.velocity or ())[:1])
+        return next((speed for speed in speeds if speed is not None and abs(speed) < inf), 0.0)
+
+    def _time_by_travel(self, moved: Displacement | None, speed: float) -> float | None:
+        """See `Cadence.advance`."""
+        last = self._last_move
+        if last and (not moved or moved.landmarks < _SAME_SCENE * last.landmarks):
+            return inf
+        return moved.shift.real / speed if moved and abs(speed) > _MOVING else None

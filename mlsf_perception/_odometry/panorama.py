@@ -1,0 +1,105 @@
+"""A scan reduced to what it shows in each direction: how far it reaches, and what stands there."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from calibration.rig import Rig
+from mlsf_core.types import Array, Scan
+from mlsf_perception.compiled import kernel, kernel_input
+
+DIRECTIONS = 768
+"""They divide a square's edge evenly, anticlockwise from the right: 0.3° to 0.6° each."""
+# Heights are sorted into layers, from below the road to above a house's eaves, m.
+_LAYER, _LAYERS, _LOWEST = 0.4, 20, -1.8
+# What is nearer to the sensor sits on its window, m.
+_WINDOW = 1.0
+# Mirrors and mounts stand this far out of the vehicle's sides, m.
+_BODY_MARGIN = 0.55
+# Two returns show an upright surface if one is this much above the other, m, and they lean less
+# than this from the vertical. No road or embankment is as steep.
+_LEAST_RISE, _MOST_LEAN = 0.15, 0.6
+# Uprights in one direction are two things from this far apart, m.
+_APART = 1.5
+
+
+class Panorama(NamedTuple):
+    """One row for each direction. Ranges are measured on the ground plane, m."""
+
+    farthest: Array
+    """The range of the farthest return, or zero without any."""
+    slope: Array
+    """The nearest return's height above a level road, over its range; or NaN."""
+    uprights: Array
+    """(directions, 2, 2): the x and y of the nearest and the farthest upright surface, or NaN."""
+
+    @classmethod
+    def of(cls, scan: Scan, rig: Rig) -> "Panorama":
+        """`scan` is in the vehicle's axes. Returns from the vehicle itself are left out."""
+        scan, vehicle = kernel_input(scan, np.float32), rig.vehicle
+        side = vehicle.width / 2 + _BODY_MARGIN
+        body = [vehicle.rear, vehicle.front, vehicle.centre_y - side, vehicle.centre_y + side]
+        floor = np.float32(_LOWEST - rig.lidar.height)
+        cells, squares = _cells(scan.ravel(), np.array(body, np.float32), floor)
+        return cls(*_survey(scan, cells, squares, float(rig.lidar.height)))
+
+
+def direction_of(x: float, y: float) -> int:
+    """The row of a panorama in which a place ahead of the LiDAR lies."""
+    return int((1 + y / (abs(x) + abs(y))) * (DIRECTIONS // 4))
+
+
+@kernel
+def _cells(values: Array, body: Array, floor: np.float32) -> tuple[Array, Array]:
+    """Each point's direction and layer as one index, and its squared range. It is vectorised."""
+    rear, front, right, left = body[0], body[1], body[2], body[3]
+    one, count = np.float32(1), len(values) // 4
+    cells, squares = np.empty(count, np.uint32), np.empty(count, np.float32)
+    for i in range(count):
+        x, y, z = values[4 * i], values[4 * i + 1], values[4 * i + 2]
+        squares[i] = square = x * x + y * y
+        foreign = (x < rear) | (x > front) | (y < right) | (y > left)
+        usable = foreign & (square > np.float32(_WINDOW**2)) & (square + z * z < np.inf)
+        lean = y / (abs(x) + abs(y))
+        turn = one + lean if x >= 0 else np.float32(3) - lean
+        direction = min(np.floor(turn * np.float32(DIRECTIONS // 4)), np.float32(DIRECTIONS - 1))
+        layer = np.floor((z - floor) * np.float32(1 / _LAYER))
+        layer = min(max(layer, np.float32(0)), np.float32(_LAYERS - 1))
+        cell = direction * np.float32(_LAYERS) + layer
+        cells[i] = np.int32(cell if usable else np.float32(DIRECTIONS * _LAYERS))
+    return cells, squares
+
+
+@kernel
+def _survey(scan: Scan, cells: Array, squares: Array, height: float) -> tuple[Array, Array, Array]:
+    # Positive floats sort as their bits do, so one word holds a range and its point's index.
+    empty, bits = np.uint64(2**64 - 1), squares.view(np.uint32)
+    nearest = np.full(DIRECTIONS * _LAYERS + 1, empty, np.uint64)
+    reach = np.zeros(DIRECTIONS * _LAYERS + 1, np.uint32)
+    for i in range(len(cells)):
+        cell = cells[i]
+        nearest[cell] = min(nearest[cell], np.uint64(bits[i]) << np.uint64(32) | np.uint64(i))
+        reach[cell] = max(reach[cell], bits[i])
+
+    farthest, far_squares = np.zeros(DIRECTIONS), reach.view(np.float32)
+    slope, uprights = np.full(DIRECTIONS, np.nan), np.full((DIRECTIONS, 2, 2), np.nan)
+    for direction in range(DIRECTIONS):
+        below, below_z, closest, near, far, square = np.inf, np.inf, np.inf, np.inf, 0.0, 0.0
+        for cell in range(direction * _LAYERS, (direction + 1) * _LAYERS):
+            if nearest[cell] == empty:
+                continue
+            k = np.uint32(nearest[cell])
+            x, y, z, distance = scan[k, 0], scan[k, 1], scan[k, 2], np.sqrt(squares[k])
+            square = max(square, far_squares[cell])
+            if distance < closest:
+                closest, slope[direction] = distance, (z + height) / distance
+            if z - below_z > _LEAST_RISE and abs(distance - below) < _MOST_LEAN * (z - below_z):
+                if distance < near - _APART:
+                    near, uprights[direction, 0, 0], uprights[direction, 0, 1] = distance, x, y
+                if distance > far + _APART:
+                    far, uprights[direction, 1, 0], uprights[direction, 1, 1] = distance, x, y
+            below, below_z = distance, z
+        if far < near + _APART:
+            uprights[direction, 1, 0] = uprights[direction, 1, 1] = np.nan
+        farthest[direction] = np.sqrt(square)
+    return farthest, slope, uprights

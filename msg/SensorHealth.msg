@@ -1,0 +1,9 @@
+# The health of a LiDAR, or of the ego motion.
+uint8 OK=0
+uint8 DEGRADED=1
+uint8 FAILED=2
+
+string name    # lidar or ego
+uint8 status
+string cause   # empty while it is OK
+float64 range  # how far a LiDAR can see along the driving path, m; otherwise NaN
