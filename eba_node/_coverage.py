@@ -26,7 +26,7 @@ class Coverage:
             reach = inf if lidar is None or lidar.range is None else lidar.range
         camera = settings.camera_range if Sensor.CAMERA in tracks.sensors else 0.0
         is_healthy = lidar is None or lidar.status is Status.OK
-        return cls(max(reach - vehicle.front, camera, 0.0), reach if is_healthy else 0.0)
+        return cls(max(reach, camera), reach + vehicle.front if is_healthy and reach else 0.0)
 
     def is_solid(self, item: Object3D) -> bool:
         """Whether the LiDAR has seen it, or could not have."""

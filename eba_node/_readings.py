@@ -1,4 +1,4 @@
-"""The ways in which a frame's tracks can be read, where no scenery confirms the ego motion.
+"""The ways in which a frame's tracks can be read, where a speed is not confirmed.
 
 A wrong speed makes what stands seem to move along the road, and a gyro's offset bends the path
 away from it. Neither may cost a BRAKE, so the tracks are also judged as if the sensor were wrong.
@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mlsf_core.health import EgoHealth
-from mlsf_core.types import EgoMotion, Objects
+from mlsf_core.types import EgoMotion, Object3D, Objects, Sensor
 
 # Less than this would not move the last moment to brake by a frame, m/s.
 _MOVING = 1.0
@@ -25,14 +25,18 @@ class Reading(NamedTuple):
 def readings(tracks: Objects, health: EgoHealth | None) -> Iterator[Reading]:
     """The first is as reported."""
     yield Reading(tracks)
-    if health is None or tracks.ego.velocity is None:
+    if tracks.ego.velocity is None:
+        return
+    # What only the camera sees coming draws no BRAKE as such, so it is also judged where it is.
+    if guessed := [i for i in tracks.items if Sensor.LIDAR not in i.sensors and i.velocity[0] < 0]:
+        yield Reading(replace(tracks, items=tuple(map(_halted, guessed))))
+    if health is None:
         return
     (forward, left), yaw_rate = tracks.ego.velocity, tracks.ego.yaw_rate
     moving = [item for item in tracks.items if abs(item.velocity[0]) > _MOVING]
     for item in moving if health.speed_in_doubt else ():
         ego = EgoMotion((forward - item.velocity[0], left), yaw_rate)
-        standing = item.but(velocity=(0.0, item.velocity[1]), acceleration=(0.0, 0.0))
-        yield Reading(replace(tracks, items=(standing,), ego=ego))
+        yield Reading(replace(tracks, items=(_halted(item),), ego=ego))
     if health.turn_in_doubt and abs(yaw_rate) > _TURNING:
         unturned = tuple(
             item.but(velocity=(vx + yaw_rate * y, vy - yaw_rate * x))
@@ -41,3 +45,8 @@ def readings(tracks: Objects, health: EgoHealth | None) -> Iterator[Reading]:
             if vx >= -_MOVING  # oncoming traffic would seem to cut every bend
         )
         yield Reading(replace(tracks, items=unturned, ego=EgoMotion((forward, 0.0))), False)
+
+
+def _halted(item: Object3D) -> Object3D:
+    """Without its motion along the road."""
+    return item.but(velocity=(0.0, item.velocity[1]), acceleration=(0.0, 0.0))

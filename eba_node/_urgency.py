@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from eba_node.settings import BrakeSettings
 from eba_node.threat import Threat
-from mlsf_core.types import Level
+from mlsf_core.types import Level, Sensor
 
 # From 30 km/h down the warning time shrinks with the speed: in a car park, everything is near.
 TOWN_SPEED = 8.0
@@ -53,6 +53,12 @@ def called_for(threat: Threat, timing: Timing, settings: BrakeSettings) -> Level
     near = threat.time_to_collision - timing.lateness < warning_time
     urgent = threat.time_to_brake < timing.last_call + reaction_time
     return Level.WARN if near or urgent else Level.SAFE
+
+
+def highest_level(threat: Threat, is_solid: bool) -> Level:
+    """A camera's range jumps with the box that it draws, which reads as something oncoming."""
+    is_guessed = Sensor.LIDAR not in threat.item.sensors and threat.motion.along < 0
+    return Level.BRAKE if is_solid and not is_guessed else Level.WARN
 
 
 def objection(

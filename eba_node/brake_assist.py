@@ -10,7 +10,7 @@ import numpy as np
 from calibration.rig import Lidar, Vehicle
 from eba_node._coverage import Coverage
 from eba_node._readings import readings
-from eba_node._urgency import TOWN_SPEED, Timing, called_for, objection
+from eba_node._urgency import TOWN_SPEED, Timing, called_for, highest_level, objection
 from eba_node.driver import Driver
 from eba_node.obstacles import obstacles
 from eba_node.patch import judge_by_patch
@@ -133,7 +133,7 @@ class BrakeAssist:
                 if threat := assess(item, path, tracks.ego, settings, slack):
                     level, is_solid = called_for(threat, timing, settings), coverage.is_solid(item)
                     why = objection(threat, level, is_solid, steering, driver.braking, settings)
-                    allowed = Level.SAFE if why else Level.BRAKE if is_solid else Level.WARN
+                    allowed = Level.SAFE if why else highest_level(threat, is_solid)
                     why = "" if level is Level.SAFE else why or "not confirmed yet"
                     yield hash(item.position), (threat, min(level, allowed), why)
 

@@ -27,8 +27,6 @@ _MOVING = 1.0
 _STILL = 0.02
 # A frozen driver may cycle through this many buffers. So many of a scan's points identify it.
 _BUFFERS, _FINGERPRINT = 3, 64
-# A scan goes on from the last one if this share as many landmarks match as did before.
-_SAME_SCENE = 1 / 3
 
 
 class SensorMonitorSettings(Settings):
@@ -61,7 +59,7 @@ class SensorMonitor:
     def _reset(self) -> None:
         vehicle = self._rig.vehicle
         self._ego, self._alignment = EgoMonitor(vehicle), Alignment(axle_distance(vehicle))
-        self._sight = Sight(self._settings.min_range, self._max_range)
+        self._sight = Sight(vehicle, self._settings.min_range, self._max_range)
         self._fingerprints: deque[bytes] = deque(maxlen=_BUFFERS)
         self._last_move: Displacement | None = None
         self._scenery_speed: float | None = None
@@ -83,21 +81,27 @@ class SensorMonitor:
         self, stamp: Stamp, scan: Scan, reported: EgoMotion
     ) -> tuple[LidarHealth, EgoHealth]:
         panorama, is_repeat = Panorama.of(scan, self._rig), self._is_repeat(scan)
-        had_move = self._last_move is not None
+        last = self._last_move
         is_stale = is_repeat and self._is_moving(reported)
         if is_stale:
             self._odometry.forget()
         moved, seconds = self._advance(stamp, None if is_stale else panorama, reported)
+        if last and not last.goes_on_in(moved):
+            moved = None
         sight = self._sight.judge(panorama, self._ego.motion, seconds)
         witness = moved if sight.status is Status.OK else None
         rates = (self._ego.motion.yaw_rate, reported.yaw_rate)
-        if witness and had_move and self._alignment.is_knock(witness, rates, seconds):
+        if witness and last and self._alignment.is_knock(witness, rates, seconds):
             moved = witness = None
         is_still = is_repeat or self._stands_still(witness, reported, seconds)
         self._is_frozen = is_still and (self._is_frozen or self._is_moving(reported))
         if self._is_frozen:
             self._last_move, self._scenery_speed, moved = None, None, None
-        cause = "frozen" if self._is_frozen else self._alignment.judge(panorama, witness, seconds)
+        cause = (
+            "frozen"
+            if self._is_frozen
+            else self._alignment.judge(panorama, witness, reported, seconds)
+        )
         ego = self._ego.update(reported, moved, seconds, None if self._is_frozen else sight)
         if cause and sight.status is not Status.FAILED:
             return LidarHealth(Status.FAILED, cause, 0.0), ego
@@ -109,9 +113,12 @@ class SensorMonitor:
         """The move since the last frame, and the seconds that it took."""
         cadence, speed, moved = self._cadence, self._expected_speed(reported), None
         if panorama is not None:
-            longest = min(max(cadence.gap(stamp), 2 * cadence.period), _LONGEST_GAP)
+            gap = cadence.gap(stamp)
+            longest = min(max(gap if gap <= _LONGEST_GAP else 0, 2 * cadence.period), _LONGEST_GAP)
             moved = self._odometry.step(panorama, longest, speed * cadence.period)
-        seconds = cadence.advance(stamp, panorama and self._time_by_travel(moved, speed))
+        odometer = self._ego.trusted_speed if moved and moved.is_scenery else None
+        by_travel = panorama and self._time_by_travel(moved, odometer or speed)
+        seconds = cadence.advance(stamp, by_travel, is_exact=bool(odometer))
         if seconds < 0:
             self._reset()
         if not 0 < seconds <= _LONGEST_GAP:
@@ -145,7 +152,6 @@ class SensorMonitor:
 
     def _time_by_travel(self, moved: Displacement | None, speed: float) -> float | None:
         """See `Cadence.advance`."""
-        last = self._last_move
-        if last and (not moved or moved.landmarks < _SAME_SCENE * last.landmarks):
+        if self._last_move and not self._last_move.goes_on_in(moved):
             return inf
         return moved.shift.real / speed if moved and abs(speed) > _MOVING else None

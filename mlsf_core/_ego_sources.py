@@ -67,8 +67,8 @@ class _Source:
             return None
         time, ego = min(near, key=lambda sample: abs(sample[0] - stamp))
         period = (samples[-1][0] - samples[-2][0]) / SECOND if len(samples) > 1 else 0.0
-        reach = min(max(period, _REACH), _LONGEST_PERIOD)
-        return ego if abs(time - stamp) < reach * SECOND else None
+        is_near = abs(time - stamp) <= _REACH * SECOND
+        return ego if is_near or abs(time - stamp) < min(period, _LONGEST_PERIOD) * SECOND else None
 
 
 class EgoSources:
@@ -88,11 +88,15 @@ class EgoSources:
         source.has_moved |= any(ego.velocity or ())
         if source.samples and stamp <= source.samples[-1][0]:  # the clock has gone back
             source.samples.clear()
+            source.poses.clear()
         sample = ego if source.has_moved else self._from_poses(source, message, ego)
-        if sample is not None:
-            source.samples.append((stamp, replace(sample, source=name)))
-            source.has_turned |= bool(sample.yaw_rate)
-            source.is_suspect |= bool(implausible_velocity(sample))
+        if sample is None:
+            return False
+        # The motion between the first two poses is also the best that is known of the first.
+        first = [source.poses[0][0]] if len(source.poses) > 1 and not source.samples else []
+        source.samples.extend((time, replace(sample, source=name)) for time in (*first, stamp))
+        source.has_turned |= bool(sample.yaw_rate)
+        source.is_suspect |= bool(implausible_velocity(sample))
         source.is_suspect |= not hasattr(message, "pose") and motion_frame(message) in _WORLD_FRAMES
         self._heard[name] = now
         alive = (other for other, heard in self._heard.items() if now - heard < _SILENCE)

@@ -138,10 +138,8 @@ class Synchroniser:
             return
         self.dropped[name] += len(stream.rewound)
         stream.rewound.clear()
-        is_late = (
-            self._last_frame is not None and 0 <= self._last_frame - stamp < _OTHER_CLOCK * SECOND
-        )
-        stream.late_messages = stream.late_messages + 1 if is_late and name in self._left_out else 0
+        is_late = name in self._left_out and self._is_past(stamp - self._tolerance)
+        stream.late_messages = stream.late_messages + 1 if is_late else 0
         if stream.newest is not None:
             stream.gaps.append(stamp - stream.newest)
         half_period = self._tolerance if stream.newest is None else (stamp - stream.newest) // 2
@@ -154,7 +152,8 @@ class Synchroniser:
         """The frames that are complete or have waited long enough, oldest first."""
         while (lead := self._next_lead(now)) is not None:
             opener = self._streams[lead].entries[0]
-            if self._last_frame is not None and 0 <= self._last_frame - opener.stamp < _BACKLOG:
+            # What the last frame went without is of that frame, though stamped a little later.
+            if self._is_past(opener.stamp - self._tolerance * (lead in self._left_out)):
                 self._streams[lead].entries.popleft()
                 self.dropped[lead] += 1
                 continue
@@ -172,6 +171,9 @@ class Synchroniser:
         for name in self.offsets:  # the partners of these have gone by under other stamps
             self._streams[name].entries.clear()
         return self.ready(inf)
+
+    def _is_past(self, stamp: Stamp) -> bool:
+        return self._last_frame is not None and 0 <= self._last_frame - stamp < _BACKLOG
 
     def _add_out_of_order(self, name: str, stamp: Stamp, message: Any, now: float) -> None:
         """One old stamp is a late message. Two, in order, mean that time has jumped back."""

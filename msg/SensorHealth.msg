@@ -6,4 +6,4 @@ uint8 FAILED=2
 string name    # lidar or ego
 uint8 status
 string cause   # empty while it is OK
-float64 range  # how far a LiDAR can see along the driving path, m; otherwise NaN
+float64 range  # how far a LiDAR can see along the path, from the bumper, m; otherwise NaN

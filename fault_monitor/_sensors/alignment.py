@@ -5,10 +5,12 @@ LiDAR's x axis, and the road around the wheels must be level.
 """
 
 from collections import deque
+from collections.abc import Sequence
 from math import atan, atan2, degrees, radians
 
 import numpy as np
 
+from mlsf_core.types import EgoMotion
 from mlsf_perception._odometry.odometry import Displacement
 from mlsf_perception._odometry.panorama import Panorama
 
@@ -22,8 +24,8 @@ _SLOWEST = 1.5
 _YAW_ACCELERATION = 0.5
 # A knock may also have set it straight. Where no scenery tells, it is believed for this long, s.
 _LONGEST_SUSPICION = 1.5
-# How well the rear axle's place is known, m.
-_AXLE_ERROR = 1.0
+# A LiDAR is this far ahead of the rear axle. Where the odometer tells, it is off by this, m.
+_ARMS, _ARM_ERROR = (-0.5, 4.5), 0.3
 # On a plane, the slopes in opposite directions cancel to within this, in this share of directions.
 _PLANAR, _PLANAR_SHARE = 0.04, 0.6
 _SAMPLED = 16
@@ -33,7 +35,7 @@ class Alignment:
     def __init__(self, axle_distance: float) -> None:
         self._axle_distance = axle_distance
         self._moves: deque[tuple[float, float, float, float]] = deque()
-        """The seconds, the forward travel, the sideways slip and the turn."""
+        """The seconds, the forward travel, and the least and most slip that no turn explains."""
         self._yaw_fault = self._tilt_fault = ""
         self._tilted_for = self._knocked = self._unwitnessed_for = 0.0
         self._is_only_knocked = False
@@ -49,12 +51,14 @@ class Alignment:
         self._yaw_fault = _turned_by(self._knocked) if abs(self._knocked) > _MOST_YAW else ""
         return True
 
-    def judge(self, panorama: Panorama, moved: Displacement | None, seconds: float) -> str:
+    def judge(
+        self, panorama: Panorama, moved: Displacement | None, ego: EgoMotion, seconds: float
+    ) -> str:
         """The cause, if it is askew."""
         if moved and moved.is_scenery:
             self._unwitnessed_for = 0.0
             if moved.shift.real > _SLOWEST * seconds:
-                self._judge_yaw(moved, seconds)
+                self._judge_yaw(moved, ego, seconds)
         elif self._is_only_knocked:
             self._unwitnessed_for += seconds
             if self._unwitnessed_for > _LONGEST_SUSPICION:
@@ -62,25 +66,30 @@ class Alignment:
         self._judge_tilt(panorama, seconds)
         return self._yaw_fault or self._tilt_fault
 
-    def _judge_yaw(self, moved: Displacement, seconds: float) -> None:
-        forward, turn, moves = moved.shift.real, moved.turn, self._moves
-        slip = moved.shift.imag - turn * (self._axle_distance + forward / 2)
-        moves.append((seconds, forward, slip, turn))
-        time = travel = slip = turn = 0.0
-        for used, move in enumerate(reversed(moves), 1):
-            time, travel, slip, turn = np.add((time, travel, slip, turn), move).tolist()
-            if time >= _LEAST_TIME and travel >= _LEAST_TRAVEL:
-                self._moves = deque(list(moves)[-used:])
-                break
-        else:
+    def _judge_yaw(self, moved: Displacement, ego: EgoMotion, seconds: float) -> None:
+        forward, moves = moved.shift.real, self._moves
+        slip = moved.shift.imag - moved.turn * forward / 2
+        swings = sorted(moved.turn * arm for arm in self._arms(ego))
+        moves.append((seconds, forward, swings[0] - slip, swings[1] - slip))
+        while len(moves) > 1 and _is_enough(list(moves)[1:]):
+            moves.popleft()
+        if not _is_enough(moves):
             return
-        angle = -atan2(slip, travel)
-        self._is_only_knocked = False
-        doubt = _AXLE_ERROR * abs(turn) / travel
-        if abs(angle) - doubt > _MOST_YAW:
-            self._yaw_fault, self._knocked = self._yaw_fault or _turned_by(angle), angle
-        elif abs(angle) < _HYSTERESIS * _MOST_YAW:
+        _, travel, *bounds = map(sum, zip(*moves, strict=True))
+        least, most = (atan2(bound, travel) for bound in bounds)
+        if least > _MOST_YAW or most < -_MOST_YAW:
+            self._knocked, self._is_only_knocked = (least + most) / 2, False
+            self._yaw_fault = self._yaw_fault or _turned_by(self._knocked)
+        elif max(-least, most) < _MOST_YAW and abs(least + most) / 2 < _HYSTERESIS * _MOST_YAW:
             self._yaw_fault, self._knocked = "", 0.0
+
+    def _arms(self, ego: EgoMotion) -> tuple[float, float]:
+        """How far ahead of the rear axle the LiDAR may be. It swings out by that in a turn."""
+        stated = ego.velocity[1] / ego.yaw_rate if ego.velocity and ego.yaw_rate else 0.0
+        if not _ARM_ERROR < stated < _ARMS[1]:
+            return _ARMS
+        shorter, longer = sorted((stated, self._axle_distance))
+        return shorter - _ARM_ERROR, longer + _ARM_ERROR
 
     def _judge_tilt(self, panorama: Panorama, seconds: float) -> None:
         """A ramp or a verge lies on one side only. A tilt lowers one side as it lifts the other."""
@@ -96,3 +105,8 @@ class Alignment:
 
 def _turned_by(angle: float) -> str:
     return f"askew: turned by {degrees(angle):.0f} degrees"
+
+
+def _is_enough(moves: Sequence[tuple[float, ...]]) -> bool:
+    seconds, travel = (sum(move[column] for move in moves) for column in (0, 1))
+    return seconds >= _LEAST_TIME and travel >= _LEAST_TRAVEL

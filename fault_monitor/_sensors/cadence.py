@@ -35,16 +35,17 @@ class Cadence:
         """By the stamps, s."""
         return self.period if self._last is None else (stamp - self._last) / SECOND
 
-    def advance(self, stamp: Stamp, by_travel: float | None) -> float:
+    def advance(self, stamp: Stamp, by_travel: float | None, is_exact: bool = False) -> float:
         """The seconds since the last frame. Negative if the recording has started again.
 
         `by_travel` is what the scans say: None if they cannot, infinite if they do not match.
+        It `is_exact` if it comes from scenery and a trusted odometer.
         """
         gap = elapsed = self.gap(stamp)
         if self._last is None:
             self._first = stamp
         elif 0 < gap < _JUMP * self.period:
-            elapsed = self._without_jitter(gap, by_travel)
+            elapsed = self._without_jitter(gap, by_travel, is_exact)
         elif self._is_step(stamp, gap, by_travel):
             elapsed = self.period
         elif gap > 0:
@@ -53,11 +54,13 @@ class Cadence:
         self._last = stamp
         return elapsed
 
-    def _without_jitter(self, gap: float, by_travel: float | None) -> float:
+    def _without_jitter(self, gap: float, by_travel: float | None, is_exact: bool) -> float:
         usual, is_first = self.period, not self._recent
         has_jitter = self._note(gap)
         if by_travel is None or by_travel == inf:
             return self.period if has_jitter else gap
+        if has_jitter and is_exact and _near(by_travel, self.period, 2 * _STEADY):
+            return by_travel
         if has_jitter or (is_first and not _near(gap, usual)):
             return median((gap, by_travel, self.period if has_jitter else usual))
         return gap

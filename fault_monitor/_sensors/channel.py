@@ -6,7 +6,7 @@ from math import inf
 
 # A value stands in for missing or bad ones for this long, which bridges a source at 2 Hz, s.
 HOLD = 0.45
-# The scenery must contradict a sensor for this long, s.
+# The scenery must contradict a sensor for this long, s, and in two frames at least.
 _CONFIRMATION = 0.25
 # A sensor is trusted again once it has been right for as long as it was wrong, or this long, s.
 _RECOVERY = 1.0
@@ -91,8 +91,9 @@ class Channel:
         if jumped or impossible or refutation:
             self._may_be_over = bool(impossible or (jumped and self.fault and not refutation))
         if impossible or refutation or (jumped and not (agrees or self.fault)):
+            is_lasting = self._wrong_for > 0 and self._wrong_for + seconds >= _CONFIRMATION
             self._wrong_for, self._right_for = self._wrong_for + seconds, 0.0
-            if impossible or jumped or self._wrong_for >= _CONFIRMATION:
+            if impossible or jumped or is_lasting:
                 cause = impossible or refutation or f"the {self._name} has jumped"
                 self.fault = self.fault or cause
         elif self.fault and not (agrees or self._may_be_over):

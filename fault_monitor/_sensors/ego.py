@@ -11,7 +11,7 @@ from mlsf_core.types import EgoMotion
 from mlsf_perception._odometry.odometry import Displacement
 
 _SPEED = Limits(absolute=0.5, relative=0.05, usual_change=10.0, largest_change=12.0)
-_YAW_RATE = Limits(absolute=0.02, relative=0.1, usual_change=0.3, largest_change=0.7)
+_YAW_RATE = Limits(absolute=0.02, relative=0.1, usual_change=0.4, largest_change=0.7)
 # No road vehicle turns faster, rad/s, or corners harder, m/s².
 _FASTEST_TURN, _HARDEST_CORNERING = 2.0, 15.0
 # With this share of the winning votes, the odometer fits the scenery, and the rest is traffic.
@@ -51,6 +51,11 @@ class EgoMonitor:
     @property
     def speed(self) -> float | None:
         return self._speed.value
+
+    @property
+    def trusted_speed(self) -> float | None:
+        """The odometer's, unless it is missing or wrong."""
+        return None if self._speed.fault or self._speed.is_replaced else self._speed.value
 
     @property
     def motion(self) -> EgoMotion:

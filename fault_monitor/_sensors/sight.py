@@ -9,12 +9,13 @@ from math import cos, inf, radians, sin
 
 import numpy as np
 
+from calibration.rig import Vehicle
 from mlsf_core.health import LidarHealth, Status
 from mlsf_core.types import Array, EgoMotion
 from mlsf_perception._odometry.panorama import DIRECTIONS, Panorama, direction_of
 
-# The path is looked along to about here, m, and bends the view by this angle at most.
-_LOOKING_AHEAD, _MOST_BEARING = 20.0, radians(20)
+# The path is looked along for this far, s, and bends the view by this angle at most.
+_LOOKING_AHEAD, _MOST_BEARING = 1.5, radians(20)
 # Half the angle that holds the path with whoever is about to step in, and half a wide one.
 _PATH, _WIDE = radians(6), radians(20)
 # Where returns end sooner than this, the road is wet or the view is blocked, m.
@@ -32,11 +33,12 @@ _SURFACE = 0.05
 _MEMORY, _WET_MEMORY = 0.25, 5.0
 # How long the range must be back before the LiDAR is healthy again, s.
 _RECOVERY = 0.8
+_ASIDE = np.abs(np.arange(DIRECTIONS) - direction_of(1, 0)) > DIRECTIONS // 8
 
 
 class Sight:
-    def __init__(self, min_range: float, max_range: float) -> None:
-        self._min_range, self._max_range = min_range, max_range
+    def __init__(self, vehicle: Vehicle, min_range: float, max_range: float) -> None:
+        self._bumper, self._min_range, self._max_range = vehicle.front, min_range, max_range
         self._history: deque[tuple[float, float, bool]] = deque()
         """The time, the range in any direction, and whether the road was wet."""
         self._time, self._short_until = 0.0, 0.0
@@ -47,11 +49,12 @@ class Sight:
         if not returned.any():
             return LidarHealth(Status.FAILED, "no returns", 0.0)
         upright = _surfaces(panorama.uprights)
-        open_views = np.sort(farthest[returned & ~upright])
-        road_range = float(open_views[len(open_views) // 2]) if len(open_views) else inf
-        is_wet, path, wide = road_range < _SHORT, _sector(ego, _PATH), _sector(ego, _WIDE)
+        is_open = returned & ~upright
+        aside = farthest[is_open & _ASIDE]  # if there is such a view, since dirt sits ahead
+        is_wet = _median(aside if len(aside) > _STRAYS else farthest[is_open]) < _SHORT
+        path, wide = _sector(ego, _PATH), _sector(ego, _WIDE)
 
-        is_enclosed = len(open_views) < (1 - _ENCLOSED) * np.count_nonzero(returned)
+        is_enclosed = np.count_nonzero(is_open) < (1 - _ENCLOSED) * np.count_nonzero(returned)
         if is_enclosed and _share(upright[path]) > _ENCLOSED:
             reach = self._max_range
         else:
@@ -64,14 +67,15 @@ class Sight:
 
         # A bonnet can hide all that a wet road returns, so then only a wide gap is a blockage.
         blank = ~returned[wide] if is_wet else (farthest[wide] < _SHORT) & ~upright[wide]
-        has_narrow_gap = not (is_wet or is_short) and _share(~returned[path]) > _BLANK
+        has_narrow_gap = not (is_wet or is_short) and _share(returned[path]) < 0.5
         if has_narrow_gap or _share(blank) > _BLANK:
             is_partial = _share(returned) < _WHOLE_SWEEP
             cause = "nothing ahead: blocked, or part of a sweep" if is_partial else "blocked ahead"
             return LidarHealth(Status.FAILED, cause, 0.0)
         if is_short:  # bright things show further than a dark car would, so the road's range counts
-            return LidarHealth(Status.DEGRADED, "short range, as in fog", min(road_range, reach))
-        return LidarHealth(range=reach)
+            ahead = max(min(_median(farthest[is_open]), reach) - self._bumper, 0.0)
+            return LidarHealth(Status.DEGRADED, "short range, as in fog", ahead)
+        return LidarHealth(range=reach - self._bumper)
 
     def _remembered(self, reach: float, is_wet: bool) -> float:
         now, history = self._time, self._history
@@ -79,6 +83,10 @@ class Sight:
         while now - history[0][0] > (_WET_MEMORY if is_wet and history[0][2] else _MEMORY):
             history.popleft()
         return min(max(reach for _, reach, _ in history), self._max_range)
+
+
+def _median(ranges: Array) -> float:
+    return float(np.sort(ranges)[len(ranges) // 2]) if len(ranges) else inf
 
 
 def _surfaces(uprights: Array) -> Array:
@@ -93,9 +101,7 @@ def _surfaces(uprights: Array) -> Array:
 
 
 def _sector(ego: EgoMotion, half_angle: float) -> slice:
-    speed = ego.velocity[0] if ego.velocity else 0.0
-    bearing = ego.yaw_rate / speed * _LOOKING_AHEAD / 2 if speed > 1 else 0.0
-    bearing = min(max(bearing, -_MOST_BEARING), _MOST_BEARING)
+    bearing = min(max(ego.yaw_rate * _LOOKING_AHEAD / 2, -_MOST_BEARING), _MOST_BEARING)
     right, left = (
         direction_of(cos(a), sin(a)) for a in (bearing - half_angle, bearing + half_angle)
     )

@@ -1,5 +1,6 @@
 """Follows the LiDAR's motion from scan to scan."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import ceil, floor, sqrt
 
@@ -15,7 +16,11 @@ _SLOWEST, _FASTEST = -15.0, 65.0
 # Evenly spaced posts fit several travels. Within this of the expected one, m, a vote counts more.
 _NEAR_EXPECTED, _EXPECTED_BONUS = 0.3, 1.5
 # The turns that are tried when a good match is lost, rad, and the votes that make one good.
-_TURNS, _VOTES_TO_SEARCH = np.radians([0, *np.outer((1, -1), np.arange(1, 13)).flat]).tolist(), 3.0
+_TURNS, _VOTES_TO_SEARCH = np.radians(sorted(range(-12, 13), key=abs)).tolist(), 3.0
+# From one scan to the next, this share of the matches remains.
+_SAME_SCENE = 0.55
+# Fewer landmarks than this are one car, which fits many turns.
+_MANY = 30
 # One landmark that fits well.
 _LEAST_VOTES = 0.6
 # Droplets and leaves match by chance, but never gather this many votes for one travel.
@@ -34,13 +39,14 @@ class Displacement:
     shift_deviation: float
     """The standard deviation of the forward travel, m."""
     turn_deviation: float
-    landmarks: float
-    """How many confirm the forward travel."""
+    matches: float
+    """How many landmarks fit."""
     has_fixtures: bool
-    """Some of them are posts, or stand where no traffic drives."""
+    """Some of those that confirm the travel are posts, or stand where no traffic drives."""
     is_on_both_sides: bool
-    _votes: Array
-    _lowest: int
+    votes: Array
+    """For each bin of forward travel, from `lowest` on."""
+    lowest: int
 
     @property
     def is_scenery(self) -> bool:
@@ -48,63 +54,83 @@ class Displacement:
 
     def support(self, travel: float) -> float:
         """The votes for another forward travel, as a share of the winner's."""
-        index = round(travel / VOTE_STEP) - self._lowest
-        if not 0 <= index < len(self._votes):
+        index = round(travel / VOTE_STEP) - self.lowest
+        if not 0 <= index < len(self.votes):
             return 0.0
-        return float(self._votes[index] / self._votes.max())
+        return float(self.votes[index] / self.votes.max())
+
+    def goes_on_in(self, later: "Displacement | None") -> bool:
+        """Whether the next scan fits about as well, and so shows the same scene."""
+        if later is None or later.matches < _SAME_SCENE * self.matches:
+            return False
+        return bool(later.votes.max() >= _SAME_SCENE * self.votes.max())
 
 
 class Odometry:
     def __init__(self) -> None:
         self._earlier: Array | None = None
-        self._aside = self._turn = self._votes = 0.0
+        self._last: Displacement | None = None
 
     def forget(self) -> None:
-        self._earlier, self._aside, self._turn = None, 0.0, 0.0
+        self._earlier = self._last = None
 
     def step(self, panorama: Panorama, seconds: float, expected: float) -> Displacement | None:
         """None if nothing matches. At most `seconds` have passed; `expected` is a travel, m."""
         later = np.empty(2 * DIRECTIONS, LANDMARK)
         later = later[: find_landmarks(panorama.uprights, later)]
-        earlier, self._earlier = self._earlier, later
-        aside, turn, self._aside, self._turn = self._aside, self._turn, 0.0, 0.0
-        last_votes, self._votes = self._votes, 0.0
-        if earlier is None:
+        earlier, self._earlier, last = self._earlier, later, self._last
+        self._last = None
+        if earlier is not None:
+            self._last = _Search(earlier, later, seconds, expected).following(last)
+        return self._last
+
+
+class _Search:
+    def __init__(self, earlier: Array, later: Array, seconds: float, expected: float) -> None:
+        self._earlier, self._later = earlier, later
+        self._lowest = floor(_SLOWEST * seconds / VOTE_STEP)
+        self._travels = np.arange(self._lowest, ceil(_FASTEST * seconds / VOTE_STEP)) * VOTE_STEP
+        self._is_expected = np.abs(self._travels - expected) < _NEAR_EXPECTED
+
+    def following(self, last: Displacement | None) -> Displacement | None:
+        aside, turn = (last.shift.imag, last.turn) if last and last.is_scenery else (0.0, 0.0)
+        moved = self._match(self._votes(aside, turn), aside, turn)
+        if last is None:  # it may be in the middle of a turn
+            turned = self._turned(lambda votes: votes) if len(self._later) > _MANY else None
+            return max(filter(None, (moved, turned)), key=lambda each: each.matches, default=None)
+        if last.votes.max() < _VOTES_TO_SEARCH or last.goes_on_in(moved):
+            return moved
+        turned = self._turned(lambda votes: votes[self._is_expected])  # as after a knock
+        return turned if last.goes_on_in(turned) else moved
+
+    def _turned(self, eligible: Callable[[Array], Array]) -> Displacement | None:
+        """Tries each turn, and votes again with the best one refined."""
+        tries = {turn: self._votes(0.0, turn) for turn in _TURNS}
+        turn = max(tries, key=lambda turn: eligible(tries[turn]).max(initial=0))
+        rough = self._match(tries[turn], 0.0, turn)
+        if rough is None:
             return None
-        lowest = floor(_SLOWEST * seconds / VOTE_STEP)
-        size = ceil(_FASTEST * seconds / VOTE_STEP) - lowest
-        votes = vote(earlier, later, aside, turn, lowest, size)
-        travels = (np.arange(size) + lowest) * VOTE_STEP
-        is_expected = np.abs(travels - expected) < _NEAR_EXPECTED
-        if last_votes >= _VOTES_TO_SEARCH and _peak(votes, is_expected) < last_votes / 2:
-            # The LiDAR itself may have turned, as when it is knocked.
-            tries = {t: vote(earlier, later, aside, turn + t, lowest, size) for t in _TURNS}
-            extra = max(tries, key=lambda extra: _peak(tries[extra], is_expected))
-            if _peak(tries[extra], is_expected) >= last_votes / 2:
-                votes, turn = tries[extra], turn + extra
-        best = int(np.where(is_expected, votes * _EXPECTED_BONUS, votes).argmax())
-        shift, turn, covariance, counts = refine(
-            earlier, later, complex(travels[best], aside), turn
-        )
+        return self._match(self._votes(rough.shift.imag, rough.turn), rough.shift.imag, rough.turn)
+
+    def _votes(self, aside: float, turn: float) -> Array:
+        return vote(self._earlier, self._later, aside, turn, self._lowest, len(self._travels))
+
+    def _match(self, votes: Array, aside: float, turn: float) -> Displacement | None:
+        best = int(np.where(self._is_expected, votes * _EXPECTED_BONUS, votes).argmax())
+        start = complex(self._travels[best], aside)
+        shift, turn, covariance, counts = refine(self._earlier, self._later, start, turn)
         if votes[best] < _LEAST_VOTES:
             return None
-        landmarks, left, right, fixtures = counts.tolist()
-        self._votes = float(votes[best])
-        is_broad = votes[best] >= _VOTES_OF_SCENERY
-        if is_broad:
-            self._aside, self._turn = shift.imag, turn
+        left, right, fixtures, matches = counts.tolist()
+        is_broad = bool(votes[best] >= _VOTES_OF_SCENERY)
         return Displacement(
             shift,
             turn,
             sqrt(covariance[0, 0]),
             sqrt(covariance[2, 2]),
-            landmarks,
-            bool(is_broad and fixtures >= _FIXTURES),
-            bool(is_broad and min(left, right) >= _ON_EACH_SIDE),
+            matches,
+            is_broad and fixtures >= _FIXTURES,
+            is_broad and min(left, right) >= _ON_EACH_SIDE,
             votes,
-            lowest,
+            self._lowest,
         )
-
-
-def _peak(votes: Array, among: Array) -> float:
-    return float(votes[among].max(initial=0))

@@ -68,8 +68,8 @@ def refine(
 ) -> tuple[complex, float, Array, Array]:
     """The shift and turn that lay `later` on `earlier`, and their 3x3 covariance.
 
-    Also how many landmarks confirm the forward travel: in all, on the left, on the right, and of
-    those that cannot be traffic.
+    Also how many landmarks confirm the forward travel: on the left, on the right, and among
+    those that cannot be traffic. Last, how many fit in any direction.
     """
     heads, links = _index(earlier)
     confirming, covariance = np.zeros(4), np.zeros((3, 3))
@@ -95,10 +95,10 @@ def refine(
                     for j in range(3):
                         information[i, j] += fit / variance * slopes[i] * slopes[j]
                 forward = fit * normal.real**2 * (abs(normal.real) > _FACING)
-                confirming[0] += forward
-                confirming[1] += forward * (arm.imag > _OWN_LANE)
-                confirming[2] += forward * (arm.imag < -_OWN_LANE)
-                confirming[3] += forward * (known.is_post or abs(arm.imag) > _BEYOND_LANES)
+                confirming[0] += forward * (arm.imag > _OWN_LANE)
+                confirming[1] += forward * (arm.imag < -_OWN_LANE)
+                confirming[2] += forward * (known.is_post or abs(arm.imag) > _BEYOND_LANES)
+                confirming[3] += fit
         covariance = _inverse(information)
         step = (covariance * pull).sum(axis=1)
         shift, turn = shift + complex(step[0], step[1]), turn + step[2]

@@ -36,6 +36,9 @@ __all__ = ["Tracker", "TrackerSettings"]
 
 # No vehicle changes its velocity by more than this, m/s, and this in a second, m/s².
 _JUMP, _HARDEST = 1.0, 12.0
+# Frames that are further apart than this, s, each count more, for a track and against it, or
+# confirming it would take too long. One frame still decides nothing alone.
+_BRISK_PERIOD, _MOST_PACE = 0.12, 1.5
 
 
 class Tracker:
@@ -60,11 +63,13 @@ class Tracker:
         settings, seconds = self._settings, self._advance_clock(objects.stamp)
         tracks, seen = self._tracks, observe(objects.items, self._labels, settings.position_noise)
         evidence.weigh(seen.records, settings.neutral_score)
+        seen.records["weight"] *= min(max(seconds / _BRISK_PERIOD, 1.0), _MOST_PACE)
         self._predict(seconds, ego)
         matches = associate(tracks.records, seen.records, settings.gate)
         self._correct(matches, seen, Sensor.CAMERA in objects.sensors)
         self._background = Background.of(tracks.records, ego)
-        self._tracks = tracks.where(evidence.fade(tracks.records, seconds, settings.memory))
+        missed = min(seconds, _BRISK_PERIOD * _MOST_PACE)
+        self._tracks = tracks.where(evidence.fade(tracks.records, missed, settings.memory))
         if len(matches) < len(seen):
             self._start(seen.where(np.bincount(matches["column"], minlength=len(seen)) == 0))
         return Objects(objects.stamp, self._report(), objects.sensors, ego)
