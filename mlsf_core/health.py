@@ -21,7 +21,7 @@ class LidarHealth:
     status: Status = Status.OK
     cause: str = ""
     range: float | None = None
-    """How far it can see along the driving path, from the bumper, m. None if that was not measured."""
+    """How far it can see along the driving path, from the bumper, m. None if not measured."""
 
 
 @dataclass(frozen=True)

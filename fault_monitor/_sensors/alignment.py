@@ -18,8 +18,8 @@ from mlsf_perception._odometry.panorama import Panorama
 _MOST_YAW, _MOST_TILT, _HYSTERESIS = radians(3), radians(4), 2 / 3
 # The direction of travel is taken over at least this time, s, and this way, m.
 _LEAST_TIME, _LEAST_TRAVEL = 0.25, 1.0
-# Slower than this, the scans' noise hides the direction, m/s.
-_SLOWEST = 1.5
+# At low speed, or through a narrow view, one step's direction is less certain than this, rad.
+_ROUGHEST = radians(2.5)
 # A driver turns in no faster, rad/s².
 _YAW_ACCELERATION = 0.5
 # A knock may also have set it straight. Where no scenery tells, it is believed for this long, s.
@@ -57,7 +57,7 @@ class Alignment:
         """The cause, if it is askew."""
         if moved and moved.is_scenery:
             self._unwitnessed_for = 0.0
-            if moved.shift.real > _SLOWEST * seconds:
+            if moved.aside_deviation < _ROUGHEST * moved.shift.real:
                 self._judge_yaw(moved, ego, seconds)
         elif self._is_only_knocked:
             self._unwitnessed_for += seconds

@@ -13,6 +13,7 @@ from calibration.rig import Vehicle
 from mlsf_core.health import LidarHealth, Status
 from mlsf_core.types import Array, EgoMotion
 from mlsf_perception._odometry.panorama import DIRECTIONS, Panorama, direction_of
+from mlsf_perception.compiled import kernel
 
 # The path is looked along for this far, s, and bends the view by this angle at most.
 _LOOKING_AHEAD, _MOST_BEARING = 1.5, radians(20)
@@ -23,8 +24,10 @@ _SHORT = 8.0
 # The farthest returns count from this many directions, since a sign shows through fog. On a wet
 # road, one car at 70 m has to do.
 _STRAYS, _WET_STRAYS = 12, 3
-# A sector is blank in this share of its directions, and a sweep is whole in this one.
-_BLANK, _WHOLE_SWEEP = 0.85, 0.6
+# A sector is blank if it has a view in less than this share, and a sweep is whole from this one.
+_BLANK, _WHOLE_SWEEP = 0.15, 0.6
+# A coarse LiDAR has one ray for this many directions.
+_COARSEST = 4
 # A view is enclosed if it ends at an upright in this share of the directions.
 _ENCLOSED = 0.75
 # An upright is a surface if the next direction has one within this share of its range.
@@ -42,6 +45,7 @@ class Sight:
         self._history: deque[tuple[float, float, bool]] = deque()
         """The time, the range in any direction, and whether the road was wet."""
         self._time, self._short_until = 0.0, 0.0
+        _surfaces(np.zeros((0, 2, 2)))  # compiles the kernel, or loads it from the cache
 
     def judge(self, panorama: Panorama, ego: EgoMotion, seconds: float) -> LidarHealth:
         self._time += seconds
@@ -55,7 +59,7 @@ class Sight:
         path, wide = _sector(ego, _PATH), _sector(ego, _WIDE)
 
         is_enclosed = np.count_nonzero(is_open) < (1 - _ENCLOSED) * np.count_nonzero(returned)
-        if is_enclosed and _share(upright[path]) > _ENCLOSED:
+        if is_enclosed and _covered(upright[path]) > _ENCLOSED:
             reach = self._max_range
         else:
             strays = _WET_STRAYS if is_wet else _STRAYS
@@ -66,10 +70,10 @@ class Sight:
         is_short = self._time < self._short_until
 
         # A bonnet can hide all that a wet road returns, so then only a wide gap is a blockage.
-        blank = ~returned[wide] if is_wet else (farthest[wide] < _SHORT) & ~upright[wide]
-        has_narrow_gap = not (is_wet or is_short) and _share(returned[path]) < 0.5
-        if has_narrow_gap or _share(blank) > _BLANK:
-            is_partial = _share(returned) < _WHOLE_SWEEP
+        has_view = returned[wide] if is_wet else (farthest[wide] >= _SHORT) | upright[wide]
+        has_narrow_gap = not (is_wet or is_short) and _covered(returned[path]) < 0.5
+        if has_narrow_gap or _covered(has_view) < _BLANK:
+            is_partial = _covered(returned) < _WHOLE_SWEEP
             cause = "nothing ahead: blocked, or part of a sweep" if is_partial else "blocked ahead"
             return LidarHealth(Status.FAILED, cause, 0.0)
         if is_short:  # bright things show further than a dark car would, so the road's range counts
@@ -89,14 +93,15 @@ def _median(ranges: Array) -> float:
     return float(np.sort(ranges)[len(ranges) // 2]) if len(ranges) else inf
 
 
+@kernel
 def _surfaces(uprights: Array) -> Array:
     """In which directions a surface stands. Droplets line up by chance, but not side by side."""
-    places = uprights[:, 0].view(complex).ravel()
-    ranges = np.abs(places)
-    around = np.concatenate([ranges[-2:], ranges, ranges[:2]])
-    found = np.zeros(DIRECTIONS, bool)
-    for start in (0, 1, 3, 4):
-        found |= np.abs(around[start : start + DIRECTIONS] - ranges) < _SURFACE * ranges
+    ranges = np.sqrt(uprights[:, 0, 0] ** 2 + uprights[:, 0, 1] ** 2)
+    found = np.zeros(len(ranges), np.bool_)
+    for direction in range(len(ranges)):
+        for before in (direction - 1, direction - 2):
+            if abs(ranges[before] - ranges[direction]) < _SURFACE * ranges[direction]:
+                found[before] = found[direction] = True
     return found
 
 
@@ -108,5 +113,7 @@ def _sector(ego: EgoMotion, half_angle: float) -> slice:
     return slice(right, left + 1)
 
 
-def _share(flags: Array) -> float:
-    return np.count_nonzero(flags) / len(flags)
+def _covered(flags: Array) -> float:
+    """The share of a sector in which they are set."""
+    blocks = np.logical_or.reduceat(flags, np.arange(0, len(flags), _COARSEST))
+    return np.count_nonzero(blocks) / len(blocks)

@@ -38,6 +38,7 @@ class Displacement:
     turn: float
     shift_deviation: float
     """The standard deviation of the forward travel, m."""
+    aside_deviation: float
     turn_deviation: float
     matches: float
     """How many landmarks fit."""
@@ -127,6 +128,7 @@ class _Search:
             shift,
             turn,
             sqrt(covariance[0, 0]),
+            sqrt(covariance[1, 1]),
             sqrt(covariance[2, 2]),
             matches,
             is_broad and fixtures >= _FIXTURES,

@@ -21,6 +21,11 @@ _BODY_MARGIN = 0.55
 _LEAST_RISE, _MOST_LEAN = 0.15, 0.6
 # Uprights in one direction are two things from this far apart, m.
 _APART = 1.5
+# So many points at a time stay in the first-level cache.
+_BATCH = 1024
+# Of a scan with more points, every second one tells as much.
+_DENSE = 80_000
+_EMPTY = np.uint64(2**64 - 1)
 
 
 class Panorama(NamedTuple):
@@ -40,8 +45,8 @@ class Panorama(NamedTuple):
         side = vehicle.width / 2 + _BODY_MARGIN
         body = [vehicle.rear, vehicle.front, vehicle.centre_y - side, vehicle.centre_y + side]
         floor = np.float32(_LOWEST - rig.lidar.height)
-        cells, squares = _cells(scan.ravel(), np.array(body, np.float32), floor)
-        return cls(*_survey(scan, cells, squares, float(rig.lidar.height)))
+        nearest, reach = _sort(scan, np.array(body, np.float32), floor)
+        return cls(*_survey(scan, nearest, reach, float(rig.lidar.height)))
 
 
 def direction_of(x: float, y: float) -> int:
@@ -50,16 +55,39 @@ def direction_of(x: float, y: float) -> int:
 
 
 @kernel
-def _cells(values: Array, body: Array, floor: np.float32) -> tuple[Array, Array]:
+def _sort(scan: Scan, body: Array, floor: np.float32) -> tuple[Array, Array]:
+    """For each direction and layer, its nearest point and the squared range of its farthest.
+
+    Positive floats sort as their bits do, so one word holds a squared range and its point's index.
+    """
+    nearest = np.full(DIRECTIONS * _LAYERS + 1, _EMPTY, np.uint64)
+    reach = np.zeros(DIRECTIONS * _LAYERS + 1, np.uint32)
+    cells, squares = np.empty(_BATCH, np.uint32), np.empty(_BATCH, np.float32)
+    bits, batch = squares.view(np.uint32), np.zeros((3, _BATCH), np.float32)
+    stride = 2 if len(scan) > _DENSE else 1
+    for start in range(0, len(scan), _BATCH * stride):
+        count = min(_BATCH, (len(scan) - start) // stride)
+        for i in range(count):
+            k = np.uint32(start + i * stride)
+            batch[0, i], batch[1, i], batch[2, i] = scan[k, 0], scan[k, 1], scan[k, 2]
+        _locate(batch, body, floor, cells, squares)
+        for i in range(count):
+            cell = cells[i]
+            word = np.uint64(bits[i]) << np.uint64(32) | np.uint64(start + i * stride)
+            nearest[cell], reach[cell] = min(nearest[cell], word), max(reach[cell], bits[i])
+    return nearest, reach.view(np.float32)
+
+
+@kernel
+def _locate(batch: Array, body: Array, floor: np.float32, cells: Array, squares: Array) -> None:
     """Each point's direction and layer as one index, and its squared range. It is vectorised."""
-    rear, front, right, left = body[0], body[1], body[2], body[3]
-    one, count = np.float32(1), len(values) // 4
-    cells, squares = np.empty(count, np.uint32), np.empty(count, np.float32)
-    for i in range(count):
-        x, y, z = values[4 * i], values[4 * i + 1], values[4 * i + 2]
+    rear, front, right, left, one = body[0], body[1], body[2], body[3], np.float32(1)
+    for i in range(_BATCH):
+        x, y, z = batch[0, i], batch[1, i], batch[2, i]
         squares[i] = square = x * x + y * y
         foreign = (x < rear) | (x > front) | (y < right) | (y > left)
-        usable = foreign & (square > np.float32(_WINDOW**2)) & (square + z * z < np.inf)
+        is_finite = square + z * z < np.float32(np.inf)
+        usable = foreign & (square > np.float32(_WINDOW**2)) & is_finite
         lean = y / (abs(x) + abs(y))
         turn = one + lean if x >= 0 else np.float32(3) - lean
         direction = min(np.floor(turn * np.float32(DIRECTIONS // 4)), np.float32(DIRECTIONS - 1))
@@ -67,30 +95,20 @@ def _cells(values: Array, body: Array, floor: np.float32) -> tuple[Array, Array]
         layer = min(max(layer, np.float32(0)), np.float32(_LAYERS - 1))
         cell = direction * np.float32(_LAYERS) + layer
         cells[i] = np.int32(cell if usable else np.float32(DIRECTIONS * _LAYERS))
-    return cells, squares
 
 
 @kernel
-def _survey(scan: Scan, cells: Array, squares: Array, height: float) -> tuple[Array, Array, Array]:
-    # Positive floats sort as their bits do, so one word holds a range and its point's index.
-    empty, bits = np.uint64(2**64 - 1), squares.view(np.uint32)
-    nearest = np.full(DIRECTIONS * _LAYERS + 1, empty, np.uint64)
-    reach = np.zeros(DIRECTIONS * _LAYERS + 1, np.uint32)
-    for i in range(len(cells)):
-        cell = cells[i]
-        nearest[cell] = min(nearest[cell], np.uint64(bits[i]) << np.uint64(32) | np.uint64(i))
-        reach[cell] = max(reach[cell], bits[i])
-
-    farthest, far_squares = np.zeros(DIRECTIONS), reach.view(np.float32)
-    slope, uprights = np.full(DIRECTIONS, np.nan), np.full((DIRECTIONS, 2, 2), np.nan)
+def _survey(scan: Scan, nearest: Array, reach: Array, height: float) -> tuple[Array, Array, Array]:
+    farthest, slope = np.zeros(DIRECTIONS), np.full(DIRECTIONS, np.nan)
+    uprights = np.full((DIRECTIONS, 2, 2), np.nan)
     for direction in range(DIRECTIONS):
         below, below_z, closest, near, far, square = np.inf, np.inf, np.inf, np.inf, 0.0, 0.0
         for cell in range(direction * _LAYERS, (direction + 1) * _LAYERS):
-            if nearest[cell] == empty:
+            if nearest[cell] == _EMPTY:
                 continue
             k = np.uint32(nearest[cell])
-            x, y, z, distance = scan[k, 0], scan[k, 1], scan[k, 2], np.sqrt(squares[k])
-            square = max(square, far_squares[cell])
+            x, y, z = scan[k, 0], scan[k, 1], scan[k, 2]
+            distance, square = np.sqrt(x * x + y * y), max(square, reach[cell])
             if distance < closest:
                 closest, slope[direction] = distance, (z + height) / distance
             if z - below_z > _LEAST_RISE and abs(distance - below) < _MOST_LEAN * (z - below_z):

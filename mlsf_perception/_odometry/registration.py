@@ -16,7 +16,7 @@ _FACING = 0.5
 # Two landmarks may be one if they are this near across the direction of travel, m, and m/m.
 _ASIDE, _ASIDE_GROWTH = 0.2, 0.004
 # How far the nearest landmark may be in each iteration, m.
-_GATES = (1.0, 0.6, 0.5, 0.5)
+_GATES = (1.0, 0.6, 0.5)
 # A residual of this many standard deviations has a quarter of the weight.
 _ROBUST = 2.0
 # Holds what the landmarks leave open, as along a wall: 1 / variance of x, y and the turn.

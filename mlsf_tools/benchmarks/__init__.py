@@ -1,4 +1,4 @@
 """`mlsf bench`. Each name below is a module here with a `results(workload)` function."""
 
-BENCHMARKS = ("lidar", "ukf", "frame", "scaling", "live", "endurance")
+BENCHMARKS = ("lidar", "ukf", "ego", "frame", "scaling", "live", "endurance")
 USUAL = BENCHMARKS[:-1]

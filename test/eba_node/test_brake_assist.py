@@ -296,3 +296,24 @@ def test_the_drawn_path_starts_at_the_bumper_grows_with_speed_and_bends(assist, 
 def test_the_papers_rule(rig, item, level):
     settings = BrakeSettings(**read_yaml(resource("config/paper.yaml"))["eba"])
     assert BrakeAssist(rig.vehicle, rig.lidar, settings).judge(frame(0, [item])).level == level
+
+
+def test_each_objection_is_named(rig):
+    def reason(frames):
+        assist = BrakeAssist(rig.vehicle, rig.lidar, BrakeSettings())
+        return [assist.judge(each) for each in frames][-1].reason.removeprefix("dismissed ")
+
+    braking = [frame(n, [car(30)], 14 - 0.45 * n) for n in range(4)]
+    steering = [frame(n, [car(30)], yaw_rate=rate) for n, rate in enumerate([0.1, 0, 0, 0])]
+    assert reason(braking) == "car ahead: the driver is braking already"
+    assert reason(steering) == "car ahead: the driver is steering round it"
+    assert reason([frame(0, [car(15)])]) == "car ahead: not confirmed yet"
+
+
+def test_a_camera_alone_warns_of_what_comes_on_and_brakes_for_where_it_is(rig):
+    def level(gap):
+        assist = BrakeAssist(rig.vehicle, rig.lidar, BrakeSettings())
+        oncoming = car(gap, velocity=(-14, 0), sensors=CAMERA)
+        return settle(assist, [oncoming], sensors=CAMERA).level
+
+    assert (level(30), level(17)) == (WARN, BRAKE)

@@ -101,3 +101,8 @@ def test_the_end_of_a_recording_releases_what_still_waits():
     synchroniser = Synchroniser(["scan"], ["ego"], SyncSettings())
     assert run([("scan", 0, 0)], synchroniser) == []
     assert [bundle.messages for bundle in synchroniser.flush()] == [{"scan": 0}]
+
+
+def test_a_slow_stream_does_not_delay_the_frames_between_its_messages():
+    events = punctual(ego=range(0, 1001, 200), scan=range(0, 1101, 100))
+    assert run(events, Synchroniser(["scan"], ["ego"], SyncSettings()))[-1] == {"scan": 1100}

@@ -70,6 +70,12 @@ def test_every_stage_and_its_scaling_are_reported(mlsf, tmp_path):
     assert points["10 times"]["peak_mb"] > points["as recorded"]["peak_mb"] > 1
 
 
+def test_the_speed_from_the_scans_is_scored(mlsf, clip, tmp_path):
+    assert mlsf("bench", clip, "--only=ego", "--frames=4", "--out", tmp_path / "b.json").status == 0
+    ours = json.loads((tmp_path / "b.json").read_text())["comparisons"][0]["timings"][0]
+    assert ours["more"]["within 0.3 m/s, %"] == 75  # the first scan has none before it
+
+
 def run_lidar(tmp_path):
     path = tmp_path / "new" / "bench.json"
     with pytest.raises(SystemExit, match="0"):

@@ -180,6 +180,9 @@ class Drivers:
             if message.topic not in self.silent:
                 self._publishers[message.topic].publish(message.data)
 
+    def blind(self):
+        self._frame = replace(self._frame, scan=self._frame.scan[:0])
+
     def _noisy(self, pixels):
         """An image that repeated exactly would be diagnosed as frozen."""
         return cv2.add(pixels, self._rng.integers(0, 2, pixels.shape, np.uint8))

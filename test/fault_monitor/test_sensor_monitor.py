@@ -1,0 +1,259 @@
+"""The LiDAR's and the ego motion's health, on ray-cast streets and on the real clip."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from fault_monitor.sensor_monitor import SensorMonitor, SensorMonitorSettings
+from mlsf_core.health import SCENERY, Status
+from mlsf_core.types import CAR, SECOND, EgoMotion, Frame
+from mlsf_tools.faults.injection import Injector, parse_injections
+from mlsf_tools.recordings.kitti_drive import KittiDrive
+from mlsf_tools.simulator.lidar import SimulatedLidar
+from mlsf_tools.simulator.world import SIZES, WALL, Actor, Scene
+
+LIDAR = SimulatedLidar(1.73)
+START = 100 * SECOND
+LORRY = (10.0, 2.5, 3.5)
+ROADSIDE = (
+    *(Actor(WALL, (x + x % 5, y), (9, 6, 6)) for x in range(-30, 130, 23) for y in (-15, 14)),
+    *(Actor(WALL, (x + x % 3, y), (0.3, 0.3, 4)) for x in range(-20, 120, 13) for y in (-7, 8)),
+)
+
+
+def drive(actors, speed, yaw_rate=0.0, count=8, period=0.1):
+    """`actors` gives those of a moment. The LiDAR sits over the rear axle."""
+    frames = []
+    for number in range(count):
+        time = number * period
+        turn = yaw_rate * time
+        place = speed * time * np.sinc(turn / 2 / np.pi) * np.exp(0.5j * turn)
+        scene = Scene(tuple(actors(time)), (place.real, place.imag), turn)
+        scan = LIDAR(scene, np.random.default_rng(number))
+        ego = EgoMotion((speed, 0.0), yaw_rate)
+        frames.append(Frame(number, START + round(time * SECOND), scan, ego=ego))
+    return frames
+
+
+@cache
+def street():
+    return drive(lambda _: ROADSIDE, 12.0, 0.02, count=34)
+
+
+def judged(rig, frames, faults=""):
+    monitor = SensorMonitor(rig, SensorMonitorSettings(), 85.0)
+    for injection in parse_injections(faults, rig):
+        frames = map(Injector(injection), frames)
+    return [monitor.update(frame.stamp, frame.scan, frame.ego) for frame in frames]
+
+
+def causes(healths):
+    return {sensor.cause for health in healths for sensor in health.sensors.values()} - {""}
+
+
+def with_scans(frames, change):
+    return [replace(frame, scan=change(frame.scan, frame.number)) for frame in frames]
+
+
+def ranges(scan):
+    return np.hypot(scan[:, 0], scan[:, 1])
+
+
+def bearings(scan):
+    return np.degrees(np.arctan2(scan[:, 1], scan[:, 0]))
+
+
+@pytest.mark.parametrize("first", [0, 6], ids=["from the start", "from mid-run"])
+@pytest.mark.parametrize(
+    ("fault", "status", "cause"),
+    [
+        ("lidar:frozen", Status.FAILED, "frozen"),
+        ("lidar:empty", Status.FAILED, "no returns"),
+        ("lidar:no_returns", Status.FAILED, "no returns"),
+        ("lidar:missing", Status.FAILED, "no scan"),
+        ("lidar:blocked", Status.FAILED, "blocked ahead"),
+        ("lidar:blocked=15", Status.FAILED, "blocked ahead"),
+        ("lidar:blocked=180", Status.FAILED, "part of a sweep"),
+        ("lidar:fog", Status.DEGRADED, "fog"),
+        ("lidar:fog=35", Status.DEGRADED, "fog"),
+        ("lidar:askew", Status.FAILED, "turned by 5"),
+        ("lidar:askew=-8", Status.FAILED, "turned by -8"),
+        ("lidar:tilted", Status.FAILED, "tilted by 5"),
+        ("ego:zero", Status.DEGRADED, "reads zero"),
+        ("ego:reversed", Status.DEGRADED, "wrong sign"),
+        ("ego:scaled=3.6", Status.DEGRADED, "reads 43.2 m/s"),
+        ("ego:scaled=0.8", Status.DEGRADED, "reads 9.6 m/s"),
+        ("ego:world_axes=20", Status.DEGRADED, "world axes"),
+        ("ego:gyro_offset=0.05", Status.DEGRADED, "yaw rate reads 0.07"),
+        ("ego:gyro_degrees", Status.DEGRADED, "deg/s"),
+        ("ego:missing", Status.DEGRADED, "no odometer"),
+    ],
+)
+def test_a_fault_is_named_in_half_a_second_and_cleared_in_two(rig, fault, status, cause, first):
+    name, last = fault.partition(":")[0], 13
+    healths = judged(rig, street(), f"{fault}@{first}-{last}")
+    for health in healths[first + 5 : last + 1]:
+        assert health.sensors[name].status is status
+        assert cause in health.sensors[name].cause
+    assert not causes([*healths[:first], healths[last + 20]])
+    innocent = "ego" if name == "lidar" else "lidar"
+    assert {health.sensors[innocent].status for health in healths} == {Status.OK}
+    for health in healths[1:]:
+        assert health.ego.motion.velocity[0] == pytest.approx(12, abs=0.3)
+        assert health.ego.motion.yaw_rate == pytest.approx(0.02, abs=0.015)
+
+
+def test_fog_gives_the_range_from_the_bumper(rig):
+    lidar = judged(rig, street()[:3], "lidar:fog=20")[-1].lidar
+    assert 12 < lidar.range < 20 - rig.vehicle.front
+
+
+def test_a_frozen_scan_that_is_shuffled_anew_is_no_standstill(rig):
+    scan = street()[0].scan
+    shuffled = with_scans(street()[:6], lambda _, n: np.random.default_rng(n).permutation(scan))
+    health = judged(rig, shuffled)[-1]
+    assert (health.lidar.cause, health.ego.motion.velocity) == ("frozen", (12.0, 0.0))
+
+
+@pytest.mark.parametrize("ego", [EgoMotion((0.0, 0.0)), EgoMotion()], ids=["standing", "unknown"])
+def test_a_still_scan_of_a_still_scene_is_not_frozen(rig, ego):
+    frames = [replace(frame, scan=street()[0].scan, ego=ego) for frame in street()[:6]]
+    assert {health.lidar.status for health in judged(rig, frames)} == {Status.OK}
+
+
+VIEWS = {
+    "a wet road": lambda scan, _: scan[(scan[:, 2] > -1.6) | (ranges(scan) < 6)],
+    "a crest": lambda scan, _: scan[(scan[:, 2] > -0.5) | (scan[:, 0] < 12)],
+    "75 degrees of view": lambda scan, _: scan[np.abs(bearings(scan)) < 37.5],
+    "a wandering gap": lambda scan, n: scan[(bearings(scan) - 30 - 37 * n) % 360 > 15],
+    "a ray every degree": lambda scan, _: scan[(bearings(scan) + 0.05) % 1.08 < 0.1],
+    "doubled returns": lambda scan, _: scan.repeat(2, axis=0),
+}
+
+
+@pytest.mark.parametrize("view", VIEWS)
+def test_a_healthy_lidar_with_a_limited_view_is_not_blind(rig, view):
+    assert not causes(judged(rig, with_scans(street()[:8], VIEWS[view])))
+
+
+@pytest.mark.parametrize(
+    "actors",
+    [
+        pytest.param([Actor(CAR, (6.5, 0), SIZES[CAR])], id="a car at the bumper"),
+        pytest.param([Actor(WALL, (6, 0), (0.3, 40, 5))], id="a wall"),
+        pytest.param(
+            [
+                *(Actor(WALL, (x, 0), (0.3, 20, 4)) for x in (-12, 9)),
+                *(Actor(WALL, (0, y), (30, 0.3, 4)) for y in (-5, 5)),
+            ],
+            id="a garage",
+        ),
+    ],
+)
+def test_a_view_that_ends_at_something_is_not_short(rig, actors):
+    healths = judged(rig, drive(lambda _: actors, 1.5))
+    assert not causes(healths)
+    assert healths[-1].lidar.range > 50
+
+
+def test_a_wet_road_keeps_the_range_that_its_only_car_has_shown(rig):
+    frames = drive(lambda _: [Actor(CAR, (62, 0), SIZES[CAR])], 14.0, count=25)
+    assert not causes(judged(rig, with_scans(frames, VIEWS["a wet road"])))
+
+
+def column(lane, size, travel):
+    return [Actor(CAR if size[2] < 2 else WALL, (x * (size[0] + 2) + travel, lane), size)
+            for x in range(-3, 4)]  # fmt: skip
+
+
+TRAFFIC = {
+    "nothing": (14.0, lambda t: []),
+    "an oncoming car": (14.0, lambda t: [Actor(CAR, (50 - 14 * t, 3.5), SIZES[CAR])]),
+    "a slower car": (14.0, lambda t: [Actor(CAR, (25 + 6 * t, 0), SIZES[CAR])]),
+    "a convoy": (14.0, lambda t: [a for y in (-3.5, 3.5) for a in column(y, SIZES[CAR], 14 * t)]),
+    "queues move off": (
+        0.0,
+        lambda t: [a for y in (-3.5, 3.5, 7) for a in column(y, SIZES[CAR], 1.2 * t * t)],
+    ),
+    "lorries move off": (0.0, lambda t: [a for y in (-4, 4) for a in column(y, LORRY, t * t)]),
+    "an oncoming queue moves off": (
+        0.0,
+        lambda t: [a for y in (3.5, 7) for a in column(y, SIZES[CAR], -1.2 * t * t)],
+    ),
+}
+
+
+@pytest.mark.parametrize("roadside", [(), ROADSIDE], ids=["no scenery", "scenery"])
+@pytest.mark.parametrize("traffic", TRAFFIC)
+def test_traffic_does_not_condemn_a_good_odometer(rig, traffic, roadside):
+    speed, actors = TRAFFIC[traffic]
+    frames = drive(lambda time: [*roadside, *actors(time)], speed, count=20)
+    healths = judged(rig, frames)
+    assert not causes(healths)
+    assert [health.ego.motion for health in healths] == [frame.ego for frame in frames]
+
+
+def test_without_scenery_a_jump_is_distrusted_and_a_steady_speed_is_in_doubt(rig):
+    frames = drive(TRAFFIC["a slower car"][1], 14.0, count=26)
+    healths = judged(rig, frames, "ego:zero@4-12")
+    assert healths[3].ego.speed_in_doubt
+    assert healths[4].ego.motion.velocity[0] == 14
+    assert (healths[12].ego.status, healths[12].ego.motion.velocity) == (Status.FAILED, None)
+    assert not causes(healths[-1:])
+
+
+@pytest.mark.parametrize("fault", ["ego:zero@5-5", "ego:sparse=2", "ego:sparse=4"])
+def test_the_last_good_sample_bridges_a_gap_without_any_scan(rig, fault):
+    healths = judged(rig, street()[:12], f"lidar:missing,{fault}")
+    assert {health.ego.motion.velocity[0] for health in healths} == {12.0}
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_scenery_gives_the_motion_at_any_speed_and_rate(rig, seed):
+    rng = np.random.default_rng(seed)
+    speed, yaw_rate = rng.uniform(2, 25), rng.uniform(-0.2, 0.2)
+    frames = drive(lambda _: ROADSIDE, speed, yaw_rate, 5, (0.05, 0.1, 0.2, 0.3)[seed % 4])
+    motion = judged(rig, frames, "ego:missing")[-1].ego.motion
+    assert motion.source == SCENERY
+    assert motion.velocity[0] == pytest.approx(speed, abs=0.3)
+    assert motion.yaw_rate == pytest.approx(yaw_rate, abs=0.02)
+
+
+def test_on_a_real_drive_the_scenery_agrees_with_the_withheld_odometer(rig, clip):
+    frames = list(KittiDrive(clip).frames([]))
+    assert not causes(judged(rig, frames))
+    for frame, health in list(zip(frames, judged(rig, frames, "ego:missing"), strict=True))[1:]:
+        assert health.ego.motion.velocity[0] == pytest.approx(frame.ego.velocity[0], abs=0.3)
+
+
+def steps(healths):
+    return np.diff([health.time for health in healths]) / SECOND
+
+
+@pytest.mark.parametrize("scans", ["", "lidar:missing,"], ids=["by the scans", "by the stamps"])
+def test_jitter_is_taken_out_of_the_stamps(rig, scans):
+    healths = judged(rig, street(), f"{scans}clock:jitter")
+    assert steps(healths)[8:] == pytest.approx(0.1, abs=0.01)
+    assert {health.ego.status for health in healths} == {Status.OK}
+
+
+@pytest.mark.parametrize("step", [-60, -1, -0.3, 0.5, 1, 3600])
+def test_time_runs_on_over_a_clock_step(rig, step):
+    assert steps(judged(rig, street()[:14], f"clock:step={step}@10-99")) == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize(
+    "numbers",
+    [
+        pytest.param([0, 1, 2, 3, 5, 6, 9, 10], id="lost frames"),
+        pytest.param([0, 1, 2, 3, 14, 15], id="a second without frames"),
+        pytest.param([0, 3, 6, 9, 10, 11, 12, 13], id="a new rate"),
+        pytest.param([0, 1, 2, 3, 4, 5, 6, 0, 1], id="a loop"),
+    ],
+)
+def test_true_stamps_are_left_alone(rig, numbers):
+    healths = judged(rig, [street()[number] for number in numbers])
+    assert {health.clock_correction for health in healths} == {0}
+    assert not causes(healths)
