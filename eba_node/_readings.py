@@ -15,6 +15,8 @@ from mlsf_core.types import EgoMotion, Object3D, Objects, Sensor
 _MOVING = 1.0
 # Less than this bends the path by under a hand's width where BRAKE comes, rad/s.
 _TURNING = 0.01
+# A driver seldom changes the yaw rate by this much from one frame to the next, rad/s.
+_ABRUPT = 0.04
 
 
 class Reading(NamedTuple):
@@ -22,8 +24,8 @@ class Reading(NamedTuple):
     trusts_gyro: bool = True
 
 
-def readings(tracks: Objects, health: EgoHealth | None) -> Iterator[Reading]:
-    """The first is as reported."""
+def readings(tracks: Objects, health: EgoHealth | None, turned_in: float) -> Iterator[Reading]:
+    """The first is as reported. `turned_in` is the yaw rate's largest recent step."""
     yield Reading(tracks)
     if tracks.ego.velocity is None:
         return
@@ -33,18 +35,28 @@ def readings(tracks: Objects, health: EgoHealth | None) -> Iterator[Reading]:
     if health is None:
         return
     (forward, left), yaw_rate = tracks.ego.velocity, tracks.ego.yaw_rate
-    moving = [item for item in tracks.items if abs(item.velocity[0]) > _MOVING]
-    for item in moving if health.speed_in_doubt else ():
+    driving = [item for item in tracks.items if abs(item.velocity[0]) > _MOVING]
+    for item in driving if health.speed_in_doubt else ():
         ego = EgoMotion((forward - item.velocity[0], left), yaw_rate)
         yield Reading(replace(tracks, items=(_halted(item),), ego=ego))
+    if health.turn_in_doubt and abs(turned_in) > _ABRUPT:
+        # The tracks take a while to show a new offset, so each stage of that is tried.
+        for shown in (0.0, 0.5):
+            yield _unturned(tracks, turned_in, shown)
     if health.turn_in_doubt and abs(yaw_rate) > _TURNING:
-        unturned = tuple(
-            item.but(velocity=(vx + yaw_rate * y, vy - yaw_rate * x))
-            for item in tracks.items
-            for (x, y, _), (vx, vy) in [(item.position, item.velocity)]
-            if vx >= -_MOVING  # oncoming traffic would seem to cut every bend
-        )
-        yield Reading(replace(tracks, items=unturned, ego=EgoMotion((forward, 0.0))), False)
+        yield _unturned(tracks, yaw_rate, 1.0)
+
+
+def _unturned(tracks: Objects, offset: float, shown: float) -> Reading:
+    """Without the gyro's `offset`, of which the tracks' velocities hold the share `shown`."""
+    items = tuple(
+        item.but(velocity=(vx + shown * offset * y, vy - shown * offset * x))
+        for item in tracks.items
+        for (x, y, _), (vx, vy) in [(item.position, item.velocity)]
+        if vx >= -_MOVING  # oncoming traffic would seem to cut every bend
+    )
+    ego = EgoMotion(tracks.ego.velocity, tracks.ego.yaw_rate - offset)
+    return Reading(replace(tracks, items=items, ego=ego), trusts_gyro=False)
 
 
 def _halted(item: Object3D) -> Object3D:

@@ -1,34 +1,30 @@
-"""Without odometry, the way the roadside streams past still tells how the road bends."""
+"""Tracks that come without scans or odometry still show the road's bend, as it streams past."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from mlsf_core.types import EgoMotion, Objects
+from mlsf_perception.tracking.background import Background
 
-# So many tracks that move as one are the roadside.
-_QUORUM = 12
-# They move as one within this speed, m/s.
-_AGREEMENT = 0.5
-# A turn hardly moves what is nearer than this, m.
-_LEVER = 5.0
 # What passes more slowly may be the traffic all around, and the vehicle not slow at all, m/s.
 _MIN_SPEED = 2.0
+# These tracks have settled, so their turn needs no holding back, m.
+_LEVER = 1e-3
 
 
 def against_scenery(tracks: Objects) -> Objects:
     """Tracks with relative velocities become tracks over the ground, where the scenery allows."""
-    if tracks.ego.velocity is not None or len(tracks.items) < _QUORUM:
+    if tracks.ego.velocity is not None or not tracks.items:
         return tracks
-    x, y, vx, vy = np.array([(*item.position[:2], *item.velocity) for item in tracks.items]).T
-    far = np.abs(x) > _LEVER
+    positions = np.array([complex(*item.position[:2]) for item in tracks.items])
+    velocities = np.array([complex(*item.velocity) for item in tracks.items])
+    scenery = Background.fitted(positions, velocities, _LEVER)
+    speed = -scenery.velocity.real
+    if not scenery.certain or speed < _MIN_SPEED:
+        return tracks
+    own = zip(tracks.items, (velocities - scenery.flow(positions)).tolist(), strict=True)
+    items = tuple(item.but(velocity=(velocity.real, velocity.imag)) for item, velocity in own)
     # The tracker has taken out whatever a gyro reported, so this is the rest of the turn.
-    turn_rate = float(np.median(-vy[far] / x[far])) if far.any() else 0.0
-    speed = float(np.median(turn_rate * y - vx))
-    vx, vy = vx + speed - turn_rate * y, vy + turn_rate * x
-    if speed < _MIN_SPEED or np.count_nonzero(np.hypot(vx, vy) < _AGREEMENT) < _QUORUM:
-        return tracks
-    velocities = zip(vx.tolist(), vy.tolist(), strict=True)
-    items = (item.but(velocity=v) for item, v in zip(tracks.items, velocities, strict=True))
-    ego = EgoMotion((speed, 0.0), tracks.ego.yaw_rate + turn_rate)
-    return replace(tracks, items=tuple(items), ego=ego)
+    ego = EgoMotion((speed, 0.0), tracks.ego.yaw_rate - scenery.turn_rate)
+    return replace(tracks, items=items, ego=ego)

@@ -91,7 +91,9 @@ class SensorMonitor:
         sight = self._sight.judge(panorama, self._ego.motion, seconds)
         witness = moved if sight.status is Status.OK else None
         rates = (self._ego.motion.yaw_rate, reported.yaw_rate)
-        if witness and last and self._alignment.is_knock(witness, rates, seconds):
+        # A car that turns off swings round too.
+        stands = all(each and self._ego.finds_standing(each, seconds) for each in (last, witness))
+        if witness and stands and self._alignment.is_knock(witness, rates, seconds):
             moved = witness = None
         is_still = is_repeat or self._stands_still(witness, reported, seconds)
         self._is_frozen = is_still and (self._is_frozen or self._is_moving(reported))

@@ -11,7 +11,7 @@ from mlsf_core.types import EgoMotion
 from mlsf_perception._odometry.odometry import Displacement
 
 _SPEED = Limits(absolute=0.5, relative=0.05, usual_change=10.0, largest_change=12.0)
-_YAW_RATE = Limits(absolute=0.02, relative=0.1, usual_change=0.4, largest_change=0.7)
+_YAW_RATE = Limits(absolute=0.02, relative=0.1, usual_change=0.4, largest_change=4.0)
 # No road vehicle turns faster, rad/s, or corners harder, m/s².
 _FASTEST_TURN, _HARDEST_CORNERING = 2.0, 15.0
 # With this share of the winning votes, the odometer fits the scenery, and the rest is traffic.
@@ -99,6 +99,12 @@ class EgoMonitor:
             has_scan and not self._speed.is_confirmed,
             has_scan and not self._turn.is_confirmed,
         )
+
+    def finds_standing(self, moved: Displacement, seconds: float) -> bool:
+        """Whether what the scans matched stands still, by this estimate."""
+        if moved.is_scenery or self.speed is None:
+            return moved.is_scenery
+        return abs(moved.shift.real / seconds - self.speed) < 2 * _SPEED.absolute
 
     def _sightings(
         self, speed: float | None, moved: Displacement | None, seconds: float

@@ -1,4 +1,7 @@
-"""The velocity that a standing object appears to have: zero, unless odometry is missing."""
+"""The velocity that a standing object appears to have: zero, unless the ego speed is unknown.
+
+The sensor monitor measures that speed in the scans, so this serves object lists that come without.
+"""
 
 from dataclasses import dataclass
 
@@ -36,14 +39,18 @@ class Background:
         states = tracks["mean"][(tracks["hits"] >= _SETTLED_HITS) & (tracks["unseen"] == 0)]
         if not len(states):
             return cls(certain=False)
-        position, velocity = as_complex(states), as_complex(states[:, VELOCITY])
-        fit = cls(complex(*np.median(states[:, VELOCITY], axis=0)))
+        return cls.fitted(as_complex(states), as_complex(states[:, VELOCITY]))
+
+    @classmethod
+    def fitted(cls, position: Array, velocity: Array, lever: float = _LEVER) -> "Background":
+        """The motion that most of these objects share."""
+        fit = cls(complex(np.median(velocity.real), np.median(velocity.imag)))
         for _ in range(_REFINEMENTS):
             weight = (1 + np.abs((velocity - fit.flow(position)) / _AGREEMENT) ** 2) ** -2
             centre, drift = np.array([position, velocity]) @ weight / weight.sum()
             arm = position - centre
             moment = weight @ (arm.conj() * (velocity - drift)).imag
-            turn_rate = moment / (weight @ np.abs(arm) ** 2 + _LEVER**2)
+            turn_rate = moment / (weight @ np.abs(arm) ** 2 + lever**2)
             fit = cls(drift - 1j * turn_rate * centre, turn_rate)
         agreeing = np.count_nonzero(np.abs(velocity - fit.flow(position)) < _AGREEMENT)
         return cls(complex(fit.velocity), float(fit.turn_rate), bool(agreeing >= _QUORUM))

@@ -19,7 +19,7 @@ from mlsf_tools.recordings.kitti_drive import KittiDrive
 from mlsf_tools.recordings.sources import open_source
 from mlsf_tools.scenarios.planting import planted
 from mlsf_tools.scenarios.proving_ground import ProvingGround, Variant
-from mlsf_tools.scenarios.scenario import Run, read_scenarios
+from mlsf_tools.scenarios.scenario import Run, read_scenarios, runs_of
 from mlsf_tools.simulator.lidar import SimulatedLidar
 from mlsf_tools.simulator.world import SIZES, WALL, Actor, Scene
 
@@ -270,6 +270,7 @@ def ground(rig):
         ("ccrs", 50, {"faults": "lidar:frozen@10-99"}),
         ("ccrs", 50, {"faults": "ego:zero"}),
         ("cpna", 50, {"faults": "ego:gyro_offset@5-99", "roadside": True}),
+        ("ccrs", 50, {"faults": "ego:gyro_offset@17-99"}),
         ("ccrs", 80, {"rate": 3.3, "delay": 0.3}),
     ],
 )
@@ -278,6 +279,13 @@ def test_a_scenario_ends_without_contact(ground, name, speed, changes):
     run = Run(name, scenario, next(iter(scenario.cases)), speed, 0)
     outcomes = ground.drive(run, [Variant(topology, "prediction") for topology in BOTH])
     assert [outcome.impact_speed for outcome in outcomes.values()] == [None, None]
+
+
+@pytest.mark.parametrize("name", ["quiet_bend_parked", "quiet_turning_off"])
+def test_a_true_turn_on_a_bare_road_is_no_fault(ground, name):
+    (run,) = runs_of(read_scenarios([name]), seeds=1)
+    (outcome,) = ground.drive(run, [Variant(Topology.OCSF, "prediction")]).values()
+    assert (outcome.diagnosis, outcome.brake_time) == ("", None)
 
 
 def test_a_scenarios_report_says_when_a_fault_was_flagged(mlsf, tmp_path):

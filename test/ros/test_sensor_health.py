@@ -23,13 +23,13 @@ def test_health_crosses_a_link_unchanged(lidar, velocity):
 
 @pytest.mark.parametrize("topology", ["ocsf", "odsf"])
 def test_injected_faults_are_diagnosed_live_as_in_a_replay(
-    graph, clip, patient_config, assert_as_replayed, tmp_path, topology
+    graph, clip_bag, patient_config, assert_as_replayed, tmp_path, topology
 ):
     faults = "ego:zero@2-4,lidar:frozen@6-7,lidar:fog@9-11"
     alerts, tracks, health = (graph.record(t) for t in ("alert", "tracks", "sensor_health"))
-    graph.play(clip, topology, faults, config=patient_config)
+    graph.play(clip_bag, topology, faults, config=patient_config, rig=clip_bag / "rig.yaml")
 
-    assert_as_replayed(alerts, tracks, clip, "--topology", topology, "--faults", faults)
+    assert_as_replayed(alerts, tracks, clip_bag, "--topology", topology, "--faults", faults)
     lines = (tmp_path / "replay" / "frames.jsonl").read_text().splitlines()
     graph.wait_for(lambda: len(health) >= len(lines))
     for live, line in zip(health, lines, strict=True):
@@ -79,6 +79,6 @@ def test_old_data_is_neither_safe_nor_valid_for_long(graph):
         lambda: alerts and alerts[-1].level == Level.SAFE, lambda: publish(time.time_ns())
     )
     assert alerts[-1].valid_for.sec >= 1
-    crawling = iter(range(publish(time.time_ns()) + 1, 2**63, SECOND // 1000))
+    crawling = iter(range(publish(time.time_ns()) + 1, 2**63))
     graph.wait_for(lambda: "s old" in alerts[-1].reason, lambda: publish(next(crawling)))
     assert (alerts[-1].level, alerts[-1].valid_for.sec) == (Level.UNAVAILABLE, 0)
