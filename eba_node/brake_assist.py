@@ -34,6 +34,8 @@ _HARDEST_BRAKING = 12.0
 _PERIODS, _USUAL_PERIOD = 5, 0.1
 # A longer gap between frames is a break, and no period, s.
 _LONGEST_PERIOD = 1.0
+# A frame that is later still no longer tells where things are, and must not brake for them all, s.
+_MOST_LATENESS = 0.5
 
 _Judged = tuple[Threat, Level, str]
 """A threat, the level that it gets, and why that is not the level that it calls for."""
@@ -61,7 +63,7 @@ class BrakeAssist:
         now = stamp + (health.clock_correction if health else 0)
         lidar, ego = (health.lidar, health.ego) if health else (None, None)
         is_continuous = self._advance(now)
-        timing = Timing(self.period, max(age - settings.usual_age, 0.0))
+        timing = Timing(self.period, min(max(age - settings.usual_age, 0.0), _MOST_LATENESS))
         coverage = Coverage.of(tracks, lidar, self._vehicle, settings)
         if not tracks.sensors:
             alert = self._blind(now)

@@ -68,7 +68,6 @@ class SensorMonitor:
     def update(self, stamp: Stamp, scan: Scan | None, reported: EgoMotion) -> SensorHealth:
         """`scan` is in the vehicle's axes, and not de-skewed."""
         if scan is None or not self._settings.checks:
-            self._odometry.forget()
             _, seconds = self._advance(stamp, None, reported)
             lidar = LidarHealth(Status.FAILED, NO_SCAN, 0.0) if scan is None else LidarHealth()
             ego = self._ego.update(reported, None, seconds, None)
@@ -81,40 +80,50 @@ class SensorMonitor:
         self, stamp: Stamp, scan: Scan, reported: EgoMotion
     ) -> tuple[LidarHealth, EgoHealth]:
         panorama, is_repeat = Panorama.of(scan, self._rig), self._is_repeat(scan)
-        last = self._last_move
-        is_stale = is_repeat and self._is_moving(reported)
-        if is_stale:
-            self._odometry.forget()
+        last, is_stale = self._last_move, is_repeat and self._is_moving(reported)
         moved, seconds = self._advance(stamp, None if is_stale else panorama, reported)
+        sight = self._sight.judge(panorama, self._ego.motion, seconds)
+        is_clear = sight.status is Status.OK
         if last and not last.goes_on_in(moved):
             moved = None
-        sight = self._sight.judge(panorama, self._ego.motion, seconds)
-        witness = moved if sight.status is Status.OK else None
-        rates = (self._ego.motion.yaw_rate, reported.yaw_rate)
-        # A car that turns off swings round too.
-        stands = all(each and self._ego.finds_standing(each, seconds) for each in (last, witness))
-        if witness and stands and self._alignment.is_knock(witness, rates, seconds):
-            moved = witness = None
+        if is_clear and self._is_knock(last, moved, reported, seconds):
+            moved = None
+        witness = moved if is_clear else None
+
         is_still = is_repeat or self._stands_still(witness, reported, seconds)
         self._is_frozen = is_still and (self._is_frozen or self._is_moving(reported))
         if self._is_frozen:
-            self._last_move, self._scenery_speed, moved = None, None, None
-        cause = (
-            "frozen"
-            if self._is_frozen
-            else self._alignment.judge(panorama, witness, reported, seconds)
-        )
-        ego = self._ego.update(reported, moved, seconds, None if self._is_frozen else sight)
+            self._last_move = self._scenery_speed = None
+            cause, ego = "frozen", self._ego.update(reported, None, seconds, None)
+        else:
+            cause = self._alignment.judge(panorama, witness, reported, seconds)
+            ego = self._ego.update(reported, moved, seconds, sight)
         if cause and sight.status is not Status.FAILED:
             return LidarHealth(Status.FAILED, cause, 0.0), ego
         return sight, ego
+
+    def _is_knock(
+        self,
+        last: Displacement | None,
+        moved: Displacement | None,
+        reported: EgoMotion,
+        seconds: float,
+    ) -> bool:
+        """Only what stands can show one, since a car that turns off swings round too."""
+        if last is None or moved is None:
+            return False
+        stands = all(self._ego.finds_standing(each, seconds) for each in (last, moved))
+        rates = (self._ego.motion.yaw_rate, reported.yaw_rate)
+        return stands and self._alignment.is_knock(moved, rates, seconds)
 
     def _advance(
         self, stamp: Stamp, panorama: Panorama | None, reported: EgoMotion
     ) -> tuple[Displacement | None, float]:
         """The move since the last frame, and the seconds that it took."""
         cadence, speed, moved = self._cadence, self._expected_speed(reported), None
-        if panorama is not None:
+        if panorama is None:
+            self._odometry.forget()
+        else:
             gap = cadence.gap(stamp)
             longest = min(max(gap if gap <= _LONGEST_GAP else 0, 2 * cadence.period), _LONGEST_GAP)
             moved = self._odometry.step(panorama, longest, speed * cadence.period)

@@ -73,9 +73,9 @@ class Alignment:
         moves.append((seconds, forward, swings[0] - slip, swings[1] - slip))
         while len(moves) > 1 and _is_enough(list(moves)[1:]):
             moves.popleft()
-        if not _is_enough(moves):
-            return
         _, travel, *bounds = map(sum, zip(*moves, strict=True))
+        if travel < _LEAST_TRAVEL:  # at the start that has to do, or a false BRAKE comes first
+            return
         least, most = (atan2(bound, travel) for bound in bounds)
         if least > _MOST_YAW or most < -_MOST_YAW:
             self._knocked, self._is_only_knocked = (least + most) / 2, False

@@ -39,6 +39,8 @@ _JUMP, _HARDEST = 1.0, 12.0
 # Frames that are further apart than this, s, each count more, for a track and against it, or
 # confirming it would take too long. One frame still decides nothing alone.
 _BRISK_PERIOD, _MOST_PACE = 0.12, 1.5
+# A camera places an object this share of its range away from where a LiDAR did.
+_HANDOVER_ERROR = 0.1
 
 
 class Tracker:
@@ -54,6 +56,7 @@ class Tracker:
 
     def _reset(self) -> None:
         self._stamp: Stamp | None = None
+        self._sensors: frozenset[Sensor] = frozenset()
         self._ego, self._background, self._next_id = EgoMotion(), Background(), 0
         self._tracks, self._labels, self._frames = no_tracks(), Labels(), 0
 
@@ -65,6 +68,9 @@ class Tracker:
         evidence.weigh(seen.records, settings.neutral_score)
         seen.records["weight"] *= min(max(seconds / _BRISK_PERIOD, 1.0), _MOST_PACE)
         self._predict(seconds, ego)
+        if Sensor.LIDAR in self._sensors and objects.sensors == {Sensor.CAMERA}:
+            _loosen(tracks.records)
+        self._sensors = objects.sensors
         matches = associate(tracks.records, seen.records, settings.gate)
         self._correct(matches, seen, Sensor.CAMERA in objects.sensors)
         self._background = Background.of(tracks.records, ego)
@@ -146,3 +152,9 @@ class Tracker:
         tracks["id"][new] = np.arange(self._next_id, self._next_id + len(new))
         self._next_id += len(new)
         return as_objects(self._tracks, shown.nonzero()[0], self._labels, rest)
+
+
+def _loosen(tracks: Array) -> None:
+    """When the camera takes over from the LiDAR, their disagreement must not become a velocity."""
+    variances = _HANDOVER_ERROR**2 * (tracks["mean"][:, POSITION] ** 2).sum(axis=1)
+    tracks["cov"][:, POSITION, POSITION] += variances[:, None, None] * np.eye(2)

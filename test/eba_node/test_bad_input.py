@@ -129,3 +129,8 @@ def test_brake_comes_in_the_last_frame_that_leaves_time(rig, period, lateness, p
 )
 def test_late_data_holds_for_less_but_past_the_next_frame(period, lateness, seconds):
     assert lifetime(HeartbeatSettings(), period, lateness) == pytest.approx(seconds)
+
+
+def test_a_stalled_frame_does_not_brake_for_all_that_is_ahead(rig):
+    assist = BrakeAssist(rig.vehicle, rig.lidar, BrakeSettings())
+    assert [assist.judge(each, age=3.0) for each in thrice(tracks(0, 45))][-1].level is Level.SAFE

@@ -9,7 +9,8 @@ import pytest
 from rosbags import rosbag2
 
 from mlsf_core.topology import Topology
-from mlsf_core.types import CAR, SECOND, EgoMotion, Frame, Level
+from mlsf_core.types import CAR, SECOND, EgoMotion, Frame, Level, Object3D, Objects, Sensor
+from mlsf_perception.tracking.tracker import Tracker, TrackerSettings
 from mlsf_tools.config import Config
 from mlsf_tools.drawing.dashboard import draw_dashboard
 from mlsf_tools.faults.injection import Injector, parse_injections
@@ -294,3 +295,15 @@ def test_a_scenarios_report_says_when_a_fault_was_flagged(mlsf, tmp_path):
         mlsf("scenarios", "cpfa", *options, "--faults=ego:zero@5-7", "--out", tmp_path).status == 0
     )
     assert "ego: the speed has jumped from -3.0 s to -2.0 s" in (tmp_path / "report.md").read_text()
+
+
+def test_the_cameras_other_range_is_no_motion_when_it_takes_over():
+    tracker, covariance = Tracker(TrackerSettings()), tuple(np.diag([1.0, 0.1, 0, 0]).flat)
+    by_lidar = Object3D((20, -3, 0), SIZES[CAR], label=CAR, score=0.9, sensors=frozenset(Sensor))
+    by_camera = by_lidar.but(
+        position=(19, -2, 0), sensors=frozenset({Sensor.CAMERA}), covariance=covariance
+    )
+    for number, item in enumerate([by_lidar] * 3 + [by_camera] * 6):
+        seen = Objects(number * SECOND // 10, (item,), item.sensors)
+        (track,) = tracker.update(seen, EgoMotion((0.0, 0.0))).items
+        assert np.hypot(*track.velocity) < 0.5
