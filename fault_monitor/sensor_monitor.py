@@ -109,8 +109,8 @@ class SensorMonitor:
         reported: EgoMotion,
         seconds: float,
     ) -> bool:
-        """Only what stands can show one, since a car that turns off swings round too."""
-        if last is None or moved is None:
+        """A car that turns off swings round too, and a crossing cyclist drifts like a small one."""
+        if last is None or moved is None or not (moved.is_scenery or moved.has_swung):
             return False
         stands = all(self._ego.finds_standing(each, seconds) for each in (last, moved))
         rates = (self._ego.motion.yaw_rate, reported.yaw_rate)

@@ -1,7 +1,7 @@
 """Follows the LiDAR's motion from scan to scan."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, floor, sqrt
 
 import numpy as np
@@ -48,6 +48,8 @@ class Displacement:
     votes: Array
     """For each bin of forward travel, from `lowest` on."""
     lowest: int
+    has_swung: bool = False
+    """Nothing fitted until another turn was tried."""
 
     @property
     def is_scenery(self) -> bool:
@@ -102,7 +104,7 @@ class _Search:
         if last.votes.max() < _VOTES_TO_SEARCH or last.goes_on_in(moved):
             return moved
         turned = self._turned(lambda votes: votes[self._is_expected])  # as after a knock
-        return turned if last.goes_on_in(turned) else moved
+        return replace(turned, has_swung=True) if turned and last.goes_on_in(turned) else moved
 
     def _turned(self, eligible: Callable[[Array], Array]) -> Displacement | None:
         """Tries each turn, and votes again with the best one refined."""

@@ -289,6 +289,12 @@ def test_a_true_turn_on_a_bare_road_is_no_fault(ground, name):
     assert (outcome.diagnosis, outcome.brake_time) == ("", None)
 
 
+def test_a_crossing_cyclist_on_a_bare_road_is_no_knock(ground):
+    (run,) = runs_of(read_scenarios(["cbna"]), [55])
+    (outcome,) = ground.drive(run, [Variant(Topology.OCSF, "prediction")]).values()
+    assert (outcome.diagnosis, outcome.impact_speed) == ("", None)
+
+
 def test_a_scenarios_report_says_when_a_fault_was_flagged(mlsf, tmp_path):
     options = ("--fast", "--speed=50", "--rule=prediction", "--jobs=1", "--rate=5", "--delay=0.2")
     assert (
