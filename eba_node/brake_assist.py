@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from eba_node.threat import RELEASE_SLACK, Threat, assess
 from eba_node.trails import Trails
 from eba_node.watch import Watch
 from mlsf_core.health import EgoHealth, SensorHealth
-from mlsf_core.types import SECOND, Alert, EgoMotion, Level, Objects, Stamp
+from mlsf_core.types import SECOND, Alert, EgoMotion, Level, Objects, Stamp, Vector3
 
 __all__ = ["BrakeAssist", "BrakeSettings"]
 
@@ -37,8 +38,12 @@ _LONGEST_PERIOD = 1.0
 # A frame that is later still no longer tells where things are, and must not brake for them all, s.
 _MOST_LATENESS = 0.5
 
-_Judged = tuple[Threat, Level, str]
-"""A threat, the level that it gets, and why that is not the level that it calls for."""
+
+class _Judged(NamedTuple):
+    threat: Threat
+    level: Level
+    dismissal: str
+    """What to say if it calls for an alert and none is given."""
 
 
 class BrakeAssist:
@@ -66,7 +71,7 @@ class BrakeAssist:
         timing = Timing(self.period, min(max(age - settings.usual_age, 0.0), _MOST_LATENESS))
         coverage = Coverage.of(tracks, lidar, self._vehicle, settings)
         if not tracks.sensors:
-            alert = self._blind(now)
+            alert = self._blind(now, is_continuous)
         elif settings.rule == "patch":
             alert = judge_by_patch(tracks, self._vehicle, settings)
         else:
@@ -90,8 +95,9 @@ class BrakeAssist:
             watch.shift(now - last - round(self.period * SECOND))
         return False
 
-    def _blind(self, now: Stamp) -> Alert:
+    def _blind(self, now: Stamp, is_continuous: bool) -> Alert:
         """One bad frame does not release the brakes."""
+        self._watch(now, [], None, is_continuous)
         alert = self._most_urgent(now)
         if alert and alert.level is Level.BRAKE:
             return alert
@@ -108,9 +114,10 @@ class BrakeAssist:
         now, settings = tracks.stamp, self._settings
         self._driver.observe(now, tracks.ego)
         path = DrivingPath.of(self._vehicle, tracks.ego)
-        judged: dict[int, _Judged] = {}
-        for key, each in self._threats(self._trails.refine(tracks, path), ego, coverage, timing):
-            judged[key] = max(judged.get(key, each), each, key=_gravity)
+        judged: dict[Vector3, _Judged] = {}
+        for each in self._threats(self._trails.refine(tracks, path), ego, coverage, timing):
+            place = each.threat.item.position  # which all readings of one object share
+            judged[place] = max(judged.get(place, each), each, key=_gravity)
         speed = tracks.ego.velocity[0] if tracks.ego.velocity else None
         self._watch(now, list(judged.values()), speed, is_continuous)
 
@@ -121,8 +128,8 @@ class BrakeAssist:
 
     def _threats(
         self, reported: Objects, ego: EgoHealth | None, coverage: Coverage, timing: Timing
-    ) -> Iterator[tuple[int, _Judged]]:
-        """Under each reading of the ego motion, with a key that is the same for one object."""
+    ) -> Iterator[_Judged]:
+        """Under each reading of the ego motion."""
         settings, driver = self._settings, self._driver
         braking = [w for w in self._watches if w.level(reported.stamp, settings) is Level.BRAKE]
         for tracks, trusts_gyro in readings(reported, ego, driver.turned_in):
@@ -137,7 +144,7 @@ class BrakeAssist:
                     why = objection(threat, level, is_solid, steering, driver.braking, settings)
                     allowed = Level.SAFE if why else highest_level(threat, is_solid)
                     why = "" if level is Level.SAFE else why or "not confirmed yet"
-                    yield hash(item.position), (threat, min(level, allowed), why)
+                    yield _Judged(threat, min(level, allowed), why)
 
     def _watch(
         self, now: Stamp, judged: list[_Judged], speed: float | None, is_continuous: bool
@@ -171,7 +178,7 @@ class BrakeAssist:
         self, alert: Alert, tracks: Objects, coverage: Coverage, timing: Timing
     ) -> tuple[Alert, str]:
         """What lies beyond sight is not known to be clear. Also says what the sight lacks."""
-        speed = max(tracks.ego.velocity[0], 0.0) if tracks.ego.velocity else 0.0
+        speed = max(tracks.ego.velocity[0], 0.0) if tracks.ego.velocity else TOWN_SPEED
         stopping = timing.stopping_distance(speed, self._settings)
         warning = timing.warning_distance(speed, self._settings)
         if not tracks.sensors or not speed or coverage.ahead >= warning:
@@ -184,11 +191,11 @@ class BrakeAssist:
 
 
 def _gravity(judged: _Judged) -> tuple[Level, float]:
-    return judged[1], -judged[0].time_to_brake
+    return judged.level, -judged.threat.time_to_brake
 
 
-def _why_safe(speed: float | None, judged: dict[int, _Judged]) -> str:
-    if dismissed := [each for each in judged.values() if each[2]]:
+def _why_safe(speed: float | None, judged: dict[Vector3, _Judged]) -> str:
+    if dismissed := [each for each in judged.values() if each.dismissal]:
         threat, _, why = max(dismissed, key=_gravity)
         return f"dismissed {describe(threat)}: {why}"
     if speed is None or speed >= _STOPPED:

@@ -29,7 +29,7 @@ def draw_camera_view(
             colour = style.object_colour(item, alert)
             cv2.rectangle(image, (left, top), (right, bottom), colour, 2)
             style.draw_tag(image, f"{item.label} {item.id}", (left - 1, top), colour)
-    style.draw_tag(image, str(alert), (0, 0), style.LEVEL_COLOURS[alert.level], 0.9)
+    style.draw_lines(image, [(str(alert), style.LEVEL_COLOURS[alert.level])], 0, 0.9)
     for row, state in enumerate(reversed(health)):
         corner, colour = (0, camera.height - 22 * row), style.STATUS_COLOURS[state.status]
         style.draw_tag(image, style.health_text(state), corner, colour)

@@ -1,5 +1,8 @@
 """The colours and words that the video and RViz share. Colours are RGB."""
 
+from collections.abc import Iterable
+from textwrap import wrap
+
 import cv2
 
 from mlsf_core.types import (
@@ -37,6 +40,8 @@ _LABEL_COLOURS: dict[str, Colour] = {
 }
 _OTHER_LABEL = (160, 150, 255)
 _FONT = cv2.FONT_HERSHEY_SIMPLEX
+# Gives the width of a typical letter.
+_SAMPLE = "LiDAR DEGRADED: short range"
 
 
 def object_colour(item: Object3D, alert: Alert) -> Colour:
@@ -53,6 +58,18 @@ def is_notable(item: Object3D, alert: Alert) -> bool:
 def health_text(health: CameraHealth) -> str:
     text = f"{health.camera} K {health.confidence:.2f} {health.status.name}"
     return f"{text}: {health.cause}" if health.cause else text
+
+
+def draw_lines(
+    image: Array, lines: Iterable[tuple[str, Colour]], top: int | None = None, size: float = 0.45
+) -> None:
+    """Tags along the left edge, wrapped to the image's width: from `top`, or else at the bottom."""
+    (width, height), below = cv2.getTextSize(_SAMPLE, _FONT, size, 1)
+    letters, step = max(len(_SAMPLE) * image.shape[1] // width - 2, 1), height + below + 2
+    rows = [(row, colour) for text, colour in lines for row in wrap(text, letters)]
+    first = image.shape[0] - step * len(rows) if top is None else top
+    for number, (row, colour) in enumerate(rows, 1):
+        draw_tag(image, row, (0, first + step * number), colour, size)
 
 
 def draw_tag(

@@ -53,6 +53,11 @@ def test_the_alert_says_how_far_the_sensors_see(judge, reach, sensors, level, ca
     assert alert.reason.endswith(f"{caveats})")
 
 
+def test_short_sight_is_not_safe_for_want_of_a_speed(judge):
+    without_speed = replace(tracks(0, sensors=LIDAR), ego=EgoMotion())
+    assert judge([without_speed], fog(4)).level is Level.UNAVAILABLE
+
+
 def test_short_sight_hides_no_threat(judge):
     assert judge(thrice(tracks(0, 10, sensors=LIDAR)), fog(12)).level is Level.BRAKE
 
