@@ -65,7 +65,10 @@ def draw_lines(
 ) -> None:
     """Tags along the left edge, wrapped to the image's width: from `top`, or else at the bottom."""
     (width, height), below = cv2.getTextSize(_SAMPLE, _FONT, size, 1)
-    letters, step = max(len(_SAMPLE) * image.shape[1] // width - 2, 1), height + below + 2
+    letters, step = (
+        max(len(_SAMPLE) * image.shape[1] // width - 2, 1),
+        height + below + round(6 * size),
+    )
     rows = [(row, colour) for text, colour in lines for row in wrap(text, letters)]
     first = image.shape[0] - step * len(rows) if top is None else top
     for number, (row, colour) in enumerate(rows, 1):
