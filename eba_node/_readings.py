@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+from eba_node.driver import Driver
 from mlsf_core.health import EgoHealth
 from mlsf_core.types import EgoMotion, Object3D, Objects, Sensor
 
@@ -17,6 +18,9 @@ _MOVING = 1.0
 _TURNING = 0.01
 # A driver seldom changes the yaw rate by this much from one frame to the next, rad/s.
 _ABRUPT = 0.04
+# The tracks take a while to show a new offset: these shares of it are tried for so long, s. Trying
+# none of it for any longer would brake in a true turn past a parked car.
+_SETTLING = ((0.0, 0.55), (0.5, 0.75))
 
 
 class Reading(NamedTuple):
@@ -24,8 +28,8 @@ class Reading(NamedTuple):
     trusts_gyro: bool = True
 
 
-def readings(tracks: Objects, health: EgoHealth | None, turned_in: float) -> Iterator[Reading]:
-    """The first is as reported. `turned_in` is the yaw rate's largest recent step."""
+def readings(tracks: Objects, health: EgoHealth | None, driver: Driver) -> Iterator[Reading]:
+    """The first is as reported."""
     yield Reading(tracks)
     if tracks.ego.velocity is None:
         return
@@ -39,10 +43,9 @@ def readings(tracks: Objects, health: EgoHealth | None, turned_in: float) -> Ite
     for item in driving if health.speed_in_doubt else ():
         ego = EgoMotion((forward - item.velocity[0], left), yaw_rate)
         yield Reading(replace(tracks, items=(_halted(item),), ego=ego))
-    if health.turn_in_doubt and abs(turned_in) > _ABRUPT:
-        # The tracks take a while to show a new offset, so each stage of that is tried.
-        for shown in (0.0, 0.5):
-            yield _unturned(tracks, turned_in, shown)
+    for shown, within in _SETTLING if health.turn_in_doubt else ():
+        if abs(step := driver.turned_in(within)) > _ABRUPT:
+            yield _unturned(tracks, step, shown)
     if health.turn_in_doubt and abs(yaw_rate) > _TURNING:
         yield _unturned(tracks, yaw_rate, 1.0)
 

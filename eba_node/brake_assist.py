@@ -132,7 +132,7 @@ class BrakeAssist:
         """Under each reading of the ego motion."""
         settings, driver = self._settings, self._driver
         braking = [w for w in self._watches if w.level(reported.stamp, settings) is Level.BRAKE]
-        for tracks, trusts_gyro in readings(reported, ego, driver.turned_in):
+        for tracks, trusts_gyro in readings(reported, ego, driver):
             if tracks.ego.velocity and tracks.ego.velocity[0] < _STOPPED:
                 continue
             path = DrivingPath.of(self._vehicle, tracks.ego)

@@ -7,9 +7,6 @@ from mlsf_core.types import SECOND, EgoMotion, Stamp
 
 # A movement of the wheel is judged over this long, s.
 _MEMORY = 0.75
-# A step of the yaw rate is doubted for this long, s. Any longer, and a true turn past a parked
-# car draws BRAKE.
-_SETTLING = 0.55
 # What has been seen of it is taken for its first half.
 _FOLLOW_THROUGH = 2.0
 # Wide bends last. One of this radius or less is a junction, and may end at any moment, m.
@@ -40,10 +37,9 @@ class Driver:
             return 0.0
         return (recent[0][1] - recent[-1][1]) / (recent[-1][0] - recent[0][0])
 
-    @property
-    def turned_in(self) -> float:
-        """The largest step of the yaw rate between two of the last frames, rad/s."""
-        recent = [row for row in self._history if row[0] > self._history[-1][0] - _SETTLING]
+    def turned_in(self, within: float) -> float:
+        """The largest step of the yaw rate between two frames of the last seconds, rad/s."""
+        recent = [row for row in self._history if row[0] > self._history[-1][0] - within]
         steps = (later[2] - earlier[2] for earlier, later in pairwise(recent))
         return max(steps, key=abs, default=0.0)
 
