@@ -10,7 +10,7 @@ import numpy as np
 
 from calibration.rig import Lidar, Vehicle
 from eba_node._coverage import Coverage
-from eba_node._readings import readings
+from eba_node._readings import Readings
 from eba_node._urgency import TOWN_SPEED, Timing, called_for, highest_level, objection
 from eba_node.driver import Driver
 from eba_node.obstacles import obstacles
@@ -20,7 +20,6 @@ from eba_node.reasons import describe, with_caveats
 from eba_node.scenery import against_scenery
 from eba_node.settings import BrakeSettings
 from eba_node.threat import RELEASE_SLACK, Threat, assess
-from eba_node.trails import Trails
 from eba_node.watch import Watch
 from mlsf_core.health import EgoHealth, SensorHealth
 from mlsf_core.types import SECOND, Alert, EgoMotion, Level, Objects, Stamp, Vector3
@@ -54,7 +53,7 @@ class BrakeAssist:
         self._stamp: Stamp | None = None
         self._periods: deque[float] = deque(maxlen=_PERIODS)
         DrivingPath.of(vehicle, EgoMotion()).locate(np.zeros((0, 2)))  # compiles its kernel
-        self._driver, self._trails = Driver(), Trails()
+        self._driver, self._readings = Driver(), Readings(vehicle)
         self._watches: list[Watch] = []
 
     @property
@@ -90,7 +89,7 @@ class BrakeAssist:
         if 0 < now - last < _LONGEST_PERIOD * SECOND:
             self._periods.append((now - last) / SECOND)
             return True
-        self._driver, self._trails = Driver(), Trails()
+        self._driver, self._readings = Driver(), Readings(self._vehicle)
         for watch in self._watches:
             watch.shift(now - last - round(self.period * SECOND))
         return False
@@ -115,7 +114,7 @@ class BrakeAssist:
         self._driver.observe(now, tracks.ego)
         path = DrivingPath.of(self._vehicle, tracks.ego)
         judged: dict[Vector3, _Judged] = {}
-        for each in self._threats(self._trails.refine(tracks, path), ego, coverage, timing):
+        for each in self._threats(tracks, ego, coverage, timing):
             place = each.threat.item.position  # which all readings of one object share
             judged[place] = max(judged.get(place, each), each, key=_gravity)
         speed = tracks.ego.velocity[0] if tracks.ego.velocity else None
@@ -132,7 +131,7 @@ class BrakeAssist:
         """Under each reading of the ego motion."""
         settings, driver = self._settings, self._driver
         braking = [w for w in self._watches if w.level(reported.stamp, settings) is Level.BRAKE]
-        for tracks, trusts_gyro in readings(reported, ego, driver):
+        for tracks, trusts_gyro in self._readings.of(reported, ego, driver):
             if tracks.ego.velocity and tracks.ego.velocity[0] < _STOPPED:
                 continue
             path = DrivingPath.of(self._vehicle, tracks.ego)
