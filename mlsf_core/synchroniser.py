@@ -155,7 +155,7 @@ class Synchroniser:
             # What the last frame went without is of that frame, though stamped a little later.
             if self._is_past(opener.stamp - self._tolerance * (lead in self._left_out)):
                 self._streams[lead].entries.popleft()
-                self.dropped[lead] += 1
+                self.dropped[lead] += lead not in self.unawaited
                 continue
             pending = [n for n in self._streams if self._is_pending(n, opener.stamp)]
             if any(now - opener.arrival < self._patience(name, lead) for name in pending):

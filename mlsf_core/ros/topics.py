@@ -12,8 +12,8 @@ from mlsf import msg
 from mlsf_core.ros import conversions
 from mlsf_core.ros._health_codec import read_sensor_health
 from mlsf_core.ros.object_codec import unpack_stamp
-from mlsf_core.ros.shortcut import read_objects
-from mlsf_core.sensor_messages import decode_ego, decode_image, decode_scan, stamp_of
+from mlsf_core.ros.shortcut import read_objects, read_scan
+from mlsf_core.sensor_messages import decode_ego, decode_image, stamp_of
 from mlsf_core.types import Stamp
 
 EGO = "<ego>"
@@ -37,7 +37,7 @@ class Topic(NamedTuple):
 _BOXES = Topic((msg.Detection2DArray,), conversions.read_detections)
 _OBJECTS = Topic((msg.Object3DArray,), read_objects, raw=True)
 _TOPICS = {
-    "points": Topic((PointCloud2,), decode_scan, from_sensor=True),
+    "points": Topic((PointCloud2,), read_scan, from_sensor=True),
     "image": Topic((Image, CompressedImage), decode_image, from_sensor=True),
     "camera_info": Topic((CameraInfo,), from_sensor=True),
     "twist": Topic((TwistStamped, TwistWithCovarianceStamped), decode_ego, from_sensor=True),

@@ -84,6 +84,14 @@ def test_one_late_message_is_dropped_and_is_no_restart():
     assert synchroniser.dropped["scan"] == 1
 
 
+def test_a_spare_stream_that_trails_its_frames_is_no_loss():
+    synchroniser = Synchroniser(["scan", "boxes"], [], SyncSettings())
+    synchroniser.unawaited = {"boxes"}
+    assert run([("scan", 0, 0), ("boxes", 0, 30)], synchroniser) == [{"scan": 0}]
+    assert not list(synchroniser.flush())
+    assert synchroniser.dropped.total() == 0
+
+
 def test_a_looping_bag_starts_again_without_losing_a_frame():
     lap = punctual(scan=range(0, 500, 100), image=range(10, 500, 100))
     again = [(name, stamp, arrival + 500) for name, stamp, arrival in lap]
