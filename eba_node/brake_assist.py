@@ -70,7 +70,7 @@ class BrakeAssist:
         timing = Timing(self.period, min(max(age - settings.usual_age, 0.0), _MOST_LATENESS))
         coverage = Coverage.of(tracks, lidar, self._vehicle, settings)
         if not tracks.sensors:
-            alert = self._blind(now, is_continuous)
+            alert = self._blind(replace(tracks, stamp=now), is_continuous)
         elif settings.rule == "patch":
             alert = judge_by_patch(tracks, self._vehicle, settings)
         else:
@@ -94,13 +94,13 @@ class BrakeAssist:
             watch.shift(now - last - round(self.period * SECOND))
         return False
 
-    def _blind(self, now: Stamp, is_continuous: bool) -> Alert:
+    def _blind(self, tracks: Objects, is_continuous: bool) -> Alert:
         """One bad frame does not release the brakes."""
-        self._watch(now, [], None, is_continuous)
-        alert = self._most_urgent(now)
+        self._watch(tracks, [], None, is_continuous)
+        alert = self._most_urgent(tracks.stamp)
         if alert and alert.level is Level.BRAKE:
             return alert
-        return Alert(now, Level.UNAVAILABLE, "no sensor delivers")
+        return Alert(tracks.stamp, Level.UNAVAILABLE, "no sensor delivers")
 
     def _predict(
         self,
@@ -118,7 +118,7 @@ class BrakeAssist:
             place = each.threat.item.position  # which all readings of one object share
             judged[place] = max(judged.get(place, each), each, key=_gravity)
         speed = tracks.ego.velocity[0] if tracks.ego.velocity else None
-        self._watch(now, list(judged.values()), speed, is_continuous)
+        self._watch(tracks, list(judged.values()), speed, is_continuous)
 
         fastest = max((watch.threat.speed for watch in self._watches), default=TOWN_SPEED)
         length = timing.warning_distance(fastest if speed is None else max(speed, 0), settings)
@@ -146,9 +146,9 @@ class BrakeAssist:
                     yield _Judged(threat, min(level, allowed), why)
 
     def _watch(
-        self, now: Stamp, judged: list[_Judged], speed: float | None, is_continuous: bool
+        self, tracks: Objects, judged: list[_Judged], speed: float | None, is_continuous: bool
     ) -> None:
-        settings, waiting, found = self._settings, list(self._watches), []
+        now, settings, waiting, found = tracks.stamp, self._settings, list(self._watches), []
         for threat, level, _ in judged:
             watch = next((watch for watch in waiting if watch.follows(threat.item)), None)
             if watch is None:
@@ -157,7 +157,7 @@ class BrakeAssist:
                 waiting.remove(watch)
             watch.update(now, threat, level, settings)
             found.append(watch)
-        held = [w for w in waiting if is_continuous and w.level(now, settings) > Level.SAFE]
+        held = [w for w in waiting if is_continuous and w.outlasts(tracks, settings)]
         if speed is not None and speed < _STOPPED:  # unless it cannot have stopped so soon
             held = [w for w in held if w.threat.speed > _HARDEST_BRAKING * (now - w.seen) / SECOND]
         self._watches = found + held

@@ -6,7 +6,7 @@ from math import dist, hypot
 from eba_node.settings import BrakeSettings
 from eba_node.threat import Threat
 from eba_node.trails import is_person_sized
-from mlsf_core.types import NO_ID, SECOND, UNKNOWN, Level, Object3D, Stamp
+from mlsf_core.types import NO_ID, SECOND, UNKNOWN, Level, Object3D, Objects, Stamp
 
 # A track that restarts under a new id is within this of where the old one was, m.
 _SAME_PLACE = 2.5
@@ -38,6 +38,12 @@ class Watch:
         # Braking itself makes the threat milder, which is no reason to let go.
         level = Level.BRAKE if held == Level.BRAKE else wanted
         self.earned[level] = stamp
+
+    def outlasts(self, tracks: Objects, settings: BrakeSettings) -> bool:
+        """A frame that lacks it. One that could not show it does not restart its confirmation."""
+        is_recent = (tracks.stamp - self.seen) / SECOND <= settings.hold + _JITTER
+        is_excused = is_recent and tracks.is_blind_to(self.threat.item)
+        return is_excused or self.level(tracks.stamp, settings) > Level.SAFE
 
     def shift(self, step: Stamp) -> None:
         """Follows a step of the clock."""

@@ -171,6 +171,10 @@ class Objects:
     ego: EgoMotion = EgoMotion()
     """The motion that the tracker compensated for."""
 
+    def is_blind_to(self, item: Object3D) -> bool:
+        """Whether all the sensors that saw it are missing from this frame."""
+        return bool(item.sensors) and item.sensors.isdisjoint(self.sensors)
+
 
 class CameraStatus(IntEnum):
     OK = 0

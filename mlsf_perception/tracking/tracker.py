@@ -64,6 +64,7 @@ class Tracker:
         if not all(map(isfinite, (*(ego.velocity or ()), ego.yaw_rate))):
             ego = EgoMotion()
         settings, seconds = self._settings, self._advance_clock(objects.stamp)
+        self._frames += bool(objects.sensors or objects.items)
         tracks, seen = self._tracks, observe(objects.items, self._labels, settings.position_noise)
         evidence.weigh(seen.records, settings.neutral_score)
         seen.records["weight"] *= min(max(seconds / _BRISK_PERIOD, 1.0), _MOST_PACE)
@@ -75,7 +76,8 @@ class Tracker:
         self._correct(matches, seen, Sensor.CAMERA in objects.sensors)
         self._background = Background.of(tracks.records, ego)
         missed = min(seconds, _BRISK_PERIOD * _MOST_PACE)
-        self._tracks = tracks.where(evidence.fade(tracks.records, missed, settings.memory))
+        alive = evidence.fade(tracks.records, missed, settings.memory, self._excused(objects))
+        self._tracks = tracks.where(alive)
         if len(matches) < len(seen):
             self._start(seen.where(np.bincount(matches["column"], minlength=len(seen)) == 0))
         return Objects(objects.stamp, self._report(), objects.sensors, ego)
@@ -85,7 +87,7 @@ class Tracker:
         if self._stamp is not None and stamp < self._stamp:
             self._reset()
         elapsed = 0 if self._stamp is None else stamp - self._stamp
-        self._stamp, self._frames = stamp, self._frames + 1
+        self._stamp = stamp
         if elapsed > self._settings.memory * SECOND:
             self._tracks = no_tracks()
         return max(elapsed, 1) / SECOND
@@ -132,6 +134,13 @@ class Tracker:
         standstill.weigh_motion(tracks, seen.records, matches, steps)
         reshape(tracks, seen.records, matches)
         self._tracks.items[rows] = seen.items[columns]
+
+    def _excused(self, objects: Objects) -> Array:
+        """The tracks whose sensor has just dropped out. Else one that flickers confirms nothing."""
+        unseen = self._tracks.records["unseen"]
+        excused: Array = (unseen > 0) & (unseen <= self._settings.coast_time)
+        excused[excused] = [objects.is_blind_to(item) for item in self._tracks.items[excused]]
+        return excused
 
     def _start(self, unmatched: Entries) -> None:
         new, flow = born(unmatched), (self._background.velocity, self._background.turn_rate)

@@ -201,6 +201,13 @@ def test_a_blind_lidar_without_a_camera_is_never_safe(bag, replay, fault, cause)
     assert f"frame 3: LiDAR FAILED: {cause}" in notes
 
 
+@pytest.mark.parametrize("fault", ["empty", "blocked", "missing"])
+def test_a_lidar_that_fails_every_other_scan_still_brakes(bag, replay, fault):
+    flicker = ",".join(f"lidar:{fault}@{frame}-{frame}" for frame in range(1, 12, 2))
+    levels, _, _ = replay(bag(), "--faults", flicker)
+    assert levels == "SUWUWUWUBBBB"
+
+
 @pytest.mark.parametrize("fault", ["clock:step=-1@9-99", "clock:step=1@9-99", "ego:zero@9-9"])
 def test_brake_goes_on_through_bad_input(bag, replay, fault):
     levels, lines, _ = replay(bag(), "--faults", fault)
@@ -249,6 +256,14 @@ def test_a_planted_crate_is_braked_for_despite_wrong_ego_motion(clip, topology, 
     first = [result.alert.level for result in results].index(Level.BRAKE)
     assert gaps[first] > 3.5 * 0.3 + 3.5**2 / 16
     assert results[-1].sensors.ego.cause
+
+
+@pytest.mark.parametrize("topology", BOTH)
+def test_a_crate_that_only_a_flickering_lidar_sees_is_braked_for(clip, topology):
+    flicker = ",".join(f"lidar:empty@{frame}-{frame}" for frame in range(1, 12, 2))
+    results, gaps = on_the_clip(clip, topology, flicker, plant=True)
+    first = [result.alert.level for result in results].index(Level.BRAKE)
+    assert gaps[first] > 3.5 * 0.3 + 3.5**2 / 16
 
 
 @pytest.mark.parametrize("topology", BOTH)
