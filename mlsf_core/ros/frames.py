@@ -50,6 +50,7 @@ class FrameInputs:
         self._synchroniser = Synchroniser(leading, following, settings, ordered, [SENSOR_HEALTH])
         self._spare = self._synchroniser.unawaited = {spare}
         self._health_topic = node.resolve_topic_name(SENSOR_HEALTH)
+        self._reads_health = SENSOR_HEALTH in topics
         self._queue: deque[Bundle] = deque()
         self._delivering = False
         node.status.counters["missing"] = self._synchroniser.missing
@@ -77,9 +78,9 @@ class FrameInputs:
         unread, stamp = _Unread(self._node, topic, message), describe(topic).stamp(message)
         if not stamp and describe(topic).from_sensor:
             self._node.complain(f"{topic}: a message has no stamp; have its driver set one")
-        # A graph that was put together without the sensor monitor must not wait for it.
-        is_monitored = self._node.count_publishers(self._health_topic)
-        self._synchroniser.unawaited = self._spare | (set() if is_monitored else {SENSOR_HEALTH})
+        # The sensor monitor has waited for the ego motion already. A graph may also lack it.
+        is_monitored = self._reads_health and self._node.count_publishers(self._health_topic)
+        self._synchroniser.unawaited = self._spare | {EGO if is_monitored else SENSOR_HEALTH}
         self._synchroniser.add(topic, stamp, unread, monotonic())
         self._deliver()
         if describe(topic).raw and not self._delivering and self._wanted():

@@ -62,6 +62,24 @@ def test_a_graph_of_the_other_nodes_alone_works_unchecked(graph, drivers, patien
     graph.wait_for(lambda: tracks and tracks[-1].items and tracks[-1].ego.velocity, drivers)
 
 
+def test_a_stage_that_has_the_monitors_verdict_does_not_wait_for_the_odometer(graph):
+    from mlsf.msg import Object3DArray, SensorHealthArray
+
+    tracks = graph.record("tracks")
+    inputs = {"sensor_health": SensorHealthArray, "clusters": Object3DArray}
+    publishers = {kind: graph.node.create_publisher(kind, t, 10) for t, kind in inputs.items()}
+    graph.start("tracker", topology="lidar", **{"sync.timeout": 1e6})
+
+    def publish():
+        stamp = graph.node.get_clock().now().to_msg()
+        for kind, publisher in publishers.items():
+            message = kind()
+            message.header.stamp = stamp
+            publisher.publish(message)
+
+    graph.wait_for(lambda: tracks, publish)
+
+
 def test_old_data_is_neither_safe_nor_valid_for_long(graph):
     from mlsf.msg import Alert, Object3D, Object3DArray
 
