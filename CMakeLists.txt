@@ -12,7 +12,7 @@ file(GLOB messages CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" msg/
 rosidl_generate_interfaces(${PROJECT_NAME} ${messages}
   DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
 
-foreach(package mlsf_core calibration mlsf_perception fault_monitor eba_node mlsf_tools)
+foreach(package mlsf_core calibration mlsf_perception fault_monitor eba_node mlsf_pipeline mlsf_tools)
   ament_python_install_package(${package})
 endforeach()
 

@@ -2,7 +2,7 @@
 
 from setuptools import find_packages, setup
 
-CODE = ["mlsf_core", "calibration", "mlsf_perception", "fault_monitor", "eba_node", "mlsf_tools"]
+CODE = ["mlsf_", "calibration", "fault_monitor", "eba_node"]
 # Carried inside mlsf_core, where mlsf_core.resources looks first.
 DATA = {
     "mlsf_core.share.config": "config",

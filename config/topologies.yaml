@@ -1,9 +1,10 @@
-# Each topology's nodes, named as their executables, with the topics that each reads and writes.
+# Each topology's stages in the order in which they run, with the topics that each reads and writes.
+# A stage is named as its executable, and as its module in mlsf_pipeline/stages.
 # <camera> stands for every camera of the rig, and <ego> for twist, odom or imu.
-# Of a feedback topic, a node gets the message of the previous frame.
+# Of a feedback topic, a stage gets the message of the previous frame.
 # A stage that reads sensor_health goes by the reported <ego> only while that is missing.
-# A spare topic's stamps open the node's frames while its first topic is silent.
-# A node's side is its computer, when the graph is spread over several.
+# A spare topic's stamps open the stage's frames while its first topic is silent.
+# A stage's side is its computer, when the graph is spread over several.
 
 ocsf:  # centralised: fuse the two sensors' boxes, then track
   sensor_monitor: &sensor_monitor

@@ -1,1 +1,3 @@
 """Types, settings and pairing by stamp, shared by every stage."""
+
+from mlsf_core import _moved  # noqa: F401

@@ -18,3 +18,6 @@ POINTS = Limit(8_000_000, "points in a scan")
 PIXELS = Limit(64_000_000, "pixels in an image")
 CAMERAS = Limit(32, "cameras")
 OBJECTS = Limit(10_000, "objects in a frame")
+
+QUEUED_BYTES = 32 << 20
+"""What a queue of messages may hold. It sheds the rest, but keeps what it needs to work at all."""

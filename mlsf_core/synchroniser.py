@@ -12,6 +12,7 @@ from typing import Any
 
 from pydantic import Field
 
+from mlsf_core.limits import QUEUED_BYTES
 from mlsf_core.settings import Settings
 from mlsf_core.types import SECOND, Stamp
 
@@ -25,6 +26,7 @@ _OTHER_CLOCK, _FRAMES_TO_TELL = 0.5, 5
 _GAPS = 4
 # The share of the time-out for which a frame waits for a stream that is ahead of it as a rule.
 _BRIEFLY = 0.25
+_STEPS_IN_TOLERANCE = 4
 
 
 class SyncSettings(Settings):
@@ -43,6 +45,8 @@ class Bundle:
     """By stream; one that had nothing for this frame is left out."""
     arrival: float = inf
     """Of the message that opened it."""
+    size: int = 0
+    """Of its messages, in bytes."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,7 @@ class _Entry:
     arrival: float
     reach: Stamp
     """It suits frames up to this much later; for those after, its successor is nearer."""
+    size: int
 
 
 @dataclass
@@ -61,7 +66,7 @@ class _Stream:
     heard: float = -inf
     misses: int = 0
     frames_astray: int = 0
-    rewound: list[tuple[Stamp, Any]] = field(default_factory=list)
+    rewound: list[tuple[Stamp, Any, int]] = field(default_factory=list)
     gaps: deque[Stamp] = field(default_factory=lambda: deque(maxlen=_GAPS))
     late_messages: int = 0
     """In a row, those whose frame had gone without them."""
@@ -123,7 +128,8 @@ class Synchroniser:
         way = f"{abs(offset):.2f} s {'ahead of' if offset > 0 else 'behind'}"
         return f"its stamps are {way} the other sensor's; have all drivers stamp by one clock"
 
-    def add(self, name: str, stamp: Stamp, message: Any, now: float) -> None:
+    def add(self, name: str, stamp: Stamp, message: Any, now: float, size: int = 0) -> None:
+        """`size` is the message's, in bytes."""
         stream = self._streams[name]
         stream.heard = now
         if name in self._ordered and stream.newest is not None and stamp <= stream.newest:
@@ -134,7 +140,7 @@ class Synchroniser:
         if self._last_frame is None or stamp > self._last_frame - self._timeout * SECOND:
             stream.misses = 0
         if stream.newest is not None and stamp <= stream.newest:
-            self._add_out_of_order(name, stamp, message, now)
+            self._add_out_of_order(name, stamp, message, now, size)
             return
         self.dropped[name] += len(stream.rewound)
         stream.rewound.clear()
@@ -143,10 +149,12 @@ class Synchroniser:
         if stream.newest is not None:
             stream.gaps.append(stamp - stream.newest)
         half_period = self._tolerance if stream.newest is None else (stamp - stream.newest) // 2
-        stream.entries.append(_Entry(stamp, message, now, min(half_period, self._tolerance)))
+        stream.entries.append(_Entry(stamp, message, now, min(half_period, self._tolerance), size))
         stream.newest = stamp
         while stream.entries[0].stamp < stamp - _BACKLOG:
             stream.entries.popleft()
+        if size:
+            self._shed(name)
 
     def ready(self, now: float) -> Iterator[Bundle]:
         """The frames that are complete or have waited long enough, oldest first."""
@@ -175,17 +183,36 @@ class Synchroniser:
     def _is_past(self, stamp: Stamp) -> bool:
         return self._last_frame is not None and 0 <= self._last_frame - stamp < _BACKLOG
 
-    def _add_out_of_order(self, name: str, stamp: Stamp, message: Any, now: float) -> None:
+    def _shed(self, name: str) -> None:
+        """A fast camera that is ahead of the LiDAR keeps the images that the scans will need."""
+        entries = self._streams[name].entries
+        while len(entries) > 2 and sum(entry.size for entry in entries) > QUEUED_BYTES:
+            misfits = [self._misfit(entry.stamp) for entry in entries]
+            del entries[misfits.index(max(misfits))]  # of equals, the oldest
+            self.dropped[name] += 1
+
+    def _misfit(self, stamp: Stamp) -> int:
+        """How far a stamp is out of the lead's rhythm, in steps that are coarser than jitter."""
+        lead = self._streams[self._leads[0]]
+        if lead.newest is None or not lead.gaps:
+            return 0
+        period = min(lead.gaps)
+        phase = (stamp - lead.newest) % period
+        return _STEPS_IN_TOLERANCE * min(phase, period - phase) // self._tolerance
+
+    def _add_out_of_order(
+        self, name: str, stamp: Stamp, message: Any, now: float, size: int
+    ) -> None:
         """One old stamp is a late message. Two, in order, mean that time has jumped back."""
         stream = self._streams[name]
         if not stream.rewound or stamp <= stream.rewound[0][0] or stamp == stream.newest:
             self.dropped[name] += len(stream.rewound)
-            stream.rewound = [(stamp, message)]
+            stream.rewound = [(stamp, message, size)]
             return
-        restart, stream.rewound = [*stream.rewound, (stamp, message)], []
+        restart, stream.rewound = [*stream.rewound, (stamp, message, size)], []
         self._restart(name)
-        for old_stamp, old_message in restart:
-            self.add(name, old_stamp, old_message, now)
+        for old_stamp, old_message, old_size in restart:
+            self.add(name, old_stamp, old_message, now, old_size)
 
     def _restart(self, name: str) -> None:
         self._streams[name].entries.clear()
@@ -237,12 +264,12 @@ class Synchroniser:
         return bool(stream.entries)
 
     def _take(self, opener: _Entry) -> Bundle:
-        stamp, messages = opener.stamp, {}
+        stamp, messages, size = opener.stamp, {}, 0
         for name, stream in self._streams.items():
             if stream.entries and stream.entries[0].stamp <= stamp + self._tolerance:
                 # A follower's message stays, since it may also be the nearest to the next frame.
                 entry = stream.entries.popleft() if name in self._leads else stream.entries[0]
-                messages[name] = entry.message
+                messages[name], size = entry.message, size + entry.size
             elif name not in self.unawaited:
                 self.missing[name] += 1
-        return Bundle(stamp, messages, opener.arrival)
+        return Bundle(stamp, messages, opener.arrival, size)

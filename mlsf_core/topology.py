@@ -10,6 +10,10 @@ from mlsf_core.resources import resource
 from mlsf_core.settings import Settings
 
 NAMESPACE = "mlsf"
+COMPOSED = "perception"
+"""The executable and the node of the fused graph."""
+EGO = "<ego>"
+SENSOR_HEALTH = "sensor_health"
 
 
 class Side(str, Enum):
@@ -29,6 +33,11 @@ class Wiring(Settings):
     side: Side = Side.ALL
     spare: str = ""
     """A topic that is never waited for. Its stamps open the frames while the first is silent."""
+
+    @property
+    def leads(self) -> list[str]:
+        """The topics that can open a frame. The others only describe one."""
+        return [t for t in (*self.reads, self.spare) if t and t not in (EGO, SENSOR_HEALTH)]
 
     def for_cameras(self, cameras: Sequence[str]) -> "Wiring":
         """With a topic for each camera in place of one that names <camera>."""

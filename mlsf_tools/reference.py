@@ -8,8 +8,8 @@ from typing import Literal, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from mlsf_core.settings import Settings
-from mlsf_tools.config import Config
-from mlsf_tools.graph_options import GraphOptions
+from mlsf_pipeline.config import Config
+from mlsf_pipeline.graph_options import GraphOptions
 from mlsf_tools.training.recipe import Recipe
 
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}

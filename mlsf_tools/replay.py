@@ -6,16 +6,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from calibration.rig import Rig
-from mlsf_core.errors import InputError
 from mlsf_core.health import describe_sensor
 from mlsf_core.topology import Topology
+from mlsf_pipeline.config import Config
+from mlsf_pipeline.pipeline import Pipeline, Result
+from mlsf_pipeline.recordings.recording import Recording
+from mlsf_pipeline.results import VIDEO_FILE, ResultWriter
 from mlsf_tools import console
-from mlsf_tools.config import Config
 from mlsf_tools.drawing.dashboard import draw_dashboard
 from mlsf_tools.drawing.video import Video
-from mlsf_tools.pipeline import Pipeline, Result
-from mlsf_tools.recordings.recording import Recording
-from mlsf_tools.results import VIDEO_FILE, ResultWriter
 
 
 @dataclass(frozen=True)
@@ -39,11 +38,8 @@ def replay_recording(
     with results, closing(Video(output.folder / VIDEO_FILE)) as video:
         try:
             for frame in console.progress(recording.frames(cameras), "Replaying", len(recording)):
-                try:
-                    result = pipeline.step(frame)
-                except InputError as error:
-                    recording.problems.append(f"frame {frame.number}: {error}")
-                    continue
+                result = pipeline.step(frame)
+                recording.problems += (f"frame {frame.number}: {p}" for p in result.problems)
                 for note in _new_faults(result, reported):
                     console.note(f"frame {frame.number}: {note}")
                 in_lidar_frame = replace(result, tracks=rig.mount.objects_out(result.tracks))

@@ -3,15 +3,18 @@
 from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
+from threading import Lock
 from time import monotonic
 from typing import Any
 
 from mlsf_core._ego_sources import EgoSources
 from mlsf_core.errors import InputError
 from mlsf_core.feedback import Feedback
-from mlsf_core.ros.node import StageNode
-from mlsf_core.ros.topics import EGO, EGO_TOPICS, SENSOR_HEALTH, describe
+from mlsf_core.limits import QUEUED_BYTES
+from mlsf_core.ros.node import StageNode, wake_in
+from mlsf_core.ros.topics import EGO_TOPICS, describe, size_of
 from mlsf_core.synchroniser import Bundle, Synchroniser, SyncSettings
+from mlsf_core.topology import EGO, SENSOR_HEALTH
 from mlsf_core.types import SECOND, Stamp
 
 Inputs = dict[str, Any]
@@ -21,6 +24,11 @@ _TIME_OUT_CHECK = 0.02
 
 
 class FrameInputs:
+    """Handles one frame at a time and returns, so that the node's timers run under overload."""
+
+    _LAG = 0.5
+    """The share of `sync.timeout` by which a frame may be behind the newest."""
+
     def __init__(
         self,
         node: StageNode,
@@ -38,7 +46,7 @@ class FrameInputs:
         While `wanted` says no, no sensor is listened to, and frames are counted but not decoded.
         """
         self._node, self._callback, self._wanted = node, callback, wanted
-        self._longest_lag = settings.timeout / 2 * SECOND
+        self._longest_lag = self._LAG * settings.timeout * SECOND
         topics = [*topics, spare] if spare else topics
         sources = {source: node.renamed.get(source, source) for source in EGO_TOPICS}
         self._ego = (
@@ -49,10 +57,8 @@ class FrameInputs:
         ordered = [topic for topic in topics if not describe(topic).from_sensor]
         self._synchroniser = Synchroniser(leading, following, settings, ordered, [SENSOR_HEALTH])
         self._spare = self._synchroniser.unawaited = {spare}
-        self._health_topic = node.resolve_topic_name(SENSOR_HEALTH)
-        self._reads_health = SENSOR_HEALTH in topics
+        self._health_topic = SENSOR_HEALTH in topics and node.resolve_topic_name(SENSOR_HEALTH)
         self._queue: deque[Bundle] = deque()
-        self._delivering = False
         node.status.counters["missing"] = self._synchroniser.missing
         node.status.counters["dropped"] = self._synchroniser.dropped
         for topic in topics:
@@ -78,61 +84,79 @@ class FrameInputs:
         unread, stamp = _Unread(self._node, topic, message), describe(topic).stamp(message)
         if not stamp and describe(topic).from_sensor:
             self._node.complain(f"{topic}: a message has no stamp; have its driver set one")
-        # The sensor monitor has waited for the ego motion already. A graph may also lack it.
-        is_monitored = self._reads_health and self._node.count_publishers(self._health_topic)
-        self._synchroniser.unawaited = self._spare | {EGO if is_monitored else SENSOR_HEALTH}
-        self._synchroniser.add(topic, stamp, unread, monotonic())
-        self._deliver()
-        if describe(topic).raw and not self._delivering and self._wanted():
-            unread.read()  # while the frame waits for its other inputs
+        if self._health_topic:
+            # The sensor monitor has waited for the ego motion already. A graph may also lack it.
+            is_monitored = self._node.count_publishers(self._health_topic)
+            self._synchroniser.unawaited = self._spare | {EGO if is_monitored else SENSOR_HEALTH}
+        self._synchroniser.add(topic, stamp, unread, monotonic(), size_of(message))
+        self._collect()
+        if self._queue or self._synchroniser.is_waiting:
+            wake_in(self._timer, 0 if self._queue else _TIME_OUT_CHECK)
 
     def _add_feedback(self, topic: str, feedback: Feedback, message: Any) -> None:
-        unread = _Unread(self._node, topic, message)
-        feedback.add(describe(topic).stamp(message), unread)
-        self._deliver()
-        if not self._delivering:
-            unread.read()
+        feedback.add(describe(topic).stamp(message), _Unread(self._node, topic, message))
+        if self._queue:
+            wake_in(self._timer, 0)
+
+    def _collect(self) -> None:
+        queue = self._queue
+        queue.extend(self._synchroniser.ready(monotonic()))
+        if len(queue) > 1 and self._wanted() and self._is_behind():
+            self._catch_up()
+
+    def _is_behind(self) -> bool:
+        queue = self._queue
+        is_full = len(queue) > 1 and sum(bundle.size for bundle in queue) > QUEUED_BYTES
+        return is_full or queue[-1].stamp - queue[0].stamp > self._longest_lag
+
+    def _catch_up(self) -> None:
+        """Drops the frames that the node has fallen behind on, so that delay cannot build up."""
+        while self._is_behind():
+            self._drop_oldest()
+
+    def _drop_oldest(self) -> None:
+        self._queue.popleft()
+        self._synchroniser.dropped["frames"] += 1
 
     def _deliver(self) -> None:
-        if self._delivering:  # called for a message that `_next_frame` fetched
-            return
-        self._delivering = True
-        while bundle := self._next_frame():
-            with self._node.status.frame(bundle.arrival):
-                try:
-                    if self._wanted():
-                        self._callback(bundle.stamp, self._decode(bundle))
-                except InputError as error:
-                    self._node.complain(str(error))
-        self._delivering = False
+        self._collect()
+        bundle = self._next_frame()
+        if bundle:
+            self._run(bundle)
         for topic in self._synchroniser.offsets:
             self._node.complain(f"{topic}: {self._synchroniser.describe_offset(topic)}")
         for topic in self._synchroniser.late:
             if describe(topic).from_sensor:
                 self._node.complain(f"{topic}: {self._synchroniser.describe_lateness()}")
-        # An idle timer would wake the process fifty times a second.
-        if not (self._synchroniser.is_waiting or (self._feedback and self._feedback.is_waiting)):
+        if self._queue or self._synchroniser.is_waiting:
+            wake_in(self._timer, 0 if bundle and self._queue else _TIME_OUT_CHECK)
+        else:  # an idle timer would wake the process fifty times a second
             self._timer.cancel()
-        elif self._timer.is_canceled():
-            self._timer.reset()
 
     def _next_frame(self) -> Bundle | None:
-        """Drops the frames that the node has fallen behind on, so that delay cannot build up."""
-        self._node.fetch_waiting()
-        queue, now = self._queue, monotonic()
-        queue.extend(self._synchroniser.ready(now))
-        while queue and self._wanted() and queue[-1].stamp - queue[0].stamp > self._longest_lag:
-            queue.popleft()
-            self._synchroniser.dropped["frames"] += 1
         if self._feedback:
-            return self._feedback.complete(queue, now)
-        return queue.popleft() if queue else None
+            return self._feedback.complete(self._queue, monotonic())
+        return self._queue.popleft() if self._queue else None
 
-    def _decode(self, bundle: Bundle) -> Inputs:
-        values = {topic: unread.read() for topic, unread in bundle.messages.items() if topic != EGO}
+    def _run(self, bundle: Bundle) -> None:
+        with self._node.status.frame(bundle.arrival):
+            try:
+                if self._wanted():
+                    self._process(bundle)
+            except InputError as error:
+                self._node.complain(str(error))
+        self._node.fetch_waiting()
+
+    def _process(self, bundle: Bundle) -> None:
+        values = {topic: read() for topic, read in self._readers(bundle).items()}
+        self._callback(bundle.stamp, {t: value for t, value in values.items() if value is not None})
+
+    def _readers(self, bundle: Bundle) -> dict[str, Callable[[], Any]]:
+        """For each topic that came, what gives its value."""
+        readers = {topic: unread.read for topic, unread in bundle.messages.items() if topic != EGO}
         if self._ego and (ego := self._ego.at(bundle.stamp)).source:
-            values[EGO] = ego
-        return {topic: value for topic, value in values.items() if value is not None}
+            readers[EGO] = lambda: ego
+        return readers
 
 
 class _Unread:
@@ -141,13 +165,15 @@ class _Unread:
     def __init__(self, node: StageNode, topic: str, message: Any) -> None:
         self._node, self._topic, self._message = node, topic, message
         self._value: Any = None
+        self._lock = Lock()
 
     def read(self) -> Any:
         """None if it is unusable."""
-        if self._message is not None:
-            message, self._message = self._message, None
-            try:
-                self._value = self._node.decode(self._topic, message)
-            except InputError as error:
-                self._node.complain(f"{self._topic}: {error}")
+        with self._lock:
+            if self._message is not None:
+                message, self._message = self._message, None
+                try:
+                    self._value = self._node.decode(self._topic, message)
+                except InputError as error:
+                    self._node.complain(f"{self._topic}: {error}")
         return self._value

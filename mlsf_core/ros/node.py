@@ -1,6 +1,6 @@
 """The node that every stage runs in."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -16,7 +16,7 @@ from mlsf_core.ros.status import PUBLISHERS_OF, SUBSCRIBERS_OF, Status
 from mlsf_core.ros.topics import EGO, describe
 from mlsf_core.sensor_messages import decode_ego
 from mlsf_core.topology import NAMESPACE
-from mlsf_core.types import Alert, Array, Objects
+from mlsf_core.types import SECOND, Alert, Array, Objects
 
 _DEPTH = 10
 _DISCOVERY_PERIOD = 0.25
@@ -32,6 +32,8 @@ class StageNode(Node):
         self.mount = Mount()
         self.motion_frames: Mapping[str, Array] = {}
         self.more_diagnostics: list[DiagnosticStatus] = []
+        self.reporters: list[Callable[[], Iterable[DiagnosticStatus]]] = []
+        """They give further diagnostics when a report is due."""
         self._sensor_inputs: list[SensorInput] = []
         self._outputs: list[Any] = []
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
@@ -57,10 +59,15 @@ class StageNode(Node):
     def fetch_waiting(self) -> None:
         """Calls back for every message that has arrived. An executor takes one at a time, so a
         node could not tell that it has fallen behind."""
-        for subscription in list(self.subscriptions):
+        self.fetch(list(self.subscriptions))
+
+    def fetch(self, subscriptions: Iterable[Any]) -> None:
+        """No more than a queue holds, since messages may come faster than they are taken."""
+        for subscription in subscriptions:
             with suppress(InvalidHandle):  # a callback retired it
-                while taken := _take(subscription):
-                    subscription.callback(taken[0])
+                for _ in range(_DEPTH):
+                    if not _take_one(subscription):
+                        break
 
     def decode(self, topic: str, message: Any) -> Any:
         """Ego motion and 3D results come in the vehicle's axes."""
@@ -77,9 +84,9 @@ class StageNode(Node):
         self._outputs.append(self.create_publisher(describe(topic).types[0], name, _DEPTH))
         return self._outputs[-1]
 
-    def complain(self, text: str) -> None:
-        """Reports bad input, which the node survives."""
-        self.status.note_error(text)
+    def complain(self, text: str, status: Status | None = None) -> None:
+        """Reports bad input, which the node survives. `status` is that of one of its stages."""
+        (status or self.status).note_error(text)
         self.get_logger().error(
             text, throttle_duration_sec=5.0, throttle_time_source_type=self._steady_clock
         )
@@ -98,11 +105,21 @@ class StageNode(Node):
 
     def _report(self) -> None:
         own = self.status.report(self._links())
-        message = DiagnosticArray(status=[own, *self.more_diagnostics])
+        further = (status for reporter in self.reporters for status in reporter())
+        message = DiagnosticArray(status=[own, *self.more_diagnostics, *further])
         message.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(message)
 
 
-def _take(subscription: Any) -> Any:
+def wake_in(timer: Any, seconds: float) -> None:
+    """Has a timer fire then, and at that period from there on."""
+    timer.handle.change_timer_period(round(seconds * SECOND))
+    timer.handle.reset_timer()
+
+
+def _take_one(subscription: Any) -> bool:
     with subscription.handle:
-        return subscription.handle.take_message(subscription.msg_type, subscription.raw)
+        taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+    if taken:
+        subscription.callback(taken[0])
+    return bool(taken)

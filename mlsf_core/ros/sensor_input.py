@@ -4,11 +4,13 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
 from time import monotonic
-from typing import Any
+from typing import Any, NamedTuple
 
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
+from mlsf_core.limits import QUEUED_BYTES
+from mlsf_core.ros.topics import size_of
 from mlsf_core.sensor_messages import stamp_of
 
 # Under overload the oldest frames go, so that delay does not build up.
@@ -17,9 +19,16 @@ _DEPTH = 5
 _MATCHING = 0.7
 
 
+class _Choice(NamedTuple):
+    kind: Any
+    reliability: ReliabilityPolicy = ReliabilityPolicy.BEST_EFFORT
+    depth: int = _DEPTH
+
+
 class SensorInput:
     """Best effort connects to any publisher, but can lose a third of 2 MB clouds. So this turns
-    reliable while every publisher is, and also takes on the publishers' type."""
+    reliable while every publisher is, and also takes on the publishers' type. Its queue is
+    shorter for large messages."""
 
     def __init__(
         self,
@@ -37,7 +46,8 @@ class SensorInput:
         self._recent: deque[int] = deque(maxlen=_DEPTH)
         self._retiring: Any = None
         self._retire_by = 0.0
-        self._choice = (types[0], ReliabilityPolicy.BEST_EFFORT)
+        self._choice, self._depth = _Choice(types[0]), _DEPTH
+        self._publishers, self._has_heard = 0, False
         self._subscription = self._subscribe() if wanted() else None
 
     def adapt(self) -> None:
@@ -49,32 +59,46 @@ class SensorInput:
             return
         if monotonic() > self._retire_by:
             self._retire()
+        if self._is_settled():
+            return
         publishers = self._node.get_publishers_info_by_topic(self._resolved)
         publishers = [p for p in publishers if p.topic_type in self._types]
         if not publishers:
             return
         reliable = all(p.qos_profile.reliability == ReliabilityPolicy.RELIABLE for p in publishers)
         kind = self._types[publishers[0].topic_type]
-        choice = (kind, ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT)
-        if choice == self._choice and self._subscription is not None:
-            return
+        reliability = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
+        choice = _Choice(kind, reliability, self._depth)
+        if choice != self._choice or self._subscription is None:
+            self._switch(choice)
+
+    def _is_settled(self) -> bool:
+        """Counting the publishers is far cheaper than asking who they are."""
+        before, self._publishers = self._publishers, self._node.count_publishers(self._resolved)
+        has_heard, self._has_heard = self._has_heard, False
+        is_same = before == self._publishers and self._depth == self._choice.depth
+        return not self._publishers or (has_heard and is_same)
+
+    def _switch(self, choice: _Choice) -> None:
         self._retire()
         # The old subscription stays until the new one works, so that no frame falls between.
         self._retiring, self._retire_by = self._subscription, monotonic() + _MATCHING
-        if kind is not self._choice[0]:
+        if choice.kind is not self._choice.kind:
             self._retire()  # DDS allows a process only one type for a topic
         self._choice = choice
         self._subscription = self._subscribe()
 
     def _subscribe(self) -> Any:
-        kind, reliability = self._choice
-        qos = QoSProfile(depth=_DEPTH, reliability=reliability)
+        kind, reliability, depth = self._choice
+        qos = QoSProfile(depth=depth, reliability=reliability)
         receive = partial(self._receive, self._choice)
         return self._node.create_subscription(kind, self._topic, receive, qos)
 
-    def _receive(self, choice: tuple[Any, Any], message: Any) -> None:
+    def _receive(self, choice: _Choice, message: Any) -> None:
         if choice == self._choice:
             self._retire()
+        self._has_heard = True
+        self._depth = max(min(self._depth, QUEUED_BYTES // (size_of(message) or 1)), 1)
         if (stamp := stamp_of(message)) not in self._recent:
             self._recent.append(stamp)
             self._callback(message)

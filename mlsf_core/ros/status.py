@@ -14,7 +14,9 @@ PUBLISHERS_OF, SUBSCRIBERS_OF = "publishers of ", "subscribers of "
 
 class Status:
     def __init__(self, name: str) -> None:
-        self._name = name
+        self.name = name
+        self.busy_since: float | None = None
+        """The start of the frame in hand."""
         self._since = monotonic()
         self._durations: list[float] = []
         self._delay = 0.0
@@ -27,8 +29,13 @@ class Status:
     @contextmanager
     def frame(self, arrival: float = inf) -> Iterator[None]:
         """`arrival` is that of the frame's first message, on the monotonic clock."""
-        start = monotonic()
+        start = self.busy_since = monotonic()
         yield
+        self.busy_since = None
+        self.count(start, arrival)
+
+    def count(self, start: float, arrival: float = inf) -> None:
+        """A frame that ends now."""
         self._durations.append(monotonic() - start)
         self._delay = max(self._delay, monotonic() - min(arrival, start))
         self._frames += 1
@@ -60,7 +67,7 @@ class Status:
             level, summary = DiagnosticStatus.WARN, "no frames"
         self._since, self._durations, self._reported_errors = now, [], self._errors
         self._delay = 0.0
-        return diagnostic(self._name, level, summary, values)
+        return diagnostic(self.name, level, summary, values)
 
 
 def diagnostic(

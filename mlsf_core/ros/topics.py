@@ -11,15 +11,13 @@ from visualization_msgs.msg import MarkerArray
 from mlsf import msg
 from mlsf_core.ros import conversions
 from mlsf_core.ros._health_codec import read_sensor_health
-from mlsf_core.ros.object_codec import unpack_stamp
-from mlsf_core.ros.shortcut import read_objects, read_scan
-from mlsf_core.sensor_messages import decode_ego, decode_image, stamp_of
+from mlsf_core.ros.object_codec import unpack_objects, unpack_stamp
+from mlsf_core.sensor_messages import decode_ego, decode_image, decode_scan, stamp_of
+from mlsf_core.topology import EGO, SENSOR_HEALTH
 from mlsf_core.types import Stamp
 
-EGO = "<ego>"
 EGO_TOPICS = ("twist", "odom", "imu")
 """In order of preference: the last knows no speed."""
-SENSOR_HEALTH = "sensor_health"
 
 
 class Topic(NamedTuple):
@@ -35,9 +33,9 @@ class Topic(NamedTuple):
 
 
 _BOXES = Topic((msg.Detection2DArray,), conversions.read_detections)
-_OBJECTS = Topic((msg.Object3DArray,), read_objects, raw=True)
+_OBJECTS = Topic((msg.Object3DArray,), unpack_objects, raw=True)
 _TOPICS = {
-    "points": Topic((PointCloud2,), read_scan, from_sensor=True),
+    "points": Topic((PointCloud2,), decode_scan, from_sensor=True),
     "image": Topic((Image, CompressedImage), decode_image, from_sensor=True),
     "camera_info": Topic((CameraInfo,), from_sensor=True),
     "twist": Topic((TwistStamped, TwistWithCovarianceStamped), decode_ego, from_sensor=True),
@@ -56,6 +54,11 @@ _TOPICS = {
     "annotated": Topic((Image,)),
     "markers": Topic((MarkerArray,)),
 }
+
+
+def size_of(message: Any) -> int:
+    """In bytes. Only clouds, images and what is taken raw are large enough to count."""
+    return len(message if isinstance(message, bytes) else getattr(message, "data", b""))
 
 
 def describe(topic: str) -> Topic:

@@ -47,3 +47,14 @@ class Lead:
             status = {each.camera: each.status for each in health}
             self.camera = min(self._deputies, key=lambda c: status.get(c, CameraStatus.FAILED))
         self._stamp = stamp
+
+
+class LeadMapper:
+    """The part of a `Detector` that draws depth maps, for a process without the networks."""
+
+    def __init__(self, rig: Rig, spec: ModelSpec) -> None:
+        self._mappers, self.lead = depth_mappers(rig, spec), Lead(rig)
+
+    @property
+    def depth_mapper(self) -> DepthMapper:
+        return self._mappers[self.lead.camera]

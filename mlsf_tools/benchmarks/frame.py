@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 from mlsf_core.topology import Topology
+from mlsf_pipeline.pipeline import Pipeline
+from mlsf_pipeline.stopwatch import Stopwatch
 from mlsf_tools import console
 from mlsf_tools.benchmarks.lidar import patchwork
 from mlsf_tools.benchmarks.memory import PeakGauge, tracing
@@ -15,8 +17,6 @@ from mlsf_tools.benchmarks.timing import (
     lacking,
     one_thread,
 )
-from mlsf_tools.pipeline import Pipeline
-from mlsf_tools.stopwatch import Stopwatch
 
 _OCSF, _ODSF, _STANDARD = "ocsf", "odsf", "odsf on scikit-learn and filterpy"
 _GROUND = "Patchwork++, ground alone"

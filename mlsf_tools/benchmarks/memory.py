@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from mlsf_tools.stopwatch import Stopwatch
+from mlsf_pipeline.stopwatch import Stopwatch
 
 
 @contextmanager

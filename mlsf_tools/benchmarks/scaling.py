@@ -14,9 +14,9 @@ from calibration.rig import Rig
 from mlsf_core.topology import Topology
 from mlsf_core.types import Detections, Frame, Objects, Scan
 from mlsf_perception.lidar.clusterer import Clusterer
+from mlsf_pipeline.config import Config
+from mlsf_pipeline.pipeline import Pipeline
 from mlsf_tools.benchmarks.timing import Comparison, Result, Step, Workload, measure
-from mlsf_tools.config import Config
-from mlsf_tools.pipeline import Pipeline
 
 _FACTOR, _FRAMES = 10, 30
 # The copies of a point scatter as a LiDAR's ranges do, m.

@@ -12,9 +12,9 @@ from threadpoolctl import threadpool_limits
 
 from calibration.rig import Rig
 from mlsf_core.types import Frame
+from mlsf_pipeline.config import Config
 from mlsf_tools import console
 from mlsf_tools.benchmarks.memory import PeakGauge, tracing
-from mlsf_tools.config import Config
 
 Step = Callable[[Any], object]
 """The work that is timed: one call for each input."""

@@ -31,10 +31,10 @@ def bench(
     ] = False,
 ) -> None:
     """Time each stage beside the standard tools, the whole frame, and the live graph."""
+    from mlsf_pipeline.config import Config
+    from mlsf_pipeline.recordings.sources import open_source
     from mlsf_tools.benchmarks.report import print_result, write_results
     from mlsf_tools.benchmarks.timing import Workload
-    from mlsf_tools.config import Config
-    from mlsf_tools.recordings.sources import open_source
 
     for name in only or ():
         if name not in BENCHMARKS:

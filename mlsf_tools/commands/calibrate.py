@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from calibration.camera import Camera
     from calibration.rig import Rig
     from mlsf_core.types import Frame
-    from mlsf_tools.recordings.recording import Recording
+    from mlsf_pipeline.recordings.recording import Recording
 
 # Half a second apart, at least, frames show different things. A live source has no length.
 _LIVE_STRIDE, _LONGEST_STRIDE = 5, 30
@@ -43,10 +43,10 @@ def calibrate(
     """
     from calibration.alignment import align
     from calibration.rig_file import write_rig
+    from mlsf_pipeline.recordings.bag_writer import RIG_FILE
+    from mlsf_pipeline.recordings.sensor_topics import Choices
+    from mlsf_pipeline.recordings.sources import open_source
     from mlsf_tools.drawing.scan_overlay import write_overlay
-    from mlsf_tools.recordings.bag_writer import RIG_FILE
-    from mlsf_tools.recordings.sensor_topics import Choices
-    from mlsf_tools.recordings.sources import open_source
 
     if (out / RIG_FILE).exists() and not overwrite:
         raise InputError(f"{out / RIG_FILE}: exists already; pass --overwrite to replace it")

@@ -25,8 +25,8 @@ def doctor(
     Exits with 1 if it finds a problem.
     """
     from calibration.rig_file import read_rig
+    from mlsf_pipeline.config import read_config
     from mlsf_tools.checkup import installation
-    from mlsf_tools.config import read_config
 
     changes = {"detector.model": model, "detector.device": device}
     settings = read_config(config).updated(changes, "options")

@@ -16,9 +16,9 @@ def evaluate_clusters(
 ) -> None:
     """Count the labelled objects that the LiDAR's boxes find, split, or merge with others."""
     from mlsf_perception.lidar.clusterer import Clusterer
-    from mlsf_tools.config import read_config
+    from mlsf_pipeline.config import read_config
+    from mlsf_pipeline.recordings.kitti_drive import KittiDrive
     from mlsf_tools.evaluation.clusters import COLUMNS, Outcome, judge, tabulate
-    from mlsf_tools.recordings.kitti_drive import KittiDrive
     from mlsf_tools.recordings.kitti_labels import read_tracklets
 
     settings = read_config(config).clusterer

@@ -22,8 +22,8 @@ def evaluate_objects(
     out: Annotated[Path | None, Option(help="Folder for ap.json and the plot.")] = None,
 ) -> None:
     """Score 2D detections by KITTI's average precision at 40 recall points."""
+    from mlsf_pipeline.recordings.kitti_files import numbered_files
     from mlsf_tools.evaluation.average_precision import DIFFICULTIES, MIN_IOU, precision_curve
-    from mlsf_tools.recordings.kitti_files import numbered_files
     from mlsf_tools.recordings.kitti_labels import read_labels
     from mlsf_tools.recordings.kitti_objects import read_ids
 

@@ -19,11 +19,11 @@ def evaluate_replay(
     out: Annotated[Path | None, Option(help="Folder for evaluation.json and plots.")] = None,
 ) -> None:
     """Score replays against a drive's labels: 2D AP, 3D position, speed and ids."""
+    from mlsf_pipeline.recordings.kitti_drive import KittiDrive
     from mlsf_tools.evaluation.ground_truth import read_ground_truth
     from mlsf_tools.evaluation.replay_files import read_replay
     from mlsf_tools.evaluation.replay_report import score_table, write_report
     from mlsf_tools.evaluation.replay_score import score_replay
-    from mlsf_tools.recordings.kitti_drive import KittiDrive
 
     if not 0 < max_range < float("inf"):
         raise InputError(f"--max-range: needs a distance above 0, not {max_range:g}")

@@ -47,13 +47,13 @@ def faults(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an earlier result.")] = False,
 ) -> None:
     """Inject camera faults, and measure how they are diagnosed and what they cost."""
-    from mlsf_tools.config import read_config
+    from mlsf_pipeline.config import read_config
+    from mlsf_pipeline.recordings.sources import open_source
     from mlsf_tools.faults import plots, report
     from mlsf_tools.faults.injection import Fault, parse_frames
     from mlsf_tools.faults.methods import FDA
     from mlsf_tools.faults.scoring import read_labels
     from mlsf_tools.faults.study import Case, Study
-    from mlsf_tools.recordings.sources import open_source
 
     if topology is Topology.LIDAR:
         raise InputError("--topology: lidar has no cameras to inject faults into")

@@ -43,10 +43,10 @@ def replay(
     faults: Faults = "",
 ) -> None:
     """Run a recording through every stage: tracked objects and an alert for each frame."""
-    from mlsf_tools.config import read_config
+    from mlsf_pipeline.config import read_config
+    from mlsf_pipeline.recordings.sensor_topics import Choices
+    from mlsf_pipeline.recordings.sources import open_source
     from mlsf_tools.faults.injection import FaultyRecording
-    from mlsf_tools.recordings.sensor_topics import Choices
-    from mlsf_tools.recordings.sources import open_source
     from mlsf_tools.replay import Output, replay_recording
 
     changes = {"detector.model": model, "detector.device": device}
@@ -65,8 +65,8 @@ def convert(
     rig: RigFile = None,
 ) -> None:
     """Write a drive as a ROS 2 bag, on the topics that the nodes read."""
-    from mlsf_tools.recordings.bag_writer import write_bag
-    from mlsf_tools.recordings.sources import open_source
+    from mlsf_pipeline.recordings.bag_writer import write_bag
+    from mlsf_pipeline.recordings.sources import open_source
 
     recording, chosen = open_source(drive, rig, cameras)
     frames = console.progress(recording.frames(chosen.camera_names), "Converting", len(recording))

@@ -56,7 +56,7 @@ def scenarios(
 
     Exits with 1 if the configured rule misses an expectation; the other rule is only compared.
     """
-    from mlsf_tools.config import read_config
+    from mlsf_pipeline.config import read_config
     from mlsf_tools.scenarios import plots, report
     from mlsf_tools.scenarios.campaign import Campaign
     from mlsf_tools.scenarios.proving_ground import Variant

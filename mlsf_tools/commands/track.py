@@ -20,7 +20,7 @@ def track(
     config: Annotated[Path | None, Option(help="Settings YAML, or a shipped one's name.")] = None,
 ) -> None:
     """Track a detector's 3D boxes online, with the tracker that the nodes use."""
-    from mlsf_tools.config import read_config
+    from mlsf_pipeline.config import read_config
     from mlsf_tools.kitti_tracking import track_sequence
     from mlsf_tools.recordings.kitti_tracking import find_sequences, read_sequence_names
 

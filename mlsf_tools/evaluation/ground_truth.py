@@ -22,7 +22,7 @@ from mlsf_core.types import (
     Object3D,
     Stamp,
 )
-from mlsf_tools.recordings.kitti_drive import KittiDrive
+from mlsf_pipeline.recordings.kitti_drive import KittiDrive
 from mlsf_tools.recordings.kitti_labels import (
     KittiLabel,
     Tracklet,

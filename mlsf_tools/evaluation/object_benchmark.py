@@ -10,8 +10,8 @@ from mlsf_core.errors import InputError
 from mlsf_core.types import Array, Detection
 from mlsf_perception.depth_map import DepthMapper
 from mlsf_perception.detection.model import Model
+from mlsf_pipeline.recordings.kitti_files import read_image, read_scan
 from mlsf_tools.console import progress
-from mlsf_tools.recordings.kitti_files import read_image, read_scan
 from mlsf_tools.recordings.kitti_objects import ObjectFrame
 
 

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from mlsf_core.errors import InputError
 from mlsf_core.files import read_text, require_folder
 from mlsf_core.types import Box, Object3D, Vector2, Vector3
-from mlsf_tools.results import FRAMES_FILE, SUMMARY_FILE
+from mlsf_pipeline.results import FRAMES_FILE, SUMMARY_FILE
 
 
 class _Record(BaseModel):

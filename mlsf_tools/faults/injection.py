@@ -11,9 +11,9 @@ import numpy as np
 from calibration.rig import Rig
 from mlsf_core.errors import InputError
 from mlsf_core.types import Array, Frame, Image
+from mlsf_pipeline.recordings.recording import Recording
 from mlsf_tools.faults._sensor_effects import SENSOR_EFFECTS
 from mlsf_tools.faults.effects import EFFECTS
-from mlsf_tools.recordings.recording import Recording
 
 FROZEN, MISSING = "frozen", "missing"
 KINDS = (*EFFECTS, FROZEN, MISSING)

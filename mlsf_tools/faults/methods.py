@@ -1,15 +1,15 @@
 """The ways of merging cameras that a study compares."""
 
 from copy import deepcopy
-from typing import Any, Protocol
+from typing import Protocol
 
 from calibration.rig import Rig
 from fault_monitor.monitor import FaultMonitor
 from mlsf_core.topology import Topology
 from mlsf_core.types import CameraHealth, Detections, Frame
-from mlsf_tools.config import Config
+from mlsf_pipeline.config import Config
+from mlsf_pipeline.pipeline import Pipeline
 from mlsf_tools.faults.sharing import SharedSensing
-from mlsf_tools.pipeline import Pipeline
 
 FDA, PAPER, CONTROL = "fda", "paper", "control"
 _EQUAL_PEERS = {"fault_monitor.checks": False, "fault_monitor.lead_weight": 1.0}
@@ -35,14 +35,13 @@ class _Loop:
     """The whole pipeline, since its tracks are the reference."""
 
     def __init__(self, rig: Rig, config: Config, topology: Topology, sensing: SharedSensing):
-        pipeline: Any = Pipeline(rig, config, topology)
-        pipeline.detector = deepcopy(sensing)
-        pipeline.clusterer = pipeline.detector.cluster
-        self._pipeline = pipeline
+        own = deepcopy(sensing)
+        shared = {"detector": own, "clusterer": own.cluster}
+        self._pipeline = Pipeline(rig, config, topology, algorithms=shared)
 
     def __call__(self, frame: Frame) -> Outcome:
         result = self._pipeline.step(frame)
-        return result.boxes, result.cameras
+        return result.boxes or Detections(frame.stamp, "", has_image=False), result.cameras
 
 
 class _Control:

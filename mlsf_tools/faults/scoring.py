@@ -11,10 +11,10 @@ from calibration.camera import Camera
 from mlsf_core.errors import InputError
 from mlsf_core.geometry import box_area, box_intersection, box_iou
 from mlsf_core.types import Box, Detection
+from mlsf_pipeline.recordings.kitti_drive import KittiDrive
+from mlsf_pipeline.recordings.recording import Recording
 from mlsf_tools.evaluation.ground_truth import LABEL_OF_KIND, read_ground_truth
-from mlsf_tools.recordings.kitti_drive import KittiDrive
 from mlsf_tools.recordings.kitti_labels import KittiLabel
-from mlsf_tools.recordings.recording import Recording
 
 # KITTI's moderate level.
 _LEAST_HEIGHT, _MOST_OCCLUSION, _MOST_TRUNCATION = 25.0, 1, 0.3

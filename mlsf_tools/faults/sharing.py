@@ -8,7 +8,7 @@ from calibration.rig import Rig
 from mlsf_core.types import Array, Detections, Objects, Scan, Stamp
 from mlsf_perception.detection.detector import Detector
 from mlsf_perception.lidar.clusterer import Clusterer
-from mlsf_tools.config import Config
+from mlsf_pipeline.config import Config
 
 
 class SharedSensing(Detector):

@@ -9,7 +9,7 @@ from calibration.rig import Rig
 from mlsf_core.errors import InputError
 from mlsf_core.topology import Topology
 from mlsf_core.types import CameraHealth, Frame
-from mlsf_tools.config import Config
+from mlsf_pipeline.config import Config
 from mlsf_tools.faults.injection import Fault, Injection, Injector
 from mlsf_tools.faults.methods import FDA, make_method
 from mlsf_tools.faults.scoring import Labels, Score, score

@@ -1,1 +1,1 @@
-"""Readers and writers of drives, bags and labels."""
+"""Readers of KITTI's labels and benchmarks."""

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mlsf_core.errors import InputError
 from mlsf_core.files import read_rows, require_folder
-from mlsf_tools.recordings.kitti_files import IMAGE_SUFFIXES, numbered_files
+from mlsf_pipeline.recordings.kitti_files import IMAGE_SUFFIXES, numbered_files
 
 
 @dataclass(frozen=True)

@@ -13,12 +13,10 @@ from mlsf_core.health import EGO, LIDAR, NO_ODOMETER
 from mlsf_core.ros.topics import EGO_TOPICS
 from mlsf_core.sensor_messages import stamp_of
 from mlsf_core.synchroniser import SyncSettings
-from mlsf_core.topology import Topology
+from mlsf_core.topology import COMPOSED, Topology
 from mlsf_core.types import SECOND
-from mlsf_tools.checkup.finding import Finding, Grade
-from mlsf_tools.recordings.sensor_topics import CLOUD, EGO_INPUTS, IMAGES
-from mlsf_tools.ros.links import Links, running_nodes
-from mlsf_tools.ros.tap import (
+from mlsf_pipeline.recordings.sensor_topics import CLOUD, EGO_INPUTS, IMAGES
+from mlsf_pipeline.ros.tap import (
     CONNECTING,
     DISCOVERY,
     listening_node,
@@ -26,6 +24,8 @@ from mlsf_tools.ros.tap import (
     message_class,
     spin_for,
 )
+from mlsf_tools.checkup.finding import Finding, Grade
+from mlsf_tools.ros.links import Links, running_nodes
 
 _LISTENING = 3.0
 # Slower than this, a stream is too coarse to brake by, Hz.
@@ -75,7 +75,7 @@ def _check_report(name: str, status: Any) -> Iterator[Finding]:
 def _check_structure(node: Any, namespace: str, links: Links) -> Iterator[Finding]:
     running = running_nodes(node, namespace)
     yield _check_nodes(running, namespace)
-    ours = {name for topology in Topology for name in topology.nodes()}
+    ours = {name for topology in Topology for name in topology.nodes()} | {COMPOSED}
     # A node's name is found before its inputs are, and unknown inputs would pass as well wired.
     if missing := links.missing(running & ours):
         fix = "run this again once they have started; if it stays, check the network"

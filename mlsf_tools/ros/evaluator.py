@@ -12,10 +12,10 @@ from mlsf_core.ros.node import StageNode
 from mlsf_core.ros.status import TIME_PER_FRAME, diagnostic
 from mlsf_core.synchroniser import SyncSettings
 from mlsf_core.types import SECOND
+from mlsf_pipeline.recordings.kitti_drive import KittiDrive
+from mlsf_pipeline.recordings.recording import Recording
 from mlsf_tools.evaluation.ground_truth import read_ground_truth
 from mlsf_tools.evaluation.position_score import PositionScore
-from mlsf_tools.recordings.kitti_drive import KittiDrive
-from mlsf_tools.recordings.recording import Recording
 
 
 class Evaluator:

@@ -15,11 +15,12 @@ from mlsf_core.ros.conversions import header
 from mlsf_core.ros.node import StageNode
 from mlsf_core.sensor_messages import stamp_of
 from mlsf_core.synchroniser import SyncSettings
+from mlsf_core.topology import COMPOSED
 from mlsf_core.types import SECOND, Frame, Stamp
+from mlsf_pipeline.graph_options import GraphOptions
+from mlsf_pipeline.recordings.frame_messages import Serialised, frame_messages
+from mlsf_pipeline.recordings.recording import Recording
 from mlsf_tools.faults.injection import FaultyRecording
-from mlsf_tools.graph_options import GraphOptions
-from mlsf_tools.recordings.frame_messages import Serialised, frame_messages
-from mlsf_tools.recordings.recording import Recording
 from mlsf_tools.ros.links import LONGEST_CONNECTING, Links, running_nodes
 
 _TICK = 0.005
@@ -109,7 +110,8 @@ class Player:
             for topic in map(self._node.resolve_topic_name, self._first_outputs.values())
             for publisher in self._node.get_publishers_info_by_topic(topic)
         }
-        return (self._running_nodes() | publishing) & {*self._first_outputs, *_ONLOOKERS, _UNNAMED}
+        ours = {*self._first_outputs, *_ONLOOKERS, COMPOSED, _UNNAMED}
+        return (self._running_nodes() | publishing) & ours
 
     def _play_once(self, rewound: bool = False) -> Generator[None, None, int]:
         frames = self._recording.frames(self._rig.camera_names)

@@ -21,14 +21,14 @@ from mlsf_core.allocator import reserve_memory, reuse_memory
 from mlsf_core.errors import InputError
 from mlsf_core.ros.topics import describe
 from mlsf_core.sensor_messages import stamp_of
-from mlsf_core.topology import Topology
+from mlsf_core.topology import COMPOSED, Topology
 from mlsf_core.types import Frame, Stamp
 from mlsf_perception.detection.settings import DetectorSettings
+from mlsf_pipeline.recordings.frame_messages import frame_messages
+from mlsf_pipeline.ros.tap import listening_node, spin_for
 from mlsf_tools import console
 from mlsf_tools.benchmarks.memory import resident_mb
-from mlsf_tools.recordings.frame_messages import frame_messages
 from mlsf_tools.ros.links import LONGEST_CONNECTING, Links
-from mlsf_tools.ros.tap import listening_node, spin_for
 
 # The first start compiles the kernels, which takes minutes on a small board.
 _START_UP = 600.0
@@ -116,6 +116,7 @@ def timed_graph(
     """In a namespace of its own, so that no running graph hears it."""
     reuse_memory()
     namespace, nodes = f"/mlsf_bench_{os.getpid()}", [*topology.nodes(), "visualiser"]
+    executed = [COMPOSED] if composed else nodes
     executables = Path(get_package_prefix("mlsf")) / "lib" / "mlsf"
     with TemporaryDirectory() as folder, listening_node() as (node, executor):
         rig_file, log_file = Path(folder) / "rig.yaml", Path(folder) / "log"
@@ -127,10 +128,10 @@ def timed_graph(
         graph = TimedGraph(node, executor, namespace, rig)
         try:
             with log_file.open("w") as log:
-                for name in ["perception"] if composed else nodes:
+                for name in executed:
                     command = [str(executables / name), *options]
                     graph.processes.append(subprocess.Popen(command, stdout=log, stderr=log))
-            if not graph.wait_until_ready(nodes):
+            if not graph.wait_until_ready(executed):
                 raise InputError(f"the graph did not start: {log_file.read_text().strip()[-300:]}")
             yield graph
         finally:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +11,9 @@ from calibration.rig import Rig
 from mlsf_core.errors import InputError
 from mlsf_core.topology import Topology
 from mlsf_core.types import SECOND, Frame
-from mlsf_tools.config import Config
+from mlsf_pipeline.config import Config
+from mlsf_pipeline.pipeline import COMPUTING, Pipeline
 from mlsf_tools.faults.injection import Injector, parse_injections
-from mlsf_tools.pipeline import COMPUTING, Pipeline
 from mlsf_tools.scenarios.object_lists import NoisyObjectLists
 from mlsf_tools.scenarios.scenario import Run
 from mlsf_tools.scenarios.sensors import RayCastSensors, Sensors
@@ -72,9 +72,8 @@ class ProvingGround:
 
     def _pipeline(self, variant: Variant) -> Pipeline:
         config = self._config.updated({"eba.rule": variant.rule}, "--rule")
-        pipeline: Any = Pipeline(self._rig, config, variant.topology)
-        pipeline.detector, pipeline.clusterer = self._sensors, self._sensors.cluster
-        return pipeline
+        shared = {"detector": self._sensors, "clusterer": self._sensors.cluster}
+        return Pipeline(self._rig, config, variant.topology, algorithms=shared)
 
 
 def _by_state(trials: dict[Variant, Trial]) -> dict[tuple[float, float, float], list[Variant]]:

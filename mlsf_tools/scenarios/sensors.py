@@ -10,7 +10,7 @@ from calibration.rig import Rig
 from mlsf_core.types import Array, Detections, Frame, Image, Objects, Scan, Stamp
 from mlsf_perception.detection.detector import Detector
 from mlsf_perception.lidar.clusterer import Clusterer
-from mlsf_tools.config import Config
+from mlsf_pipeline.config import Config
 from mlsf_tools.simulator.camera import SimulatedCamera
 from mlsf_tools.simulator.lidar import SimulatedLidar
 from mlsf_tools.simulator.world import Scene
@@ -47,12 +47,12 @@ class RayCastSensors:
         return replace(blank, scan=self._lidar(scene, rng), images=images)
 
     def depth_mapper(self, scan: Scan) -> Array | None:
-        return self._once("depth map", lambda: self._detector.depth_mapper(scan))
+        return self._once(("depth map", len(scan)), lambda: self._detector.depth_mapper(scan))
 
     def __call__(
         self, stamp: Stamp, images: Mapping[str, Array], depth_map: Array | None
     ) -> dict[str, Detections]:
-        question = "boxes", depth_map is None
+        question = "boxes", id(depth_map)
         return self._once(question, lambda: self._detector(stamp, images, depth_map))
 
     def cluster(self, stamp: Stamp, scan: Scan) -> Objects:

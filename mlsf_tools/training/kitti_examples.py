@@ -16,8 +16,13 @@ from mlsf_core.files import require_folder
 from mlsf_core.geometry import as_boxes, corners
 from mlsf_core.types import CAR, Array, Box
 from mlsf_perception.depth_map import ImagePoints
-from mlsf_tools.recordings.kitti_drive import KittiDrive
-from mlsf_tools.recordings.kitti_files import IMAGE_SUFFIXES, numbered_files, read_image, read_scan
+from mlsf_pipeline.recordings.kitti_drive import KittiDrive
+from mlsf_pipeline.recordings.kitti_files import (
+    IMAGE_SUFFIXES,
+    numbered_files,
+    read_image,
+    read_scan,
+)
 from mlsf_tools.recordings.kitti_labels import (
     Tracklet,
     read_labels,

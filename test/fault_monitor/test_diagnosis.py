@@ -9,9 +9,9 @@ from fault_monitor.monitor import FaultMonitor, MonitorSettings
 from mlsf_core.geometry import box_area
 from mlsf_core.types import SECOND, CameraStatus, Detections, EgoMotion, Objects, Sensor
 from mlsf_perception.detection.survey import GRID, survey
+from mlsf_pipeline.recordings.kitti_drive import KittiDrive
+from mlsf_pipeline.recordings.kitti_files import read_image
 from mlsf_tools.faults.injection import Fault
-from mlsf_tools.recordings.kitti_drive import KittiDrive
-from mlsf_tools.recordings.kitti_files import read_image
 from mlsf_tools.simulator.world import WALL, Actor
 
 OK, DEGRADED, FAILED = CameraStatus

@@ -9,8 +9,8 @@ import pytest
 from fault_monitor.sensor_monitor import SensorMonitor, SensorMonitorSettings
 from mlsf_core.health import SCENERY, Status
 from mlsf_core.types import CAR, SECOND, EgoMotion, Frame
+from mlsf_pipeline.recordings.kitti_drive import KittiDrive
 from mlsf_tools.faults.injection import Injector, parse_injections
-from mlsf_tools.recordings.kitti_drive import KittiDrive
 from mlsf_tools.simulator.lidar import SimulatedLidar
 from mlsf_tools.simulator.world import SIZES, WALL, Actor, Scene
 

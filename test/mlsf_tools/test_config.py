@@ -4,8 +4,8 @@ import pytest
 
 from mlsf_core.errors import InputError
 from mlsf_core.topology import Topology
+from mlsf_pipeline.config import Config, read_config
 from mlsf_tools import reference
-from mlsf_tools.config import Config, read_config
 
 ROOT = Path(__file__).parents[2]
 

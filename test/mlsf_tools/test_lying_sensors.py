@@ -11,13 +11,13 @@ from rosbags import rosbag2
 from mlsf_core.topology import Topology
 from mlsf_core.types import CAR, SECOND, EgoMotion, Frame, Level, Object3D, Objects, Sensor
 from mlsf_perception.tracking.tracker import Tracker, TrackerSettings
-from mlsf_tools.config import Config
+from mlsf_pipeline.config import Config
+from mlsf_pipeline.pipeline import Pipeline
+from mlsf_pipeline.recordings.frame_messages import TYPES, frame_messages
+from mlsf_pipeline.recordings.kitti_drive import KittiDrive
+from mlsf_pipeline.recordings.sources import open_source
 from mlsf_tools.drawing.dashboard import draw_dashboard
 from mlsf_tools.faults.injection import Injector, parse_injections
-from mlsf_tools.pipeline import Pipeline
-from mlsf_tools.recordings.frame_messages import TYPES, frame_messages
-from mlsf_tools.recordings.kitti_drive import KittiDrive
-from mlsf_tools.recordings.sources import open_source
 from mlsf_tools.scenarios.planting import planted
 from mlsf_tools.scenarios.proving_ground import ProvingGround, Variant
 from mlsf_tools.scenarios.scenario import Run, read_scenarios, runs_of

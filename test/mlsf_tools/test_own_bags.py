@@ -12,8 +12,8 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from scipy.spatial.transform import Rotation
 
 from mlsf_core.types import SECOND
-from mlsf_tools.recordings.frame_messages import TYPES, frame_messages
-from mlsf_tools.recordings.sources import open_source
+from mlsf_pipeline.recordings.frame_messages import TYPES, frame_messages
+from mlsf_pipeline.recordings.sources import open_source
 from mlsf_tools.simulator.demo import DemoDrive
 
 ROS1 = get_typestore(Stores.ROS1_NOETIC)

@@ -5,9 +5,9 @@ import pytest
 
 from mlsf_core.topology import Topology
 from mlsf_core.types import Level
-from mlsf_tools.config import Config
-from mlsf_tools.pipeline import Pipeline
-from mlsf_tools.recordings.kitti_drive import KittiDrive
+from mlsf_pipeline.config import Config
+from mlsf_pipeline.pipeline import Pipeline
+from mlsf_pipeline.recordings.kitti_drive import KittiDrive
 from mlsf_tools.scenarios.planting import planted
 from mlsf_tools.scenarios.trial import DECELERATION, DELAY_FRAMES, RATE
 from mlsf_tools.simulator.world import WALL

@@ -7,8 +7,8 @@ import cv2
 import pytest
 import yaml
 
-from mlsf_tools.pipeline import Pipeline
-from mlsf_tools.recordings.kitti_drive import KittiDrive
+from mlsf_pipeline.pipeline import Pipeline
+from mlsf_pipeline.recordings.kitti_drive import KittiDrive
 
 
 def results(folder):

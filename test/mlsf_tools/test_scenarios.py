@@ -8,8 +8,8 @@ import pytest
 
 from mlsf_core.topology import Topology
 from mlsf_core.types import Level
+from mlsf_pipeline.config import Config
 from mlsf_tools.cli import main
-from mlsf_tools.config import Config
 from mlsf_tools.scenarios.proving_ground import ProvingGround, Variant
 from mlsf_tools.scenarios.scenario import KMH, Run, read_scenarios, runs_of
 from mlsf_tools.scenarios.stage import Stage

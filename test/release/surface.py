@@ -32,6 +32,7 @@ PACKAGES = (
     "mlsf_perception",
     "fault_monitor",
     "eba_node",
+    "mlsf_pipeline",
     "mlsf_tools",
 )
 PROTOCOLS = re.compile(r"__(call|len|iter|next|getitem|contains|enter|exit|bool)__")

@@ -15,7 +15,7 @@ import rclpy
 from mlsf_core.ros.topics import describe
 from mlsf_core.ros.transport import use_dds_profile
 from mlsf_core.types import SECOND, EgoMotion, Image
-from mlsf_tools.recordings.frame_messages import frame_messages
+from mlsf_pipeline.recordings.frame_messages import frame_messages
 from mlsf_tools.simulator.demo import DemoDrive
 
 PERIOD = SECOND // 2

@@ -17,8 +17,8 @@ import pytest
 from mlsf_core.ros.transport import use_dds_profile
 from mlsf_core.topology import Topology
 from mlsf_core.types import EgoMotion
+from mlsf_pipeline.recordings.frame_messages import frame_messages
 from mlsf_tools.cli import main
-from mlsf_tools.recordings.frame_messages import frame_messages
 from mlsf_tools.simulator.demo import DemoDrive
 
 # Generous, since it is only reached by a test that fails.

@@ -3,9 +3,9 @@ import json
 import pytest
 
 from mlsf_core.types import CameraStatus
+from mlsf_pipeline.recordings.bag_writer import write_bag
+from mlsf_pipeline.recordings.kitti_drive import KittiDrive
 from mlsf_tools.faults.injection import FaultyRecording
-from mlsf_tools.recordings.bag_writer import write_bag
-from mlsf_tools.recordings.kitti_drive import KittiDrive
 
 FAULTS = "image_02:scrambled@1-4,image_00:frozen@4-11"
 

@@ -10,7 +10,7 @@ import yaml
 from mlsf_core.resources import resource
 from mlsf_core.topology import Topology
 from mlsf_core.types import Level
-from mlsf_tools.graph_options import GraphOptions
+from mlsf_pipeline.graph_options import GraphOptions
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@ import pytest
 
 from mlsf_perception.lidar.clusterer import Clusterer, ClustererSettings
 from mlsf_perception.lidar.dbscan import NOISE, sklearn_dbscan, tuned_dbscan
-from mlsf_tools.recordings.kitti_files import read_scan
+from mlsf_pipeline.recordings.kitti_files import read_scan
 
 
 def blobs(rng, count):

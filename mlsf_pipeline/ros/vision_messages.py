@@ -1,6 +1,7 @@
 """Detections and tracks once more in the types of vision_msgs, where that is installed."""
 
 from collections.abc import Callable
+from functools import partial
 from math import cos, sin
 from typing import Any
 
@@ -9,7 +10,6 @@ from geometry_msgs.msg import Point, Quaternion, Vector3
 from calibration.rig import Rig
 from mlsf_core.ros.conversions import header, xyz
 from mlsf_core.ros.node import StageNode
-from mlsf_core.ros.topics import describe
 from mlsf_core.types import NO_ID, Detection, Detections, Object3D, Objects
 
 try:
@@ -18,20 +18,36 @@ except ImportError:
     vision = None
 
 
+class VisionOutputs:
+    def __init__(self, node: StageNode, rig: Rig) -> None:
+        self._relays: dict[str, tuple[Any, Callable[[Any], Any]]] = {}
+        if vision is not None:
+            boxes = node.create_publisher(vision.Detection2DArray, "vision/detections", 10)
+            tracks = node.create_publisher(vision.Detection3DArray, "vision/tracks", 10)
+            self._relays = {
+                "detections": (boxes, _boxes),
+                "tracks": (tracks, partial(_tracks, rig)),
+            }
+
+    @property
+    def topics(self) -> list[str]:
+        return list(self._relays)
+
+    def publish(self, topic: str, read: Callable[[], Any]) -> None:
+        """`read` gives the topic's value in the vehicle's axes, or None."""
+        output, convert = self._relays[topic]
+        if output.get_subscription_count() and (value := read()) is not None:
+            output.publish(convert(value))
+
+
 def offer_vision_messages(node: StageNode, rig: Rig) -> None:
-    if vision is not None:
-        _relay(node, "detections", vision.Detection2DArray, _boxes)
-        _relay(node, "tracks", vision.Detection3DArray, lambda t: _tracks(t, rig.lidar.frame))
+    outputs = VisionOutputs(node, rig)
 
+    def relay(topic: str, message: Any) -> None:
+        outputs.publish(topic, partial(node.decode, topic, message))
 
-def _relay(node: StageNode, topic: str, kind: Any, convert: Callable[[Any], Any]) -> None:
-    output = node.create_publisher(kind, f"vision/{topic}", 10)
-
-    def publish(message: Any) -> None:
-        if output.get_subscription_count():
-            output.publish(convert(describe(topic).decode(message)))
-
-    node.listen(topic, publish)
+    for topic in outputs.topics:
+        node.listen(topic, partial(relay, topic))
 
 
 def _boxes(detections: Detections) -> Any:
@@ -44,9 +60,9 @@ def _boxes(detections: Detections) -> Any:
     return array
 
 
-def _tracks(tracks: Objects, frame_id: str) -> Any:
-    array = vision.Detection3DArray(header=header(tracks.stamp, frame_id))
-    for item in tracks.items:
+def _tracks(rig: Rig, tracks: Objects) -> Any:
+    array = vision.Detection3DArray(header=header(tracks.stamp, rig.lidar.frame))
+    for item in rig.mount.objects_out(tracks).items:
         box = vision.BoundingBox3D(size=xyz(Vector3, item.size))
         box.center.position = xyz(Point, item.position)
         box.center.orientation = Quaternion(z=sin(item.yaw / 2), w=cos(item.yaw / 2))

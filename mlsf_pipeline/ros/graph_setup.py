@@ -6,9 +6,9 @@ from typing import Any
 from calibration.discovery import Note
 from calibration.rig import Rig
 from calibration.rig_file import read_rig
-from mlsf_tools.config import Config, read_config
-from mlsf_tools.graph_options import GraphOptions
-from mlsf_tools.recordings.recording import Recording
+from mlsf_pipeline.config import Config, read_config
+from mlsf_pipeline.graph_options import GraphOptions
+from mlsf_pipeline.recordings.recording import Recording
 
 # In lock step nothing is ever late, so time-outs only guard against a hang.
 _LOCK_STEP_TIMEOUT = 5.0
@@ -29,9 +29,9 @@ def set_up(options: GraphOptions, note: Note) -> Setup:
         rig = read_rig(options.rig or "kitti").select(options.cameras)
         return Setup(config, rig, options.input_topics(rig))
     # Only now, so that a vehicle does not hold the readers of recordings in memory.
-    from mlsf_tools.recordings.bag import Bag
-    from mlsf_tools.recordings.sensor_topics import Choices
-    from mlsf_tools.recordings.sources import LIVE, open_source
+    from mlsf_pipeline.recordings.bag import Bag
+    from mlsf_pipeline.recordings.sensor_topics import Choices
+    from mlsf_pipeline.recordings.sources import LIVE, open_source
 
     choices = Choices.of(
         options.named("points"), options.image, options.named("twist", "odom", "imu")

@@ -14,7 +14,7 @@ from rosbags.typesys.msg import normalize_msgtype
 
 from mlsf_core.errors import InputError
 from mlsf_core.types import Stamp
-from mlsf_tools.recordings.frame_messages import TYPES
+from mlsf_pipeline.recordings.frame_messages import TYPES
 
 
 class Stored(NamedTuple):

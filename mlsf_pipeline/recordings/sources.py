@@ -1,22 +1,62 @@
 """Opens whatever a user names as a source."""
 
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 from calibration.discovery import Note
 from calibration.rig import Rig
 from calibration.rig_file import read_rig
-from mlsf_core.errors import InputError
+from mlsf_core.errors import InputError, printable
 from mlsf_core.synchroniser import SyncSettings
-from mlsf_tools import console
-from mlsf_tools.recordings.bag import Bag
-from mlsf_tools.recordings.bag_storage import BagFile, Storage
-from mlsf_tools.recordings.bag_writer import RIG_FILE
-from mlsf_tools.recordings.kitti_drive import KittiDrive
-from mlsf_tools.recordings.recording import Recording
-from mlsf_tools.recordings.sensor_topics import Choices
-from mlsf_tools.simulator.demo import DemoDrive
+from mlsf_core.types import Frame
+from mlsf_pipeline._tools import tool
+from mlsf_pipeline.recordings.bag import Bag
+from mlsf_pipeline.recordings.bag_storage import BagFile, Storage
+from mlsf_pipeline.recordings.bag_writer import RIG_FILE
+from mlsf_pipeline.recordings.kitti_drive import KittiDrive
+from mlsf_pipeline.recordings.recording import Recording
+from mlsf_pipeline.recordings.sensor_topics import Choices
 
 DEMO, LIVE = "demo", "live"
+
+
+@dataclass(frozen=True)
+class OpenRecording:
+    """A recording's frames, with the rig that they are of."""
+
+    rig: Rig
+    source: Recording
+
+    @property
+    def problems(self) -> list[str]:
+        """One line for each file or message that the frames so far had to do without."""
+        return self.source.problems
+
+    def __iter__(self) -> Iterator[Frame]:
+        return self.source.frames(self.rig.camera_names)
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+
+def note_on_stderr(text: str) -> None:
+    """Says what was assumed in place of something that the input lacks."""
+    print(f"note: {printable(text)}", file=sys.stderr)
+
+
+def open_recording(
+    source: str | Path,
+    rig: str | Path | None = None,
+    cameras: str = "main",
+    points: str = "",
+    image: str = "",
+    ego: str = "",
+) -> OpenRecording:
+    """A KITTI raw drive, a bag or "demo". The arguments are those of `mlsf replay`."""
+    recording, chosen = open_source(str(source), rig, cameras, None, Choices.of(points, image, ego))
+    return OpenRecording(chosen, recording)
 
 
 def open_source(
@@ -25,14 +65,14 @@ def open_source(
     cameras: str = "main",
     sync: SyncSettings | None = None,
     topics: Choices | None = None,
-    note: Note = console.note,
+    note: Note = note_on_stderr,
 ) -> tuple[Recording, Rig]:
     """A drive, a bag, "demo" or "live"; and the named rig, else its own, with those cameras."""
     named, path = read_rig(rig) if rig else None, Path(source).expanduser()
     sync, topics = sync or SyncSettings(), topics or Choices()
     recording: Recording
     if source == DEMO:
-        recording = DemoDrive()
+        recording = tool(DEMO)()
     elif source == LIVE:
         recording = Bag(_live_graph(), sync, topics, named, note)
     elif not path.exists():
@@ -48,7 +88,7 @@ def open_source(
 
 def _live_graph() -> Storage:
     try:
-        from mlsf_tools.ros.tap import Tap
+        from mlsf_pipeline.ros.tap import Tap
     except ImportError as error:
         raise InputError(f"{LIVE}: needs ROS 2; source it first ({error})") from error
     return Tap()

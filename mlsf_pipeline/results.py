@@ -10,7 +10,7 @@ from typing import Any
 from mlsf_core.errors import InputError
 from mlsf_core.health import EGO, LIDAR, SCENERY, SensorHealth
 from mlsf_core.types import NO_ID, SECOND, Object3D
-from mlsf_tools.pipeline import Result
+from mlsf_pipeline.pipeline import Result
 
 FORMAT = 1
 FRAMES_FILE, SUMMARY_FILE, VIDEO_FILE = "frames.jsonl", "summary.json", "video.mp4"

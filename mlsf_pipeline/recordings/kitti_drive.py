@@ -12,7 +12,12 @@ from calibration.rig import Rig
 from mlsf_core.errors import InputError
 from mlsf_core.files import read_text, require_folder
 from mlsf_core.types import SECOND, EgoMotion, Frame, Image, Stamp
-from mlsf_tools.recordings.kitti_files import IMAGE_SUFFIXES, numbered_files, read_image, read_scan
+from mlsf_pipeline.recordings.kitti_files import (
+    IMAGE_SUFFIXES,
+    numbered_files,
+    read_image,
+    read_scan,
+)
 
 _NOMINAL_PERIOD = SECOND // 10
 # ROS takes a zero stamp for "not set", so a drive without timestamps starts here.
@@ -58,27 +63,21 @@ class KittiDrive:
         return replace(rig, cameras=present or rig.cameras)
 
     def frames(self, cameras: Sequence[str]) -> Iterator[Frame]:
-        """Leaves out a frame whose scan or main image is damaged, and notes it in `problems`."""
-        for number in self._numbers:
-            try:
-                yield self._frame(number, cameras)
-            except InputError as error:
-                self.problems.append(str(error))
+        """A frame goes without a file that is damaged, which is noted in `problems`."""
+        return (self._frame(number, cameras) for number in self._numbers)
 
     def _frame(self, number: int, cameras: Sequence[str]) -> Frame:
         stamp = self._frame_stamp(number, cameras)
-        scan = read_scan(self.scans[number]) if number in self.scans else None
+        scan = self._try(read_scan, self.scans[number]) if number in self.scans else None
         images = {}
         for name in cameras:
-            if path := self.images.get(name, {}).get(number):
-                pixels = read_image(path) if name == cameras[0] else self._try(read_image, path)
-                if pixels is not None:
-                    images[name] = Image(self._stamps[name].get(number, stamp), pixels)
+            path = self.images.get(name, {}).get(number)
+            if path and (pixels := self._try(read_image, path)) is not None:
+                images[name] = Image(self._stamps[name].get(number, stamp), pixels)
         ego = self._try(self._read_ego, self._oxts[number]) if number in self._oxts else None
         return Frame(number, stamp, scan, images, ego or EgoMotion())
 
     def _try(self, read: Callable[[Path], T], path: Path) -> T | None:
-        """Reads a file that the frame can do without."""
         try:
             return read(path)
         except InputError as error:

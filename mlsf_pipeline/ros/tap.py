@@ -16,7 +16,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from mlsf_core.errors import InputError
 from mlsf_core.ros.transport import use_dds_profile
-from mlsf_tools.recordings.bag_storage import Stored
+from mlsf_pipeline.recordings.bag_storage import Stored
 
 # DDS finds a publisher within this time, and a driver that is silent for it has stopped, s. It is
 # above the 3 s after which Fast DDS repeats an announcement that was missed.

@@ -13,8 +13,8 @@ from mlsf_core.errors import InputError, naming, printable
 from mlsf_core.sensor_messages import decode_image, decode_scan, stamp_of
 from mlsf_core.synchroniser import Bundle, Synchroniser, SyncSettings
 from mlsf_core.types import SECOND, Frame, Image, Scan, Stamp
-from mlsf_tools.recordings.bag_storage import Storage, Stored
-from mlsf_tools.recordings.sensor_topics import Choices, SensorTopics
+from mlsf_pipeline.recordings.bag_storage import Storage, Stored
+from mlsf_pipeline.recordings.sensor_topics import Choices, SensorTopics
 
 # Slashes keep these apart from the names of cameras.
 _SCAN, _EGO = "/scan", "/ego"
@@ -55,11 +55,7 @@ class Bag:
                 chosen.add(motion.source)
                 offered = ", ".join(self.topics.ego_sources)
                 self._note(f"ego motion is from {motion.source}; --ego chooses among {offered}")
-            try:
-                scan, images = self._sensed(bundle, cameras, where)
-                yield Frame(number, bundle.stamp, scan, images, motion, age)
-            except InputError as error:
-                self.problems.append(f"{where}: {error}")
+            yield Frame(number, bundle.stamp, *self._sensed(bundle, cameras, where), motion, age)
 
     def _bundles(self, cameras: Sequence[str], ego: EgoSources) -> Iterator[Bundle]:
         with naming(self._name):
@@ -113,17 +109,15 @@ class Bag:
     def _sensed(
         self, bundle: Bundle, cameras: Sequence[str], where: str
     ) -> tuple[Scan | None, dict[str, Image]]:
-        """A frame can do without any image but the main one."""
-        messages, images = bundle.messages, {}
-        scan = decode_scan(messages[_SCAN]) if _SCAN in messages else None
-        for name in filter(messages.__contains__, cameras):
+        """As live, a frame goes without a message that is unusable."""
+        messages, decoded = bundle.messages, {}
+        for name in filter(messages.__contains__, (_SCAN, *cameras)):
             try:
-                images[name] = Image(stamp_of(messages[name]), decode_image(messages[name]))
+                decoded[name] = (decode_scan if name == _SCAN else decode_image)(messages[name])
             except InputError as error:
-                if name in cameras[:1]:
-                    raise
-                self.problems.append(f"{where}: {name}: {error}")
-        return scan, images
+                self.problems.append(f"{where}: {'' if name == _SCAN else f'{name}: '}{error}")
+        scan = decoded.pop(_SCAN, None)
+        return scan, {name: Image(stamp_of(messages[name]), decoded[name]) for name in decoded}
 
     def _discover(self) -> Rig:
         topics = self.topics

@@ -10,7 +10,7 @@ from calibration.rig_file import write_rig
 from mlsf_core.errors import InputError
 from mlsf_core.topology import NAMESPACE
 from mlsf_core.types import Frame
-from mlsf_tools.recordings.frame_messages import TYPES, frame_messages
+from mlsf_pipeline.recordings.frame_messages import TYPES, frame_messages
 
 RIG_FILE = "rig.yaml"
 # Version 9 lists QoS in a form that Humble cannot parse. SQLite needs no plugin there either.

@@ -1,1 +1,0 @@
-"""The perception stages as ROS 2 nodes."""

@@ -1,0 +1,1 @@
+"""The graph as ROS 2 nodes."""

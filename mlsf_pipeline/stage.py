@@ -1,0 +1,107 @@
+"""What all stages have in common. Every executor runs them through `Graph`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Generic, TypeVar
+
+from calibration.rig import Rig
+from mlsf_core.health import SensorHealth
+from mlsf_core.topology import EGO, SENSOR_HEALTH, Wiring
+from mlsf_core.types import SECOND, EgoMotion, Objects, Scan
+from mlsf_pipeline._frame import Passage
+from mlsf_pipeline.config import Config
+
+# Under overload the monitor drops other frames than a stage does, so its verdict holds a while.
+_HEALTH_HOLDS = SECOND // 2
+
+A = TypeVar("A")
+Outputs = dict[str, Any]
+"""By topic."""
+
+
+@dataclass(frozen=True)
+class Context:
+    """What the stages of one process share."""
+
+    rig: Rig
+    complain: Callable[[str, str], None]
+    """Takes a stage's name and what was wrong with its input."""
+    meter: Callable[[str], AbstractContextManager[Any]] = nullcontext
+    """Entered around each stage, and as `invoke` around each call of a network."""
+    is_live: bool = False
+    """Whether the stages may use all cores."""
+    algorithms: dict[str, Any] = field(default_factory=dict)
+    """By stage. One that is there beforehand is used in place of the stage's own."""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """One frame as a stage sees it."""
+
+    frame: Passage
+    health: SensorHealth
+    is_checked: bool
+    """False while the sensor monitor is silent. `health` then believes everything."""
+    feedback: Any
+    """What its feedback topic carried for the previous frame, or None."""
+
+    def get(self, topic: str) -> Any:
+        """None if it is missing or unusable."""
+        return self.frame.get(topic)
+
+    def sensed(self, topic: str) -> Objects | None:
+        """None also if its sensor delivered nothing."""
+        objects: Objects | None = self.get(topic)
+        return objects if objects and objects.sensors else None
+
+    def scan(self, rig: Rig) -> Scan | None:
+        """Levelled and de-skewed. A failed LiDAR's is left out, as if it were unplugged."""
+        return self.frame.scan(rig, self.health.ego.motion) if self.health.scan_is_usable else None
+
+
+class Stage(ABC, Generic[A]):
+    """An algorithm of type `A`, with its handling of missing and bad input."""
+
+    sections: ClassVar[tuple[str, ...]]
+    """Of the config, those that it reads. They are its node's parameters."""
+    lane: ClassVar[str] = "tracker"
+    """Stages of different lanes overlap in the fused graph."""
+
+    def __init__(self, name: str, wiring: Wiring, config: Config, context: Context) -> None:
+        self.name, self.config, self.context, self.rig = name, config, context, context.rig
+        self.wiring = self.adapt(wiring.for_cameras(self.rig.camera_names))
+        self._health: SensorHealth | None = None
+
+    def adapt(self, wiring: Wiring) -> Wiring:
+        """The wiring that it needs on this rig. De-skewing a scan takes the ego motion."""
+        if self.rig.lidar.sweep and "points" in wiring.reads and EGO not in wiring.reads:
+            return wiring.model_copy(update={"reads": (*wiring.reads, EGO)})
+        return wiring
+
+    def load(self) -> None:
+        if self.name not in self.context.algorithms:
+            self.context.algorithms[self.name] = self.build()
+
+    @property
+    def algorithm(self) -> A:
+        algorithm: A = self.context.algorithms[self.name]
+        return algorithm
+
+    @abstractmethod
+    def build(self) -> A: ...
+
+    @abstractmethod
+    def step(self, inputs: Inputs) -> Outputs: ...
+
+    def health(self, frame: Passage) -> tuple[SensorHealth, bool]:
+        """The frame's, and whether it is the sensor monitor's verdict."""
+        if SENSOR_HEALTH in self.wiring.reads:
+            self._health = frame.get(SENSOR_HEALTH) or self._health
+        last, stamp = self._health, frame.stamp
+        if last and abs(stamp - last.stamp) <= _HEALTH_HOLDS:
+            return last if last.stamp == stamp else replace(last, stamp=stamp), True
+        believed = SensorHealth.unchecked(stamp, frame.get(EGO) or EgoMotion())
+        correction = last.clock_correction if last else 0
+        return replace(believed, clock_correction=correction) if correction else believed, False

@@ -1,0 +1,27 @@
+"""Draws the scan as the leading camera's network takes it."""
+
+import numpy as np
+
+from mlsf_perception.detection.lead import LeadMapper
+from mlsf_perception.detection.model import read_spec
+from mlsf_pipeline.stage import Inputs, Outputs
+from mlsf_pipeline.stages._camera import CameraStage
+
+_NO_POINTS = np.zeros((0, 4), np.float32)
+
+
+class DepthMapStage(CameraStage[LeadMapper | None]):
+    def build(self) -> LeadMapper | None:
+        """Beside the detector, it draws with that one's mapper."""
+        if "detector" in self.context.algorithms:
+            return None
+        settings = self.config.detector
+        return LeadMapper(self.rig, read_spec(settings.model_path, settings.labels))
+
+    def step(self, inputs: Inputs) -> Outputs:
+        mapper = self.algorithm or self.context.algorithms["detector"]
+        camera = self.lead(mapper, inputs)
+        # The lack of a return refutes a box, so an incomplete scan is left out. The map of no
+        # points is the same as none, and keeps the detector from waiting.
+        scan = inputs.scan(self.rig) if inputs.health.scan_is_complete else None
+        return {"depth_map": {camera: mapper.depth_mapper(_NO_POINTS if scan is None else scan)}}

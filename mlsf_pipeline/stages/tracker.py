@@ -1,0 +1,25 @@
+"""Follows 3D objects over time."""
+
+from dataclasses import replace
+
+from mlsf_core.health import NO_SCAN
+from mlsf_core.types import Objects
+from mlsf_perception.tracking.tracker import Tracker
+from mlsf_pipeline.stage import Inputs, Outputs, Stage
+
+
+class TrackerStage(Stage[Tracker]):
+    sections = ("tracker",)
+
+    def build(self) -> Tracker:
+        return Tracker(self.config.tracker)
+
+    def step(self, inputs: Inputs) -> Outputs:
+        health, (source, *_), (output,) = inputs.health, self.wiring.reads, self.wiring.writes
+        objects = inputs.get(source) or Objects(health.stamp)
+        # ODSF's tracker never hears of a scan that is missing, and an unreadable one is the same.
+        is_missing = not objects.sensors and (not health.lidar or health.lidar.cause == NO_SCAN)
+        if output == "lidar_tracks" and is_missing and not objects.items:
+            return {output: objects}
+        tracks = self.algorithm.update(replace(objects, stamp=health.time), health.ego.motion)
+        return {output: replace(tracks, stamp=health.stamp)}

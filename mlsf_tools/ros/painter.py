@@ -1,0 +1,59 @@
+"""Draws a frame's results as markers, on the camera's image and into a video."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from calibration.rig import Rig
+from mlsf_core.errors import InputError
+from mlsf_core.ros.conversions import image_message
+from mlsf_core.topology import SENSOR_HEALTH
+from mlsf_core.types import Alert, Frame, Image, Objects, Stamp
+from mlsf_tools.drawing.camera_view import draw_camera_view
+from mlsf_tools.drawing.dashboard import draw_dashboard
+from mlsf_tools.drawing.video import Video
+from mlsf_tools.ros.markers import draw_markers
+
+
+class Painter:
+    def __init__(self, rig: Rig, markers: Any, annotated: Any, video: str) -> None:
+        self._rig, self._markers, self._annotated = rig, markers, annotated
+        self._path = Path(video).expanduser()
+        self._video = Video(self._path) if video else None
+
+    def paint(self, stamp: Stamp, alert: Alert, get: Callable[[str], Any], film: bool) -> None:
+        """Draws only what somebody looks at. `get` gives a topic's value, or None."""
+        rig, tracks, health = self._rig, get("tracks") or Objects(stamp), get("camera_health") or ()
+        if self._markers.get_subscription_count():
+            self._markers.publish(draw_markers(rig, tracks, alert, health))
+        annotate = rig.cameras and self._annotated.get_subscription_count()
+        video = self._video if film else None
+        images = self._images(stamp, get) if annotate or video else {}
+        if annotate:
+            name = rig.main_camera.name
+            pixels = images[name].pixels if images else None
+            view = draw_camera_view(rig, pixels, tracks, alert, health)
+            self._annotated.publish(image_message(view, stamp, name))
+        if video:
+            scan = None if (points := get("points")) is None else rig.level(points, tracks.ego)
+            frame = Frame(0, stamp, scan, images, tracks.ego)
+            picture = draw_dashboard(rig, frame, tracks, alert, health, get(SENSOR_HEALTH))
+            try:
+                video.add(picture)
+            except OSError as error:
+                self._video = None
+                cause = error.strerror or "is the disk full?"
+                raise InputError(f"{self._path}: the video ends here ({cause})") from error
+
+    def close(self) -> None:
+        if self._video:
+            self._video.close()
+
+    def _images(self, stamp: Stamp, get: Callable[[str], Any]) -> dict[str, Image]:
+        """The main camera's, if it is usable. The detector names one that is not."""
+        for camera in self._rig.cameras[:1]:
+            with suppress(InputError):
+                if (pixels := get(f"{camera.name}/image")) is not None:
+                    return {camera.name: Image(stamp, camera.rectify(pixels))}
+        return {}
