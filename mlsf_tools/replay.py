@@ -8,6 +8,7 @@ from pathlib import Path
 from calibration.rig import Rig
 from mlsf_core.health import describe_sensor
 from mlsf_core.topology import Topology
+from mlsf_core.types import Level
 from mlsf_pipeline.config import Config
 from mlsf_pipeline.pipeline import Pipeline, Result
 from mlsf_pipeline.recordings.recording import Recording
@@ -49,7 +50,8 @@ def replay_recording(
                     video.add(draw_dashboard(rig, rig.prepare(frame), *judged))
         finally:
             details["skipped"] = len(recording.problems)
-    console.report_skipped(recording.problems, succeeded=results.alerts.total())
+    blind = results.alerts[Level.UNAVAILABLE.name] if recording.problems else 0
+    console.report_skipped(recording.problems, succeeded=results.alerts.total() - blind)
     counts = ", ".join(f"{count} {level}" for level, count in results.alerts.items())
     skipped = f"; {len(recording.problems)} skipped" if recording.problems else ""
     console.out.print(f"{results.alerts.total()} frames ({counts}{skipped}) in {output.folder}")

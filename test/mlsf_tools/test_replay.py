@@ -69,19 +69,28 @@ def test_a_drive_and_its_bag_give_the_same_results(mlsf, drive, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "cause"),
+    ("name", "cause", "lacking"),
     [
-        ("velodyne_points/data/0000000001.bin", "truncated scan"),
-        ("image_02/data/0000000001.jpg", "unreadable image"),
+        ("velodyne_points/data/0000000001.bin", "truncated scan", "LiDAR"),
+        ("image_02/data/0000000001.jpg", "unreadable image", "camera"),
     ],
 )
-def test_a_bad_frame_is_named_skipped_and_counted(mlsf, drive, tmp_path, name, cause):
+def test_a_bad_file_is_named_and_its_frame_kept(mlsf, drive, tmp_path, name, cause, lacking):
     (drive / name).write_bytes((drive / name).read_bytes()[:101])
     outcome = mlsf("replay", drive, "--out", tmp_path / "out")
     frames, summary = results(tmp_path / "out")
     assert outcome.status == 0
     assert f"{name}: {cause}" in outcome.err
-    assert ([frame["frame"] for frame in frames], summary["skipped"]) == ([0, 2, 3], 1)
+    assert ([frame["frame"] for frame in frames], summary["skipped"]) == ([0, 1, 2, 3], 1)
+    assert [lacking in frame["alert"]["reason"] for frame in frames[:2]] == [False, True]
+
+
+def test_a_drive_with_nothing_usable_is_an_error(mlsf, drive, tmp_path):
+    for path in drive.glob("velodyne_points/data/*"):
+        path.write_bytes(path.read_bytes()[:101])
+    outcome = mlsf("replay", drive, "--out", tmp_path / "out", "--topology", "lidar")
+    assert outcome.status == 2
+    assert "0000000000.bin: truncated scan" in outcome.err
 
 
 def test_a_missing_scan_and_its_blank_timestamp_shift_no_other_frame(drive):
