@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from mlsf_core.limits import QUEUED_BYTES
 from mlsf_core.synchroniser import Synchroniser, SyncSettings
 
 MS = 1_000_000
@@ -114,3 +115,16 @@ def test_the_end_of_a_recording_releases_what_still_waits():
 def test_a_slow_stream_does_not_delay_the_frames_between_its_messages():
     events = punctual(ego=range(0, 1001, 200), scan=range(0, 1101, 100))
     assert run(events, Synchroniser(["scan"], ["ego"], SyncSettings()))[-1] == {"scan": 1100}
+
+
+def test_a_fast_4k_camera_is_bounded_in_bytes_and_keeps_what_late_scans_need():
+    synchroniser, frames = Synchroniser(["scan", "image"], [], SyncSettings(timeout=1)), []
+    scans = [("scan", stamp, stamp + 150) for stamp in range(0, 3000, 100)]
+    events = sorted([*scans, *punctual(image=range(0, 3000, 25))], key=lambda event: event[2])
+    for stream, stamp, arrival in events:
+        size = QUEUED_BYTES // 3 if stream == "image" else 0
+        synchroniser.add(stream, stamp * MS, stamp, arrival / 1000, size)
+        frames += [bundle.messages for bundle in synchroniser.ready(arrival / 1000)]
+
+    assert synchroniser.dropped["image"] > 60
+    assert frames[-20:] == [{"scan": stamp, "image": stamp} for stamp in range(1000, 3000, 100)]

@@ -54,6 +54,7 @@ class Graph:
         self._log = folder / "processes.log"
         self._log.touch()
         self._processes = []
+        self.may_fail = False
 
     def run(self, *command):
         with self._log.open("a") as log:
@@ -90,18 +91,32 @@ class Graph:
     def wait_until_heard(self, nodes):
         """DDS announces a process's subscriptions in order. So a node whose report reaches this
         new one has found all that the test made before."""
-        from diagnostic_msgs.msg import DiagnosticArray
-
-        from mlsf_tools.ros.links import Links
-
-        links = Links(self.node, self.namespace)
         topics = [subscription.topic_name for subscription in self.node.subscriptions]
-        self.node.create_subscription(DiagnosticArray, "/diagnostics", links.note, 50)
+        links = self._links()
         self.wait_for(
             lambda: (
                 links.reports.keys() >= set(nodes) and all(map(self.node.count_publishers, topics))
             )
         )
+        return links
+
+    def wait_until_linked(self, nodes):
+        """Until no message that the test publishes would be lost."""
+        links = self.wait_until_heard(nodes)
+        self.wait_for(lambda: not links.missing(nodes))
+
+    def reports(self):
+        """A dict that fills with what each node last reported."""
+        return self._links().reports
+
+    def _links(self):
+        from diagnostic_msgs.msg import DiagnosticArray
+
+        from mlsf_tools.ros.links import Links
+
+        links = Links(self.node, self.namespace)
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", links.note, 50)
+        return links
 
     def record(self, topic):
         """A list that fills with the topic's decoded messages."""
@@ -150,7 +165,7 @@ def graph(rclpy, tmp_path):
     graph = Graph(rclpy, tmp_path)
     yield graph
     graph.close()
-    assert "Traceback" not in graph.log, graph.log
+    assert graph.may_fail or "Traceback" not in graph.log, graph.log
 
 
 class Drivers:
@@ -160,6 +175,7 @@ class Drivers:
         from mlsf_core.ros.topics import describe
 
         self.silent = set()
+        self.period = 0.5  # leaves a busy test machine time for a frame
         self._frame, self._rig, self._due = replace(frame, ego=EgoMotion((0.0, 0.0))), rig, 0.0
         self._rng = np.random.default_rng(0)
         self._publishers = {
@@ -168,10 +184,10 @@ class Drivers:
         }
 
     def __call__(self):
-        """Publishes a frame if one is due. The rate leaves a busy test machine time for it."""
+        """Publishes a frame if one is due."""
         if time.monotonic() < self._due:
             return
-        self._due, stamp = time.monotonic() + 0.5, time.time_ns()
+        self._due, stamp = time.monotonic() + self.period, time.time_ns()
         images = {
             name: replace(image, stamp=stamp, pixels=self._noisy(image.pixels))
             for name, image in self._frame.images.items()

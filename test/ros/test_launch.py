@@ -39,6 +39,7 @@ def test_a_launch_file_plays_the_demo_to_a_brake(
     assert {name for name, space in running if space == graph.namespace} == {
         *nodes.nodes(),
         *("visualiser", "player", "test"),
+        *(["perception"] if "composed:=true" in arguments else []),
     }
     assert graph.wait_for_exit(launch) == 0
     assert alerts[-1].level is Level.BRAKE

@@ -2,19 +2,24 @@
 
 import shutil
 
+import pytest
+
 from mlsf_core.types import Level
 
 
-def test_a_threshold_changes_while_running_and_a_bad_value_is_refused(graph):
+@pytest.mark.parametrize(
+    ("executable", "node"), [("eba", "eba"), ("perception", "eba"), ("perception", "perception")]
+)
+def test_a_threshold_changes_while_running_and_a_bad_value_is_refused(graph, executable, node):
     from rcl_interfaces.srv import SetParameters
     from rclpy.parameter import Parameter
 
     from mlsf.msg import Alert
 
     # The client comes first, so that an alert proves that the node has found it too.
-    client, alerts = graph.node.create_client(SetParameters, "eba/set_parameters"), []
+    client, alerts = graph.node.create_client(SetParameters, f"{node}/set_parameters"), []
     graph.node.create_subscription(Alert, "alert", alerts.append, 10)
-    graph.start("eba")
+    graph.start(executable, topology="lidar")
     graph.wait_for(lambda: alerts and client.service_is_ready())
 
     def change(name, value):
