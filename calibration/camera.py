@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import cv2
 import numpy as np
 
 from calibration.lens import Lens
@@ -55,7 +54,11 @@ class Camera:
     def rectify(self, image: Array) -> Array:
         """An image as it was delivered, at the calibrated size and without distortion."""
         image = self._fitted(image)
-        return cv2.remap(image, *self._lens_maps, cv2.INTER_LINEAR) if self._lens_maps else image
+        if self._lens_maps is None:
+            return image
+        import cv2  # a node that only reads the rig is spared its memory
+
+        return cv2.remap(image, *self._lens_maps, cv2.INTER_LINEAR)
 
     def project(self, points: Array) -> tuple[Array, Array]:
         """(N, 2) pixels and (N,) depths. A pixel means nothing where its depth is not positive."""
@@ -114,6 +117,8 @@ class Camera:
                 f"the rig's {self.width}x{self.height}"
             )
         if abs(across - 1) > _SIZE_TOLERANCE:
+            import cv2
+
             return cv2.resize(image, (self.width, self.height), interpolation=cv2.INTER_AREA)
         padding = ((0, max(self.height - height, 0)), (0, max(self.width - width, 0)), (0, 0))
         return np.pad(image, padding)[: self.height, : self.width]

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from calibration.camera import OPTICAL_AXES, Camera
 from calibration.camera_info import optics, stereo_offset
@@ -15,6 +14,7 @@ from calibration.poses import TransformTree, pose_matrix, roll_pitch_yaw
 from calibration.rig import Lidar, Rig, Vehicle
 from calibration.rig_file import read_rig
 from mlsf_core import limits
+from mlsf_core._rotations import from_rotation_vector
 from mlsf_core.errors import InputError
 from mlsf_core.mount import Mount
 from mlsf_core.types import Array, Scan
@@ -114,8 +114,7 @@ def _place_origin(reports: Reports, origin: str, note: Note) -> tuple[Lidar, Arr
         note(f"no transform from base_link to '{origin}', so that is taken to face forward")
         if ground:
             axis = np.cross(ground.normal, (0, 0, 1))
-            rotation = Rotation.from_rotvec(axis * np.arccos(ground.normal[2]) / _norm(axis))
-            rotation = rotation.as_matrix()
+            rotation = from_rotation_vector(axis * np.arccos(ground.normal[2]) / _norm(axis))
     roll, pitch, yaw = roll_pitch_yaw(rotation)
     if np.hypot(roll, pitch) < _LEAST_TILT:
         roll = pitch = 0.0
@@ -144,7 +143,7 @@ def _camera(report: CameraReport, reports: Reports, pose: Array | None, note: No
     camera = optics(report.name, report.info, report.size, rectified, note)
     # Some drivers name the camera's body frame, whose z is up, in place of its optical frame.
     if pose[2, 2] > np.cos(np.radians(20)):
-        pose = pose @ pose_matrix(Rotation.from_matrix(OPTICAL_AXES))
+        pose = pose @ pose_matrix(OPTICAL_AXES)
     from_lidar = np.linalg.inv(pose)
     # A camera with a frame of its own is already offset by it.
     if sum(_frame_of(other) == _frame_of(report) for other in reports.cameras) > 1:

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from calibration.camera import Camera
 from calibration.rig import Lidar, Rig, Vehicle
+from mlsf_core._rotations import nearest_rotation
 from mlsf_core.errors import InputError
 from mlsf_core.files import read_text
 from mlsf_core.types import Array
@@ -46,7 +46,7 @@ class _Table:
         """The exact rotation that a matrix printed with few digits stands for."""
         if not np.allclose(matrix @ matrix.T, np.eye(3), atol=0.01) or np.linalg.det(matrix) < 0:
             raise InputError(f"{self.path}: the LiDAR-to-camera matrix is not a rotation")
-        return Rotation.from_matrix(matrix).as_matrix()
+        return nearest_rotation(matrix)
 
 
 def read_kitti_rig(path: Path) -> Rig:

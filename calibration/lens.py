@@ -2,7 +2,6 @@
 
 from typing import Literal
 
-import cv2
 import numpy as np
 from pydantic import model_validator
 
@@ -28,6 +27,8 @@ class Lens(Settings):
 
     def maps(self, intrinsics: Array, size: tuple[int, int]) -> tuple[Array, Array]:
         """For `cv2.remap`, into a pinhole image with the same intrinsics and size."""
+        import cv2  # a node that only reads the rig is spared its memory
+
         library = cv2.fisheye if self.model == "equidistant" else cv2
         x, y = library.initUndistortRectifyMap(
             intrinsics, np.array(self.coefficients), np.eye(3), intrinsics, size, cv2.CV_32FC1

@@ -1,27 +1,25 @@
 """Rigid transforms as 4x4 matrices, and the tree of them that /tf_static describes."""
 
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial.transform import Rotation
 
+from mlsf_core._rotations import as_roll_pitch_yaw, from_quaternion, nearest_rotation
 from mlsf_core.types import Array, Vector3
 
 
-def pose_matrix(rotation: Rotation, position: ArrayLike = (0, 0, 0)) -> Array:
+def pose_matrix(rotation: Any, position: ArrayLike = (0, 0, 0)) -> Array:
+    """`rotation` is a 3x3 matrix, or one of SciPy's."""
     pose = np.eye(4)
-    pose[:3, :3], pose[:3, 3] = rotation.as_matrix(), position
+    pose[:3, :3] = rotation.as_matrix() if hasattr(rotation, "as_matrix") else rotation
+    pose[:3, 3] = position
     return pose
 
 
 def roll_pitch_yaw(rotation: Array) -> Vector3:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # at a pitch of 90°, any of the equal answers will do
-        roll, pitch, yaw = Rotation.from_matrix(rotation).as_euler("xyz").tolist()
-    return roll, pitch, yaw
+    return as_roll_pitch_yaw(nearest_rotation(rotation))
 
 
 class TransformTree:
@@ -32,7 +30,7 @@ class TransformTree:
             t, q = link.transform.translation, link.transform.rotation
             numbers = np.array([t.x, t.y, t.z, q.x, q.y, q.z, q.w])
             if np.isfinite(numbers).all() and numbers[3:].any():
-                pose = pose_matrix(Rotation.from_quat(numbers[3:]), numbers[:3])
+                pose = pose_matrix(from_quaternion(numbers[3:]), numbers[:3])
                 self._links[_name(link.child_frame_id)] = (_name(link.header.frame_id), pose)
 
     def pose(self, frame: str, within: str) -> Array | None:

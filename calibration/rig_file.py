@@ -6,7 +6,6 @@ from typing import Literal
 import numpy as np
 import yaml
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator
-from scipy.spatial.transform import Rotation
 
 from calibration.camera import OPTICAL_AXES, Camera
 from calibration.kitti import read_kitti_rig
@@ -14,6 +13,7 @@ from calibration.lens import Lens
 from calibration.poses import pose_matrix, roll_pitch_yaw
 from calibration.rig import Lidar, Rig, Vehicle
 from mlsf_core import limits
+from mlsf_core._rotations import from_roll_pitch_yaw
 from mlsf_core.errors import naming
 from mlsf_core.resources import file_or_shipped
 from mlsf_core.settings import Settings, load
@@ -29,7 +29,7 @@ class _Pose(Settings):
         return cls(position=pose[:3, 3].tolist(), roll_pitch_yaw=roll_pitch_yaw(pose[:3, :3]))
 
     def matrix(self) -> Array:
-        return pose_matrix(Rotation.from_euler("xyz", self.roll_pitch_yaw), self.position)
+        return pose_matrix(from_roll_pitch_yaw(self.roll_pitch_yaw), self.position)
 
 
 class _CameraEntry(Settings):

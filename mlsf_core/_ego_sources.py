@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
+from mlsf_core._rotations import as_rotation_vector, from_quaternion, from_rotation_vector
 from mlsf_core.errors import InputError
 from mlsf_core.sensor_messages import decode_ego, motion_frame, moved_to_lidar, stamp_of
 from mlsf_core.types import SECOND, Array, EgoMotion, Stamp, Vector2
@@ -43,7 +43,7 @@ def implausible_velocity(ego: EgoMotion) -> str:
 class _Source:
     rank: int
     samples: deque[tuple[Stamp, EgoMotion]] = field(default_factory=lambda: deque(maxlen=_KEPT))
-    poses: deque[tuple[Stamp, Array, Rotation]] = field(default_factory=deque)
+    poses: deque[tuple[Stamp, Array, Array]] = field(default_factory=deque)
     place: Vector2 = (0.0, 0.0)
     """Of its frame, from the LiDAR."""
     has_speed: bool = False
@@ -134,7 +134,7 @@ class EgoSources:
             raise InputError("the pose is not finite")
         if not any(quaternion):
             return ego
-        stamp, rotation, poses = stamp_of(message), Rotation.from_quat(quaternion), source.poses
+        stamp, rotation, poses = stamp_of(message), from_quaternion(quaternion), source.poses
         if poses and not 0 < stamp - poses[-1][0] < _SILENCE * SECOND:
             poses.clear()
         poses.append((stamp, position, rotation))
@@ -143,9 +143,9 @@ class EgoSources:
         if len(poses) < 2:
             return None
         then, earlier_position, earlier_rotation = poses[0]
-        seconds, turn = (stamp - then) / SECOND, (earlier_rotation.inv() * rotation).as_rotvec()
-        midway = earlier_rotation * Rotation.from_rotvec(turn / 2)
-        linear = midway.inv().apply(position - earlier_position) / seconds
+        seconds, turn = (stamp - then) / SECOND, as_rotation_vector(earlier_rotation.T @ rotation)
+        midway = earlier_rotation @ from_rotation_vector(turn / 2)
+        linear = midway.T @ (position - earlier_position) / seconds
         return moved_to_lidar(linear, turn / seconds, self._frames.get(motion_frame(message)))
 
 

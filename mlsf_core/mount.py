@@ -9,8 +9,8 @@ from dataclasses import replace
 from math import remainder, tau
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
+from mlsf_core._rotations import from_roll_pitch_yaw
 from mlsf_core.geometry import rotation_2d
 from mlsf_core.types import Alert, Array, EgoMotion, Object3D, Objects, Scan, Vector2, Vector3
 
@@ -18,7 +18,7 @@ from mlsf_core.types import Alert, Array, EgoMotion, Object3D, Objects, Scan, Ve
 class Mount:
     def __init__(self, roll_pitch_yaw: Vector3 = (0.0, 0.0, 0.0)) -> None:
         self.is_straight = not any(roll_pitch_yaw)
-        self.rotation = Rotation.from_euler("xyz", roll_pitch_yaw).as_matrix()
+        self.rotation = from_roll_pitch_yaw(roll_pitch_yaw)
         """Turns the LiDAR's coordinates into the vehicle's axes."""
         self._heading = roll_pitch_yaw[2]
 

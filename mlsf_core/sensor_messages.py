@@ -1,21 +1,24 @@
-"""Decodes sensor messages. rclpy's and those read from a bag have the same fields."""
+"""Decodes sensor messages. rclpy's and those read from a bag have the same fields.
+
+OpenCV is imported by the encodings that need it, so that a node without images is spared it.
+"""
 
 from collections.abc import Mapping
 from contextlib import suppress
 from io import BytesIO
 from typing import Any
 
-import cv2
 import numpy as np
 import pointcloud2
-from rosbags.image.image import ImageError, convert_color, to_cvtype
 
 from mlsf_core import limits
+from mlsf_core._no_returns import bounds_of, cleaned
 from mlsf_core.errors import InputError
-from mlsf_core.scans import clean_scan
 from mlsf_core.types import SECOND, Array, EgoMotion, Scan, Stamp
 
 _REFLECTANCE_FIELDS = ("intensity", "i", "reflectivity", "reflectance")
+# A number as large as a scan's point, which NumPy moves faster than 16 plain bytes.
+_POINT = np.dtype(np.complex128)
 # No road vehicle rolls or pitches this fast, rad/s. One KITTI player puts speeds in those fields.
 _FASTEST_TILT = 2.0
 
@@ -25,7 +28,7 @@ def stamp_of(message: Any) -> Stamp:
 
 
 def decode_scan(message: Any) -> Scan:
-    """A PointCloud2 of any layout that has x, y and z."""
+    """A PointCloud2 of any layout that has x, y and z. The scan may share the message's memory."""
     names = [field.name for field in message.fields]
     if message.width * message.height == 0:
         return np.empty((0, 4), dtype=np.float32)
@@ -34,21 +37,35 @@ def decode_scan(message: Any) -> Scan:
         raise InputError(f"a point cloud needs the fields x, y and z, and has {', '.join(names)}")
     try:
         cloud = pointcloud2.read_points(message).reshape(-1)
+        field = next((name for name in _REFLECTANCE_FIELDS if name in names), None)
+        places: Any = cloud.dtype.fields
+        layout = [places[name] for name in ("x", "y", "z", field) if name]
     except (ValueError, TypeError, KeyError) as error:
         raise InputError(f"a point cloud is malformed ({error})") from error
-    field = next((name for name in _REFLECTANCE_FIELDS if name in names), None)
-    points = np.empty((len(cloud), 4), dtype=np.float32)
-    for column, name in enumerate("xyz"):
-        points[:, column] = cloud[name]
+    start = layout[0][1]
+    in_place = [each == (np.float32, start + 4 * column) for column, each in enumerate(layout)]
+    if all(in_place[:3]) and start + _POINT.itemsize <= cloud.itemsize:
+        # One move for each point, or none at all, in place of one for each number.
+        whole = cloud.getfield(_POINT, start)
+        points = np.require(whole, requirements=("C", "A", "W")).view(np.float32).reshape(-1, 4)
+        if field and in_place[3] and (bounds := bounds_of(points)).highest[3] <= 1:
+            return cleaned(points, bounds)
+        points = points.copy() if np.may_share_memory(points, cloud) else points
+    else:
+        points = np.empty((len(cloud), 4), dtype=np.float32)
+        for column, name in enumerate("xyz"):
+            points[:, column] = cloud[name]
     points[:, 3] = _reflectance(cloud[field]) if field else 0
-    return clean_scan(points)
+    return cleaned(points, bounds_of(points))
 
 
-def _reflectance(values: Array) -> Array:
+def _reflectance(column: Array) -> Array:
     """Drivers report 0 to 1, 0 to 255, or raw counts beyond that."""
-    values = values.astype(np.float32)
-    if np.fmax.reduce(values) > 1:
+    values = column.astype(np.float32)
+    if (highest := np.fmax.reduce(values)) > 255:
         values /= max(255.0, float(np.percentile(np.nan_to_num(values[::16]), 99)))
+    elif highest > 1:
+        values /= 255.0
     return values
 
 
@@ -63,15 +80,20 @@ def decode_image(message: Any) -> Array:
     # OpenCV's own type names say nothing of colour; its habit is BGR.
     aliases = {"8UC1": "mono8", "16UC1": "mono16", "8UC3": "bgr8", "8UC4": "bgra8"}
     encoding = aliases.get(message.encoding, message.encoding)
+    if encoding == "rgb8":
+        return _unpad(message, data, "uint8", 3)
+    from rosbags.image.image import ImageError, convert_color, to_cvtype
+
     try:
-        return convert_color(_unpad(message, data, encoding), encoding, "rgb8")
+        return convert_color(_unpad(message, data, *to_cvtype(encoding)[2:]), encoding, "rgb8")
     except ImageError as error:
         raise InputError(f"the image encoding '{message.encoding}' is not supported") from error
 
 
 def decompress(data: Array) -> Array | None:
     """A PNG, JPEG or the like as RGB, or None if it is unreadable."""
-    import PIL.Image  # a graph on raw images is spared its memory
+    import cv2
+    import PIL.Image
 
     # A small file can hold a huge image, and OpenCV tells the size only once it has decoded it.
     try:
@@ -123,8 +145,7 @@ def _vector(vector: Any) -> Array:
     return np.array([vector.x, vector.y, vector.z], dtype=float)
 
 
-def _unpad(message: Any, data: Array, encoding: str) -> Array:
-    _, _, type_name, channels = to_cvtype(encoding)
+def _unpad(message: Any, data: Array, type_name: str, channels: int) -> Array:
     dtype = np.dtype(type_name).newbyteorder(">" if message.is_bigendian else "<")
     row_bytes = message.width * channels * dtype.itemsize
     step = message.step or row_bytes

@@ -4,18 +4,18 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from eba_node.brake_assist import BrakeSettings
 from eba_node.heartbeat import HeartbeatSettings
-from fault_monitor.monitor import MonitorSettings
+from eba_node.settings import BrakeSettings
 from fault_monitor.sensor_monitor import SensorMonitorSettings
+from fault_monitor.settings import MonitorSettings
 from mlsf_core.resources import file_or_shipped
 from mlsf_core.settings import Settings, load, parse
 from mlsf_core.synchroniser import SyncSettings
 from mlsf_perception.detection.settings import DetectorSettings
-from mlsf_perception.fusion.central import FusionSettings
-from mlsf_perception.lidar.clusterer import ClustererSettings
+from mlsf_perception.fusion.settings import FusionSettings
+from mlsf_perception.lidar.settings import ClustererSettings
 from mlsf_perception.tracking.image_tracker import ImageTrackerSettings
-from mlsf_perception.tracking.tracker import TrackerSettings
+from mlsf_perception.tracking.settings import TrackerSettings
 
 
 class Config(Settings):

@@ -6,7 +6,6 @@ Our own networks give a grid of logits, then one of boxes, for each level from t
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import expit, logit, softmax
 
 from mlsf_core.types import Array
 from mlsf_perception.detection.box_coding import anchor_grid, decode_anchored, decode_boxes
@@ -23,14 +22,14 @@ def decode(outputs: Sequence[Array], spec: ModelSpec, min_score: float) -> Candi
 
 
 def _dense(outputs: Sequence[Array], spec: ModelSpec, min_score: float) -> Candidates:
-    levels, least = [], logit(min_score)
+    levels, least = [], _logit(min_score)
     for logits, values in zip(outputs[::2], outputs[1::2], strict=True):
         places = np.unravel_index((logits >= least).ravel().nonzero()[0], logits.shape)
         strides = np.full(len(places[0]), spec.image_size[0] / logits.shape[1])
         levels.append((*places, strides, values[places[:2]], logits[places]))
     rows, columns, classes, strides, values, logits = map(np.concatenate, zip(*levels, strict=True))
     centres = (np.array([columns, rows]) + 0.5) * strides
-    return Candidates(decode_boxes(values, centres.T, strides[:, None]), classes, expit(logits))
+    return Candidates(decode_boxes(values, centres.T, strides[:, None]), classes, _sigmoid(logits))
 
 
 def _anchored(outputs: Sequence[Array], spec: ModelSpec, min_score: float) -> Candidates:
@@ -38,11 +37,26 @@ def _anchored(outputs: Sequence[Array], spec: ModelSpec, min_score: float) -> Ca
     logits = np.vstack([grid.reshape(-1, len(spec.classes) + 1) for grid in outputs[::2]])
     values = np.vstack([grid.reshape(-1, 4) for grid in outputs[1::2]])
     if spec.head == "ssd":
-        scores = softmax(logits, axis=1)[:, 1:]
+        scores = _softmax(logits)[:, 1:]
     else:
-        scores = expit(logits[:, :1]) * expit(logits[:, 1:])
+        scores = _sigmoid(logits[:, :1]) * _sigmoid(logits[:, 1:])
     places, classes = np.nonzero(scores >= min_score)
     levels = sorted(spec.anchors.items())
     anchors = np.vstack([anchor_grid(spec.image_size, *level) for level in levels])
     boxes = decode_anchored(values[places], anchors[places])
     return Candidates(boxes, classes, scores[places, classes])
+
+
+def _logit(probability: float) -> np.float64:
+    with np.errstate(divide="ignore"):
+        return np.float64(np.log(probability) - np.log1p(-probability))
+
+
+def _sigmoid(logits: Array) -> Array:
+    return np.asarray(np.exp(-np.logaddexp(0, -logits)))
+
+
+def _softmax(logits: Array) -> Array:
+    """Along each row."""
+    powers = np.exp(logits - logits.max(axis=1, keepdims=True))
+    return np.asarray(powers / powers.sum(axis=1, keepdims=True))

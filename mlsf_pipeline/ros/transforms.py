@@ -3,9 +3,9 @@
 from geometry_msgs.msg import Quaternion, TransformStamped, Vector3
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from scipy.spatial.transform import Rotation
 
 from calibration.rig import Rig
+from mlsf_core._rotations import as_quaternion
 from mlsf_core.errors import InputError
 from mlsf_core.ros.conversions import header, xyz
 
@@ -18,7 +18,7 @@ def publish_transforms(node: Node, rig: Rig) -> None:
         raise InputError("publish_tf: tf2_msgs is not installed") from error
     transforms, to_lidar = [], rig.mount.rotation.T
     for camera in rig.cameras:
-        x, y, z, w = Rotation.from_matrix(to_lidar @ camera.from_lidar[:3, :3].T).as_quat().tolist()
+        x, y, z, w = as_quaternion(to_lidar @ camera.from_lidar[:3, :3].T).tolist()
         pose = TransformStamped(header=header(0, rig.lidar.frame), child_frame_id=camera.name)
         pose.transform.translation = xyz(Vector3, to_lidar @ camera.position)
         pose.transform.rotation = Quaternion(x=x, y=y, z=z, w=w)

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Point, Quaternion
-from scipy.spatial.transform import Rotation
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from calibration.rig import Rig
+from mlsf_core._rotations import as_quaternion
 from mlsf_core.geometry import BOX_EDGES, corners
 from mlsf_core.ros.conversions import header, xyz
 from mlsf_core.types import Alert, Array, CameraHealth, Object3D, Objects
@@ -42,7 +42,7 @@ def draw_markers(
 def _turn(marker: Marker, rotation: Array) -> None:
     at = marker.pose.position
     marker.pose.position = xyz(Point, rotation @ (at.x, at.y, at.z))
-    x, y, z, w = Rotation.from_matrix(rotation).as_quat().tolist()
+    x, y, z, w = as_quaternion(rotation).tolist()
     marker.pose.orientation = Quaternion(x=x, y=y, z=z, w=w)
 
 

@@ -56,6 +56,31 @@ def test_no_returns_are_dropped_whatever_is_dense_says():
     assert decode_scan(cloud(xyz(points)))[:, 0].tolist() == [7]
 
 
+@pytest.mark.parametrize("before", [{}, {"t": ("u2", 0)}], ids=["x first", "x unaligned"])
+@pytest.mark.parametrize("after", [{}, {"ring": ("u2", 7)}], ids=["packed", "with a ring"])
+@pytest.mark.parametrize("flaw", [None, np.nan, -np.inf, 1e5, -0.0, "dark", "bright"])
+@pytest.mark.parametrize("place", [3, 1100], ids=["early", "among the last"])
+def test_one_flaw_in_a_large_cloud_is_found_and_the_message_stays(before, after, flaw, place):
+    points = np.random.default_rng(0).uniform(0.1, 1, (1111, 4)).astype(np.float32)
+    expected = points.copy()
+    if flaw == "dark":
+        points[place, 3], expected[place, 3] = -1, 0
+    elif flaw == "bright":
+        points[place, 3], expected[place, 3] = 255, 255
+        expected[:, 3] /= 255
+    elif flaw is not None:
+        points[place, 2 if flaw else slice(3)] = flaw
+        expected = np.delete(expected, place, axis=0)
+    first, last = ({n: (k, [v] * len(points)) for n, (k, v) in e.items()} for e in (before, after))
+    message = cloud(first | xyz(points[:, :3]) | {"intensity": ("f4", points[:, 3])} | last)
+    sent, message.data = message.data, bytearray(message.data)
+    scan = decode_scan(message)
+    assert np.array_equal(scan, expected)
+    assert message.data == sent
+    is_usual = not (before or after or flaw is not None)
+    assert np.shares_memory(scan, np.frombuffer(message.data, np.uint8)) == is_usual
+
+
 def test_a_cloud_without_z_is_refused():
     with pytest.raises(InputError, match="needs the fields x, y and z, and has x, y"):
         decode_scan(cloud({"x": ("f4", [1]), "y": ("f4", [1])}))
