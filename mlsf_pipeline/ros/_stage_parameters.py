@@ -50,7 +50,7 @@ class Namesakes:
         syncs = (config.sync for config in self._configs.values())
         self.sync = next((sync for sync in syncs if sync != shared.sync), shared.sync)
         fused.add_on_set_parameters_callback(self._pass_on)
-        process.add_thread(self._spin, self._executor.wake)
+        process.add_thread(self._spin, node.create_guard_condition(lambda: None).trigger)
 
     def __getitem__(self, name: str) -> "_Namesake":
         return self._nodes[name]

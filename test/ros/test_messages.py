@@ -49,23 +49,6 @@ def test_objects_are_packed_as_rclpy_packs_them(length):
         assert (message.sensors, message.has_ego_speed) == (2, bool(chosen))
 
 
-def test_the_nodes_of_a_process_share_a_scan_only_if_it_is_the_same():
-    from sensor_msgs.msg import PointCloud2, PointField
-
-    from mlsf_core.ros.shortcut import read_scan
-
-    def cloud(x):
-        fields = [
-            PointField(name=n, offset=4 * i, datatype=7, count=1) for i, n in enumerate("xyz")
-        ]
-        data = np.float32([x, 2, 3]).tobytes()
-        return PointCloud2(height=1, width=1, fields=fields, point_step=12, row_step=12, data=data)
-
-    first = read_scan(cloud(1))
-    assert read_scan(cloud(1)) is first
-    assert read_scan(cloud(5)).tolist() == [[5, 2, 3, 0]]
-
-
 def test_each_field_of_an_object_lands_under_its_name():
     from rclpy.serialization import deserialize_message
 

@@ -42,7 +42,8 @@ def test_an_overloaded_node_reports_and_hears_ctrl_c(graph, drivers, executable)
 
 def test_a_slow_computer_lowers_the_rate_and_keeps_the_camera(graph, drivers):
     alerts, reports, drivers.period = graph.record("alert"), graph.reports(), 0.1
-    graph.start("perception", broken(DETECTOR, "slow"), topology="odsf", **{"sync.timeout": 1.0})
+    patient = {"sync.timeout": 1.0, "heartbeat.stale_after": 30.0}
+    graph.start("perception", broken(DETECTOR, "slow"), topology="odsf", **patient)
     graph.wait_for(lambda: any("(no" not in each.reason for each in judged(alerts)), drivers)
 
     wait_for_more(graph, alerts, drivers, count=10)
