@@ -16,6 +16,24 @@ foreach(package mlsf_core calibration mlsf_perception fault_monitor eba_node mls
   ament_python_install_package(${package})
 endforeach()
 
+# Without built kernels, the nodes load Numba and compile them at their first start.
+set(MLSF_KERNEL_CPU auto CACHE STRING "auto, none, or a CPU that `mlsf compile --cpu` takes")
+if(NOT MLSF_KERNEL_CPU STREQUAL none)
+  set(kernels "${CMAKE_CURRENT_BINARY_DIR}/kernels")
+  if(MLSF_KERNEL_CPU STREQUAL auto)
+    set(ending 2>&1 || echo "warning: the kernels are not built. mlsf compile says why" >&2)
+  else()
+    set(ending --cpu ${MLSF_KERNEL_CPU})
+  endif()
+  file(MAKE_DIRECTORY "${kernels}")
+  # It returns at once if nothing has changed, and runs beside the build of the messages.
+  add_custom_target(kernels ALL
+    COMMAND "${CMAKE_COMMAND}" -E env "NUMBA_CACHE_DIR=${kernels}_cache"
+      "${Python3_EXECUTABLE}" -B -m mlsf_tools compile --out "${kernels}" ${ending}
+    WORKING_DIRECTORY "${CMAKE_CURRENT_SOURCE_DIR}")
+  install(DIRECTORY "${kernels}/" DESTINATION "${PYTHON_INSTALL_DIR}/mlsf_perception/_built")
+endif()
+
 # One script serves every node: it runs the one that it is named after.
 foreach(node perception depth_map detector fault_monitor clusterer fusion tracker image_tracker
     track_fusion sensor_monitor eba player visualiser evaluator)

@@ -8,6 +8,7 @@ import typer
 
 from mlsf_core.errors import BAD_INPUT, InputError
 from mlsf_tools import console
+from mlsf_tools.commands._compile import compile_kernels
 from mlsf_tools.commands.bench import bench
 from mlsf_tools.commands.calibrate import calibrate
 from mlsf_tools.commands.detect import detect
@@ -28,6 +29,7 @@ app.command()(replay)
 app.command()(convert)
 app.command()(calibrate)
 app.command()(doctor)
+app.command("compile")(compile_kernels)
 app.command()(detect)
 app.command()(track)
 app.command()(train)

@@ -1,4 +1,4 @@
-"""Checks that need no running graph: runtime, TPU, models and rig."""
+"""Checks that need no running graph: runtime, kernels, TPU, models and rig."""
 
 import ctypes.util
 import platform
@@ -11,6 +11,7 @@ import numpy as np
 
 from calibration.rig import Rig
 from mlsf_core.errors import InputError
+from mlsf_perception._kernels.library import NotBuiltError, UnusableError, open_library
 from mlsf_perception.detection.model import Model
 from mlsf_perception.detection.settings import DetectorSettings
 from mlsf_tools.checkup.finding import Finding, Grade
@@ -33,6 +34,23 @@ def check_runtime() -> Iterator[Finding]:
         yield Finding(Grade.PROBLEM, "runtime", f"{versions}, which needs NumPy 1", fix)
     else:
         yield Finding(Grade.OK, "runtime", versions)
+
+
+def check_kernels() -> Iterator[Finding]:
+    """Loads the library as a node would."""
+    try:
+        library = open_library()
+    except UnusableError as error:
+        if not _version("numba"):
+            text = f"{error}, and Numba is not installed"
+            yield Finding(Grade.PROBLEM, "kernels", text, "pip install numba, then `mlsf compile`")
+        else:
+            grade = Grade.NOTE if isinstance(error, NotBuiltError) else Grade.PROBLEM
+            text = f"{error}, so a start loads Numba and may compile for minutes"
+            yield Finding(grade, "kernels", text, "run `mlsf compile`")
+    else:
+        count = len(library.manifest.entries)
+        yield Finding(Grade.OK, "kernels", f"{count} are built in {library.path}")
 
 
 def check_tpu(device: str) -> Iterator[Finding]:

@@ -20,7 +20,7 @@ def doctor(
     live: Annotated[bool, Option("--live", help="Also check the running graph.")] = False,
     namespace: Annotated[str, Option(help="The graph's.")] = NAMESPACE,
 ) -> None:
-    """Check the runtime, the TPU, the models, a rig and a running graph.
+    """Check the runtime, the kernels, the TPU, the models, a rig and a running graph.
 
     Exits with 1 if it finds a problem.
     """
@@ -33,6 +33,7 @@ def doctor(
 
     def findings() -> Iterator[Finding]:
         yield from installation.check_runtime()
+        yield from installation.check_kernels()
         yield from installation.check_tpu(settings.detector.device)
         if live and settings.detector.device != "cpu":
             yield Finding(Grade.OK, "model", "not tried, since the running detector holds the TPU")

@@ -166,6 +166,7 @@ def graph(rclpy, tmp_path):
     yield graph
     graph.close()
     assert graph.may_fail or "Traceback" not in graph.log, graph.log
+    assert "it is not built for" not in graph.log, graph.log  # a kernel that the build missed
 
 
 class Drivers:

@@ -7,6 +7,7 @@ import pytest
 
 from mlsf_core.geometry import footprint, rotation_2d
 from mlsf_core.types import Objects, Sensor
+from mlsf_perception._kernels.signatures import signature_of
 from mlsf_perception.lidar import voxels
 from mlsf_perception.lidar.clusterer import Clusterer, ClustererSettings
 
@@ -183,7 +184,11 @@ def test_a_scan_without_an_object_counts_as_delivered(rig):
     assert Clusterer(rig, ClustererSettings())(7, road) == Objects(7, (), frozenset({Sensor.LIDAR}))
 
 
-def test_results_are_plain_floats_whatever_the_layout_and_the_scan_is_untouched(street):
+def test_results_are_plain_floats_whatever_the_layout_and_the_scan_is_untouched(
+    street, monkeypatch
+):
+    layer, seen = voxels._layer, set()
+    monkeypatch.setattr(voxels, "_layer", lambda *a: seen.add(signature_of(a)) or layer(*a))
     scene = street().car(15, 3, 0.4)
     scan = scene.scan()
     original, boxes = scan.copy(), scene.boxes(scan)
@@ -192,7 +197,7 @@ def test_results_are_plain_floats_whatever_the_layout_and_the_scan_is_untouched(
     scan.flags.writeable = False
     for layout in (scan, np.asfortranarray(scan), scan.astype(float)):
         assert scene.boxes(layout) == boxes
-    assert len(voxels._layer.signatures) == 1  # compiling would stall a live graph
+    assert len(seen) == 1  # compiling for another would stall a live graph
 
 
 def test_any_cloud_gives_finite_boxes_no_larger_than_a_lorry(rig):

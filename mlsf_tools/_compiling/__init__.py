@@ -1,0 +1,1 @@
+"""`mlsf compile`: finds the signatures that the stages call their kernels with, and builds them."""
