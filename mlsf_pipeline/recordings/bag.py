@@ -5,21 +5,20 @@ from functools import cache
 from itertools import count
 from typing import Any
 
-from calibration.discovery import Note, discover_rig
+from calibration.discovery import Note
 from calibration.rig import Rig
 from mlsf_core._ego_sources import EgoSources
 from mlsf_core._frame_clock import FrameClock
 from mlsf_core.errors import InputError, naming, printable
 from mlsf_core.sensor_messages import decode_image, decode_scan, stamp_of
 from mlsf_core.synchroniser import Bundle, Synchroniser, SyncSettings
-from mlsf_core.types import SECOND, Frame, Image, Scan, Stamp
+from mlsf_core.types import SECOND, Frame, Image, Scan
+from mlsf_pipeline.recordings._survey import survey_rig
 from mlsf_pipeline.recordings.bag_storage import Storage, Stored
 from mlsf_pipeline.recordings.sensor_topics import Choices, SensorTopics
 
 # Slashes keep these apart from the names of cameras.
 _SCAN, _EGO = "/scan", "/ego"
-# Static transforms come from several publishers, and drivers start one after another.
-_TRANSFORMS_WITHIN, _SENSORS_WITHIN = 3 * SECOND, 15 * SECOND
 
 
 class Bag:
@@ -37,7 +36,7 @@ class Bag:
         self._settings, self._note = settings, note
         with naming(self._name):
             self.topics = SensorTopics(self._storage.types, choices)
-        self._rig = rig or self._discover()
+        self._rig = rig or survey_rig(storage, self.topics, note)
 
     def __len__(self) -> int:
         return self._storage.counts[self.topics.points or self.topics.images[0]]
@@ -118,25 +117,3 @@ class Bag:
                 self.problems.append(f"{where}: {'' if name == _SCAN else f'{name}: '}{error}")
         scan = decoded.pop(_SCAN, None)
         return scan, {name: Image(stamp_of(messages[name]), decoded[name]) for name in decoded}
-
-    def _discover(self) -> Rig:
-        topics = self.topics
-        transforms: list[Any] = []
-        for stored in self._opening(topics.transforms, _TRANSFORMS_WITHIN):
-            transforms += getattr(self._load(stored, []), "transforms", [])
-        wanted, first = set(topics.for_rig()) - set(topics.transforms), {}
-        for stored in self._opening(list(wanted), _SENSORS_WITHIN):
-            if stored.topic not in first and topics.is_usable(message := self._load(stored, [])):
-                first[stored.topic] = message
-            if len(first) == len(wanted):
-                break
-        with naming(self._name):
-            return discover_rig(topics.reports(first, transforms), self._note)
-
-    def _opening(self, topics: list[str], span: Stamp) -> Iterator[Stored]:
-        start = None
-        for stored in self._storage.messages(topics):
-            start = stored.received if start is None else start
-            if stored.received > start + span:
-                return
-            yield stored
