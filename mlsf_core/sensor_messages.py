@@ -1,17 +1,14 @@
-"""Decodes sensor messages. rclpy's and those read from a bag have the same fields.
-
-OpenCV is imported by the encodings that need it, so that a node without images is spared it.
-"""
+"""Decodes sensor messages. rclpy's and those read from a bag have the same fields."""
 
 from collections.abc import Mapping
-from contextlib import suppress
-from io import BytesIO
 from typing import Any
 
 import numpy as np
 import pointcloud2
 
 from mlsf_core import limits
+from mlsf_core._images import decode_image as decode_image
+from mlsf_core._images import decompress as decompress
 from mlsf_core._no_returns import bounds_of, cleaned
 from mlsf_core.errors import InputError
 from mlsf_core.types import SECOND, Array, EgoMotion, Scan, Stamp
@@ -69,42 +66,6 @@ def _reflectance(column: Array) -> Array:
     return values
 
 
-def decode_image(message: Any) -> Array:
-    """An Image of any usual encoding, or a CompressedImage, as RGB."""
-    data = np.frombuffer(message.data, dtype=np.uint8)
-    if not hasattr(message, "encoding"):
-        if (pixels := decompress(data)) is None:
-            raise InputError(f"a compressed image ('{message.format}') is unreadable")
-        return pixels
-    limits.PIXELS.check(message.width * message.height)
-    # OpenCV's own type names say nothing of colour; its habit is BGR.
-    aliases = {"8UC1": "mono8", "16UC1": "mono16", "8UC3": "bgr8", "8UC4": "bgra8"}
-    encoding = aliases.get(message.encoding, message.encoding)
-    if encoding == "rgb8":
-        return _unpad(message, data, "uint8", 3)
-    from rosbags.image.image import ImageError, convert_color, to_cvtype
-
-    try:
-        return convert_color(_unpad(message, data, *to_cvtype(encoding)[2:]), encoding, "rgb8")
-    except ImageError as error:
-        raise InputError(f"the image encoding '{message.encoding}' is not supported") from error
-
-
-def decompress(data: Array) -> Array | None:
-    """A PNG, JPEG or the like as RGB, or None if it is unreadable."""
-    import cv2
-    import PIL.Image
-
-    # A small file can hold a huge image, and OpenCV tells the size only once it has decoded it.
-    try:
-        with suppress(OSError, ValueError), PIL.Image.open(BytesIO(data.data)) as header:
-            limits.PIXELS.check(header.width * header.height)
-    except PIL.Image.DecompressionBombError as error:
-        raise InputError(f"more {limits.PIXELS.of} than {limits.PIXELS.most:,}") from error
-    pixels = cv2.imdecode(data, cv2.IMREAD_COLOR) if data.size else None
-    return None if pixels is None else cv2.cvtColor(pixels, cv2.COLOR_BGR2RGB)
-
-
 def motion_frame(message: Any) -> str:
     """An Odometry's twist is in its child frame."""
     return str(getattr(message, "child_frame_id", message.header.frame_id)).lstrip("/")
@@ -143,17 +104,3 @@ def moved_to_lidar(linear: Array, angular: Array, pose: Array | None) -> EgoMoti
 
 def _vector(vector: Any) -> Array:
     return np.array([vector.x, vector.y, vector.z], dtype=float)
-
-
-def _unpad(message: Any, data: Array, type_name: str, channels: int) -> Array:
-    dtype = np.dtype(type_name).newbyteorder(">" if message.is_bigendian else "<")
-    row_bytes = message.width * channels * dtype.itemsize
-    step = message.step or row_bytes
-    if not 0 < row_bytes <= step or not 0 < message.height * step <= data.size:
-        raise InputError(
-            f"a {message.width}x{message.height} {message.encoding} image with rows of "
-            f"{message.step} bytes does not fit its {data.size} bytes"
-        )
-    rows = data[: message.height * step].reshape(message.height, step)[:, :row_bytes]
-    pixels = np.ascontiguousarray(rows).view(dtype).astype(type_name, copy=False)
-    return pixels.reshape(message.height, message.width, channels)

@@ -114,6 +114,63 @@ def test_usual_encodings_become_rgb(encoding, pixel, dtype, rgb, padding):
     assert (pixels == rgb).all()
 
 
+def scene(height=8, width=16):
+    """Red above blue."""
+    pixels = np.full((height, width, 3), (200, 60, 40), np.uint8)
+    pixels[height // 2 :] = 30, 90, 220
+    return pixels
+
+
+def raw(encoding, rows, **layout):
+    layout = {"height": len(rows), "width": rows.shape[1], "step": rows[0].nbytes} | layout
+    return Message(encoding=encoding, is_bigendian=False, data=rows.tobytes(), **layout)
+
+
+def semi_planar(pixels, encoding, padding=(0, 0)):
+    """`padding` is the rows and columns that hardware adds to the image."""
+    padded = np.pad(pixels, ((0, padding[0]), (0, padding[1]), (0, 0)))
+    height, width = padded.shape[:2]
+    luma, chroma = np.split(cv2.cvtColor(padded, cv2.COLOR_RGB2YUV_I420), [height])
+    pairs = chroma.reshape(2, -1)[:: -1 if encoding == "nv21" else 1].T
+    return np.vstack([luma, pairs.reshape(-1, width)])
+
+
+@pytest.mark.parametrize("encoding", ["nv12", "nv21", "NV12"])
+@pytest.mark.parametrize("height", [368, 720, 1080])
+@pytest.mark.parametrize("habit", ["plain", "padded", "step with chroma", "height with chroma"])
+def test_nv12_and_nv21_are_read_however_a_driver_counts_the_chroma(encoding, height, habit):
+    pixels = scene(height)
+    rows = semi_planar(pixels, encoding, (8, 6) if habit == "padded" else (0, 0))
+    layout = {"step with chroma": {"step": 24}, "height with chroma": {"height": len(rows)}}
+    decoded = decode_image(
+        raw(encoding, rows, **{"height": height, "width": 16} | layout.get(habit, {}))
+    )
+    np.testing.assert_allclose(decoded, pixels, atol=3)
+
+
+@pytest.mark.parametrize("bits", [10, 12, 14, 16])
+def test_fewer_bits_in_the_low_end_of_16_fill_the_range(bits):
+    grey = np.random.default_rng(bits).integers(0, 200, (8, 16), np.uint8)
+    deep = grey.astype("<u2") << (bits - 8)
+    png = Message(format="mono16; png compressed", data=cv2.imencode(".png", deep)[1].tobytes())
+    for message in (raw("mono16", deep), raw("16UC1", deep), png):
+        assert np.array_equal(decode_image(message)[..., 1], grey)
+
+
+def test_an_encoding_that_states_its_bits_keeps_a_dark_image_dark():
+    assert (decode_image(raw("mono12", np.full((4, 6), 160, "<u2"))) == 10).all()
+
+
+@pytest.mark.parametrize("pattern", ["rggb", "bggr", "gbrg", "grbg"])
+@pytest.mark.parametrize(("depth", "dtype", "gain"), [(8, "u1", 1), (16, "u2", 16)])
+def test_a_bayer_mosaic_inside_a_png_gets_its_colours(pattern, depth, dtype, gain):
+    colour = {"r": 200, "g": 60, "b": 40}
+    tile = np.array([colour[letter] * gain for letter in pattern], dtype).reshape(2, 2)
+    png = cv2.imencode(".png", np.tile(tile, (4, 4)))[1].tobytes()
+    message = Message(format=f"bayer_{pattern}{depth}; png compressed ", data=png)
+    assert (decode_image(message) == (200, 60, 40)).all()
+
+
 def test_a_compressed_grey_image_becomes_rgb():
     png = cv2.imencode(".png", np.full((4, 6), 70, np.uint8))[1].tobytes()
     assert decode_image(Message(format="png", data=png)).tolist() == [[[70] * 3] * 6] * 4
@@ -124,6 +181,10 @@ def test_a_compressed_grey_image_becomes_rgb():
     [
         (image("nv99", [1]), "encoding 'nv99' is not supported"),
         (image("rgb8", [1]), "does not fit its 24 bytes"),
+        (raw("nv12", np.zeros((15, 16), "u1"), height=12), "does not fit its 240 bytes"),
+        (raw("yuyv", np.zeros((4, 10), "u1"), width=5), "5x4 yuyv image is malformed"),
+        (image("32FC3", [1, 1, 1], "f4"), "encoding '32FC3' is not supported"),
+        (Message(format="h264", data=b"\0\0\0\1gB"), "'h264' is a video stream.*republish"),
         (Message(format="jpeg", data=b"not one"), "compressed image .'jpeg'. is unreadable"),
     ],
 )
