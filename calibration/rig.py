@@ -7,11 +7,12 @@ from functools import cached_property
 from pydantic import Field
 
 from calibration.camera import Camera
+from calibration.further_lidar import MAIN, FurtherLidar, merged, synchronised
 from calibration.sweep import Sweep
 from mlsf_core.errors import InputError
 from mlsf_core.mount import Mount
 from mlsf_core.settings import Settings
-from mlsf_core.types import Array, EgoMotion, Frame, Scan, Vector3
+from mlsf_core.types import SECOND, Array, EgoMotion, Frame, Scan, Vector3
 
 
 class Lidar(Settings):
@@ -55,6 +56,7 @@ class Rig:
     """The first is the main camera."""
     motion_frames: Mapping[str, Array] = field(default_factory=dict)
     """The 4x4 poses of the frames that ego motion is measured in, by frame id."""
+    more_lidars: tuple[FurtherLidar, ...] = ()
 
     @cached_property
     def mount(self) -> Mount:
@@ -69,14 +71,23 @@ class Rig:
         return self.lidar.sweep.deskew(levelled, scan, ego) if self.lidar.sweep else levelled
 
     def prepare(self, frame: Frame) -> Frame:
-        """A frame as it was delivered, with its scan levelled and its images rectified."""
+        """A frame as it was delivered, with its scans levelled and merged, its images rectified."""
         images = {
             name: replace(image, pixels=self.camera(name).rectify(image.pixels))
             for name, image in frame.images.items()
             if name in self.camera_names
         }
-        scan = None if frame.scan is None else self.level(frame.scan, frame.ego)
-        return replace(frame, scan=scan, images=images)
+        scans = [] if frame.scan is None else [self.level(frame.scan, frame.ego)]
+        for lidar in self.more_lidars:
+            if cloud := frame.scans.get(lidar.name):
+                seconds = (cloud.stamp - frame.stamp) / SECOND
+                scans.append(synchronised(lidar.place(cloud.points), frame.ego, seconds))
+        return replace(frame, scan=merged(scans), images=images, scans={})
+
+    @property
+    def lidar_topics(self) -> dict[str, str]:
+        """By the LiDARs' names, the main one first."""
+        return {MAIN: "points", **{each.name: each.topic for each in self.more_lidars}}
 
     @property
     def main_camera(self) -> Camera:

@@ -8,6 +8,7 @@ import yaml
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
 from calibration.camera import OPTICAL_AXES, Camera
+from calibration.further_lidar import MAIN, FurtherLidar
 from calibration.kitti import read_kitti_rig
 from calibration.lens import Lens
 from calibration.poses import pose_matrix, roll_pitch_yaw
@@ -67,6 +68,16 @@ class _RigFile(Settings):
     vehicle: Vehicle
     cameras: tuple[_CameraEntry, ...] = ()
     motion_frames: dict[str, _Pose] = Field(default_factory=dict)
+    more_lidars: tuple[FurtherLidar, ...] | None = None
+
+    @field_validator("more_lidars")
+    @classmethod
+    def _lidars_differ(cls, lidars: tuple[FurtherLidar, ...] | None) -> object:
+        names = [MAIN, *(lidar.name for lidar in lidars or ())]
+        limits.LIDARS.check(len(names))
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"two LiDARs are named '{twice[0]}'")
+        return lidars
 
     @field_validator("cameras")
     @classmethod
@@ -90,12 +101,13 @@ def read_rig(name: str | Path) -> Rig:
             limits.PIXELS.check(entry.size[0] * entry.size[1])
     cameras = tuple(entry.camera() for entry in content.cameras)
     motion_frames = {name: pose.matrix() for name, pose in content.motion_frames.items()}
-    return Rig(content.lidar, content.vehicle, cameras, motion_frames)
+    return Rig(content.lidar, content.vehicle, cameras, motion_frames, content.more_lidars or ())
 
 
 def write_rig(rig: Rig, path: Path) -> None:
     cameras = tuple(_CameraEntry.of(camera) for camera in rig.cameras)
     poses = {name: _Pose.of(pose) for name, pose in rig.motion_frames.items()}
     content = _RigFile(lidar=rig.lidar, vehicle=rig.vehicle, cameras=cameras, motion_frames=poses)
+    content = content.model_copy(update={"more_lidars": rig.more_lidars or None})
     values = content.model_dump(mode="json", exclude_none=True)
     path.write_text(yaml.safe_dump(values, sort_keys=False, default_flow_style=None))

@@ -24,6 +24,7 @@ def with_caveats(
     caveats = [
         "" if Sensor.CAMERA in tracks.sensors else "no camera",
         _of_lidar(tracks, health.lidar if health else None),
+        *(f"LiDAR {each.name}: {each.cause}" for each in _failing(health)),
         shortfall,
         _of_ego_motion(tracks, health.ego if health else None),
     ]
@@ -38,6 +39,12 @@ def _of_lidar(tracks: Objects, lidar: LidarHealth | None) -> str:
     if lidar and lidar.status is Status.DEGRADED:
         return f"LiDAR range {lidar.range:.0f} m"
     return ""
+
+
+def _failing(health: SensorHealth | None) -> list[LidarHealth]:
+    """Those of several LiDARs that have a fault of their own."""
+    shared = ("", health.lidar.cause) if health and health.lidar else ("",)
+    return [each for each in health.lidars if each.cause not in shared] if health else []
 
 
 def _of_ego_motion(tracks: Objects, ego: EgoHealth | None) -> str:

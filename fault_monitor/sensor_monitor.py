@@ -65,24 +65,34 @@ class SensorMonitor:
         self._scenery_speed: float | None = None
         self._is_frozen = False
 
-    def update(self, stamp: Stamp, scan: Scan | None, reported: EgoMotion) -> SensorHealth:
-        """`scan` is in the vehicle's axes, and not de-skewed."""
+    @property
+    def period(self) -> float:
+        """The time between frames, as measured, s."""
+        return self._cadence.period
+
+    def update(
+        self, stamp: Stamp, scan: Scan | None, reported: EgoMotion, view: LidarHealth | None = None
+    ) -> SensorHealth:
+        """`scan` is in the vehicle's axes, and not de-skewed.
+
+        Its `view` is judged along the driving path, unless a verdict on it is given.
+        """
         if scan is None or not self._settings.checks:
             _, seconds = self._advance(stamp, None, reported)
             lidar = LidarHealth(Status.FAILED, NO_SCAN, 0.0) if scan is None else LidarHealth()
             ego = self._ego.update(reported, None, seconds, None)
         else:
-            lidar, ego = self._examine(stamp, scan, reported)
+            lidar, ego = self._examine(stamp, scan, reported, view)
         correction = self._cadence.correction
         return SensorHealth(stamp, correction, lidar if self._has_lidar else None, ego)
 
     def _examine(
-        self, stamp: Stamp, scan: Scan, reported: EgoMotion
+        self, stamp: Stamp, scan: Scan, reported: EgoMotion, view: LidarHealth | None
     ) -> tuple[LidarHealth, EgoHealth]:
         panorama, is_repeat = Panorama.of(scan, self._rig), self._is_repeat(scan)
         last, is_stale = self._last_move, is_repeat and self._is_moving(reported)
         moved, seconds = self._advance(stamp, None if is_stale else panorama, reported)
-        sight = self._sight.judge(panorama, self._ego.motion, seconds)
+        sight = view or self._sight.judge(panorama, self._ego.motion, seconds)
         is_clear = sight.status is Status.OK
         if last and not last.goes_on_in(moved):
             moved = None

@@ -36,7 +36,7 @@ PARAMETERS: dict[str, tuple[str | bool | float, str]] = {
     "evaluate": (False, "Score the tracks against the source's labels, and time the stages."),
     "labels": ("", "A KITTI tracking label file for that. Empty for the drive's tracklets."),
     "publish_tf": (False, "Publish the cameras' poses on /tf_static."),
-    "points": ("points", "The LiDAR's PointCloud2 topic."),
+    "points": ("points", "The LiDARs' PointCloud2 topics, with commas, in the rig's order."),
     "image": ("", "The cameras' image topics, with commas. Empty for <camera>/image."),
     "camera_info": ("", "Their CameraInfo topics, with commas. Empty for <camera>/camera_info."),
     "twist": ("twist", "A TwistStamped or TwistWithCovarianceStamped topic of ego motion."),
@@ -114,7 +114,8 @@ def _rviz(given: dict[str, str], namespace: str) -> Node:
     rig = Path(given["rig"] or Path(given["source"]) / "rig.yaml").expanduser()
     if rig.suffix in (".yaml", ".yml") and rig.is_file():
         arguments += ["-f", yaml.safe_load(rig.read_bytes())["lidar"].get("frame", "lidar")]
-    topics = {"points": given["points"], "markers": "markers", "annotated": "annotated"}
+    cloud = given["points"].split(",")[0].strip()
+    topics = {"points": cloud, "markers": "markers", "annotated": "annotated"}
     return Node(
         package="rviz2",
         executable="rviz2",

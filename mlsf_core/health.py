@@ -22,6 +22,8 @@ class LidarHealth:
     cause: str = ""
     range: float | None = None
     """How far it can see along the driving path, from the bumper, m. None if not measured."""
+    name: str = ""
+    """Of one among several LiDARs."""
 
 
 @dataclass(frozen=True)
@@ -44,8 +46,10 @@ class SensorHealth:
     clock_correction: Stamp = 0
     """Added to the stamp, it gives a time that is free of jitter and of clock steps, ns."""
     lidar: LidarHealth | None = None
-    """None in a topology without a LiDAR."""
+    """Of all usable LiDARs together. None in a topology without a LiDAR."""
     ego: EgoHealth = EgoHealth()
+    lidars: tuple[LidarHealth, ...] = ()
+    """Each one's, where the rig has several."""
 
     @classmethod
     def unchecked(cls, stamp: Stamp, ego: EgoMotion) -> "SensorHealth":
@@ -59,7 +63,8 @@ class SensorHealth:
 
     @property
     def sensors(self) -> dict[str, LidarHealth | EgoHealth]:
-        return {LIDAR: self.lidar, EGO: self.ego} if self.lidar else {EGO: self.ego}
+        lidars = {f"{LIDAR}/{each.name}": each for each in self.lidars}
+        return {LIDAR: self.lidar, **lidars, EGO: self.ego} if self.lidar else {EGO: self.ego}
 
     @property
     def scan_is_usable(self) -> bool:
@@ -75,7 +80,8 @@ class SensorHealth:
 def describe_sensor(health: LidarHealth | EgoHealth) -> str:
     """Such as `LiDAR DEGRADED: short range, as in fog; sees 15 m`."""
     if isinstance(health, LidarHealth):
-        title, detail = "LiDAR", f"sees {health.range:.0f} m" if health.range else ""
+        title = f"LiDAR {health.name}".rstrip()
+        detail = f"sees {health.range:.0f} m" if health.range else ""
     else:
         title, detail = "ego motion", health.motion.source and f"from {health.motion.source}"
     details = "; ".join(filter(None, (health.cause, detail)))

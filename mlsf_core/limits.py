@@ -17,6 +17,7 @@ class Limit(NamedTuple):
 POINTS = Limit(8_000_000, "points in a scan")
 PIXELS = Limit(64_000_000, "pixels in an image")
 CAMERAS = Limit(32, "cameras")
+LIDARS = Limit(16, "LiDARs")
 OBJECTS = Limit(10_000, "objects in a frame")
 
 QUEUED_BYTES = 32 << 20

@@ -38,6 +38,14 @@ class Image:
     """(height, width, 3) uint8 RGB. A grey camera repeats its channel."""
 
 
+@dataclass(frozen=True, eq=False)
+class Cloud:
+    """The scan of a LiDAR beside the main one, in that LiDAR's own frame."""
+
+    stamp: Stamp
+    points: Scan
+
+
 @dataclass(frozen=True)
 class EgoMotion:
     """How the LiDAR's origin moves over the ground, in its own frame."""
@@ -60,6 +68,8 @@ class Frame:
     ego: EgoMotion = EgoMotion()
     age: float | None = None
     """From its stamp until it was received, s. None if that is not known."""
+    scans: Mapping[str, Cloud] = field(default_factory=dict)
+    """Of the rig's `more_lidars`, by name. `scan` is the main LiDAR's."""
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from threading import Lock
 from typing import Any
 
+from calibration.further_lidar import MAIN, merged, synchronised
 from calibration.rig import Rig
-from mlsf_core.types import EgoMotion, Scan, Stamp
+from mlsf_core.health import SensorHealth, Status
+from mlsf_core.types import SECOND, Scan, Stamp
 
 
 @dataclass
@@ -18,8 +20,10 @@ class Passage:
     """Messages that the first stage to need them decodes, on its own thread."""
     age: Callable[[], float] = float
     """The time since it was sensed, s."""
-    _levelled: Scan | None = None
-    _deskewed: Scan | None = None
+    stamps: dict[str, Stamp] = field(default_factory=dict)
+    """By topic, where one differs from the frame's."""
+    _levelled: dict[str, Scan] | None = None
+    _merged: Scan | None = None
     _lock: Lock = field(default_factory=Lock)
 
     def has_any(self, topics: Collection[str]) -> bool:
@@ -30,13 +34,26 @@ class Passage:
             return read()
         return self.values.get(topic)
 
-    def scan(self, rig: Rig, ego: EgoMotion | None = None) -> Scan | None:
-        """In the vehicle's axes, and de-skewed if `ego` is given. Stages share it, unchanged."""
+    def scans(self, rig: Rig) -> dict[str, Scan]:
+        """By LiDAR, from the main one's origin in the vehicle's axes. Stages share them."""
         with self._lock:
-            if (delivered := self.get("points")) is None:
-                return None
             if self._levelled is None:
-                self._levelled = rig.mount.scan_in(delivered)
-            if ego is not None and self._deskewed is None:
-                self._deskewed = rig.deskew(self._levelled, delivered, ego)
-            return self._levelled if ego is None else self._deskewed
+                moves = {MAIN: rig.mount.scan_in, **{e.name: e.place for e in rig.more_lidars}}
+                came = {name: self.get(topic) for name, topic in rig.lidar_topics.items()}
+                self._levelled = {n: moves[n](scan) for n, scan in came.items() if scan is not None}
+            return self._levelled
+
+    def scan(self, rig: Rig, health: SensorHealth) -> Scan | None:
+        """Those of the LiDARs that have not failed, as one, and as if taken at the frame's stamp."""
+        failed = {each.name for each in health.lidars if each.status is Status.FAILED}
+        usable = {name: scan for name, scan in self.scans(rig).items() if name not in failed}
+        with self._lock:
+            if self._merged is None:
+                self._merged = merged([self._at_stamp(rig, health, *e) for e in usable.items()])
+            return self._merged
+
+    def _at_stamp(self, rig: Rig, health: SensorHealth, lidar: str, scan: Scan) -> Scan:
+        topic, ego = rig.lidar_topics[lidar], health.ego.motion
+        if lidar == MAIN:
+            return rig.deskew(scan, self.get(topic), ego)
+        return synchronised(scan, ego, (self.stamps.get(topic, self.stamp) - self.stamp) / SECOND)

@@ -44,7 +44,7 @@ class GraphOptions(Settings):
     publish_tf: bool = False
     """Publish the cameras' poses on /tf_static."""
     points: str = "points"
-    """The LiDAR's PointCloud2 topic."""
+    """The LiDARs' PointCloud2 topics, with commas, in the rig's order."""
     image: str = ""
     """The cameras' Image or CompressedImage topics, with commas. Empty for `<camera>/image`."""
     camera_info: str = ""
@@ -73,7 +73,12 @@ class GraphOptions(Settings):
 
     def input_topics(self, rig: Rig) -> dict[str, str]:
         """The user's name for each input topic."""
-        topics = {"points": self.points, "twist": self.twist, "odom": self.odom, "imu": self.imu}
+        lidars, clouds = rig.lidar_topics.values(), self.points.replace(",", " ").split()
+        if len(clouds) != 1 and len(clouds) != len(lidars):
+            remedy = "list them under more_lidars in the rig file, or use rig:=live"
+            raise InputError(f"points: {len(clouds)} topics for {len(lidars)} LiDARs; {remedy}")
+        topics = dict(zip(lidars, clouds, strict=False))
+        topics |= {"twist": self.twist, "odom": self.odom, "imu": self.imu}
         for kind, listed in (("image", self.image), ("camera_info", self.camera_info)):
             names = [name.strip() for name in listed.split(",")] if listed else []
             if names and len(names) != len(rig.cameras):

@@ -131,13 +131,15 @@ class Pipeline:
     def _delivered(self, frame: Frame) -> Passage:
         """The frame as the live graph would get it."""
         sensed: dict[str, Any] = {f"{name}/image": i.pixels for name, i in frame.images.items()}
-        sensed["points"] = frame.scan
+        clouds = {f"{name}/points": cloud for name, cloud in frame.scans.items()}
+        sensed |= {"points": frame.scan, **{topic: cloud.points for topic, cloud in clouds.items()}}
         values = {topic: sensed[topic] for topic in self._sensors if sensed.get(topic) is not None}
         stamp = frame.stamp
         if "points" not in self._sensors:  # no scan leads
             stamp = next((image.stamp for image in frame.images.values()), stamp)
         values = values or dict.fromkeys(self._sensors)  # a frame of nothing is judged too
-        return Passage(stamp, values | {EGO: frame.ego}, age=lambda: (frame.age or 0) + COMPUTING)
+        stamps, age = {t: cloud.stamp for t, cloud in clouds.items()}, (frame.age or 0) + COMPUTING
+        return Passage(stamp, values | {EGO: frame.ego}, age=lambda: age, stamps=stamps)
 
     def _note(self, stage: str, problem: str) -> None:
         self._problems.append(problem)

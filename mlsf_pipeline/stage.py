@@ -57,8 +57,8 @@ class Inputs:
         return objects if objects and objects.sensors else None
 
     def scan(self, rig: Rig) -> Scan | None:
-        """Levelled and de-skewed. A failed LiDAR's is left out, as if it were unplugged."""
-        return self.frame.scan(rig, self.health.ego.motion) if self.health.scan_is_usable else None
+        """Levelled, de-skewed and merged. A failed LiDAR's is left out, as if it were unplugged."""
+        return self.frame.scan(rig, self.health) if self.health.scan_is_usable else None
 
 
 class Stage(ABC, Generic[A]):
@@ -76,9 +76,10 @@ class Stage(ABC, Generic[A]):
 
     def adapt(self, wiring: Wiring) -> Wiring:
         """The wiring that it needs on this rig. De-skewing a scan takes the ego motion."""
-        if self.rig.lidar.sweep and "points" in wiring.reads and EGO not in wiring.reads:
-            return wiring.model_copy(update={"reads": (*wiring.reads, EGO)})
-        return wiring
+        if "points" not in wiring.reads:
+            return wiring
+        reads = (*self.rig.lidar_topics.values(), *wiring.reads, *[EGO] * bool(self.rig.lidar.sweep))
+        return wiring.model_copy(update={"reads": tuple(dict.fromkeys(reads))})
 
     def load(self) -> None:
         if self.name not in self.context.algorithms:

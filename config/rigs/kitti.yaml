@@ -10,6 +10,9 @@ lidar:
   # To de-skew scans: the turn's duration, direction and first azimuth, and when in it the stamp is.
   # sweep: {duration: 0.1, clockwise: true, start: 3.1416, stamped_at: 0.0}
 
+# Further LiDARs, whose scans are merged into that one's. The topic of each is <name>/points.
+# more_lidars: [{name: rear, position: [-1.9, 0, -1.1], roll_pitch_yaw: [0, 0, 3.1416]}]
+
 vehicle:
   front: 2.9       # from the LiDAR to the front bumper
   length: 4.8

@@ -26,11 +26,9 @@ def sensor_health_message(health: SensorHealth) -> msg.SensorHealthArray:
 
 
 def read_sensor_health(message: msg.SensorHealthArray) -> SensorHealth:
-    sensors, twist, lidar = {each.name: each for each in message.sensors}, message.ego, None
-    if each := sensors.get(LIDAR):
-        lidar = LidarHealth(
-            Status(each.status), each.cause, None if isnan(each.range) else each.range
-        )
+    sensors, twist = {each.name: each for each in message.sensors}, message.ego
+    lidar = _lidar(sensors[LIDAR]) if LIDAR in sensors else None
+    lidars = tuple(_lidar(sensors[name]) for name in sensors if name.startswith(f"{LIDAR}/"))
     velocity = (twist.linear.x, twist.linear.y) if message.has_ego_speed else None
     verdict = sensors.get(EGO, msg.SensorHealth())
     ego = EgoHealth(
@@ -40,7 +38,12 @@ def read_sensor_health(message: msg.SensorHealthArray) -> SensorHealth:
         message.speed_in_doubt,
         message.turn_in_doubt,
     )
-    return SensorHealth(stamp_of(message), message.clock_correction, lidar, ego)
+    return SensorHealth(stamp_of(message), message.clock_correction, lidar, ego, lidars)
+
+
+def _lidar(message: msg.SensorHealth) -> LidarHealth:
+    reach = None if isnan(message.range) else message.range
+    return LidarHealth(Status(message.status), message.cause, reach, message.name[len(LIDAR) + 1 :])
 
 
 def _sensor_message(name: str, sensor: LidarHealth | EgoHealth) -> msg.SensorHealth:

@@ -8,6 +8,7 @@ from time import monotonic
 from typing import Any
 
 from mlsf_core._ego_sources import EgoSources
+from mlsf_core._sweeps import Sweeps
 from mlsf_core.errors import InputError
 from mlsf_core.feedback import Feedback
 from mlsf_core.limits import QUEUED_BYTES
@@ -65,6 +66,9 @@ class FrameInputs:
             if topic == EGO:
                 for source, name in sources.items():
                     node.listen(source, partial(self._add_ego, name))
+            elif describe(topic) is describe("points"):
+                sweeps = Sweeps(node.mounts.get(topic, node.mount).rotation)
+                node.listen(topic, partial(self._add_cloud, topic, sweeps), wanted)
             else:
                 node.listen(topic, partial(self._add, topic), wanted)
         self._feedback = None
@@ -80,21 +84,26 @@ class FrameInputs:
         except InputError as error:
             self._node.complain(f"{source}: {error}")
 
+    def _add_cloud(self, topic: str, sweeps: Sweeps, message: Any) -> None:
+        if (sweep := sweeps.add(message)) is not None:
+            self._add(topic, sweep)
+
     def _add(self, topic: str, message: Any) -> None:
-        unread, stamp = _Unread(self._node, topic, message), describe(topic).stamp(message)
-        if not stamp and describe(topic).from_sensor:
+        unread = _Unread(self._node, topic, message)
+        if not unread.stamp and describe(topic).from_sensor:
             self._node.complain(f"{topic}: a message has no stamp; have its driver set one")
         if self._health_topic:
             # The sensor monitor has waited for the ego motion already. A graph may also lack it.
             is_monitored = self._node.count_publishers(self._health_topic)
             self._synchroniser.unawaited = self._spare | {EGO if is_monitored else SENSOR_HEALTH}
-        self._synchroniser.add(topic, stamp, unread, monotonic(), size_of(message))
+        self._synchroniser.add(topic, unread.stamp, unread, monotonic(), size_of(message))
         self._collect()
         if self._queue or self._synchroniser.is_waiting:
             wake_in(self._timer, 0 if self._queue else _TIME_OUT_CHECK)
 
     def _add_feedback(self, topic: str, feedback: Feedback, message: Any) -> None:
-        feedback.add(describe(topic).stamp(message), _Unread(self._node, topic, message))
+        unread = _Unread(self._node, topic, message)
+        feedback.add(unread.stamp, unread)
         if self._queue:
             wake_in(self._timer, 0)
 
@@ -164,6 +173,7 @@ class _Unread:
 
     def __init__(self, node: StageNode, topic: str, message: Any) -> None:
         self._node, self._topic, self._message = node, topic, message
+        self.stamp = describe(topic).stamp(message)
         self._value: Any = None
         self._lock = Lock()
 

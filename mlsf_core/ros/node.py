@@ -30,6 +30,8 @@ class StageNode(Node):
         """The user's names for input topics."""
         self.declare = Parameters(self).declare
         self.mount = Mount()
+        self.mounts: Mapping[str, Mount] = {}
+        """Of the further LiDARs, by topic."""
         self.motion_frames: Mapping[str, Array] = {}
         self.more_diagnostics: list[DiagnosticStatus] = []
         self.reporters: list[Callable[[], Iterable[DiagnosticStatus]]] = []

@@ -39,6 +39,8 @@ def frame_messages(frame: Frame, rig: Rig) -> Iterator[Serialised]:
         yield serialised("imu", frame.stamp, level, _imu(frame.ego))
     if frame.scan is not None:
         yield serialised("points", frame.stamp, rig.lidar.frame, _cloud(frame.scan))
+    for name, cloud in frame.scans.items():
+        yield serialised(f"{name}/points", cloud.stamp, name, _cloud(cloud.points))
     for name, image in frame.images.items():
         yield serialised(f"{name}/camera_info", image.stamp, name, _camera_info(rig.camera(name)))
         yield serialised(f"{name}/image", image.stamp, name, _image(image.pixels))

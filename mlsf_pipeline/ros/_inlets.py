@@ -38,7 +38,8 @@ class Inlets(FrameInputs):
             self._step(name, frame)
 
     def _passage(self, bundle: Bundle) -> Passage:
-        frame = Passage(bundle.stamp, unread=self._readers(bundle))
+        stamps = {topic: unread.stamp for topic, unread in bundle.messages.items()}
+        frame = Passage(bundle.stamp, unread=self._readers(bundle), stamps=stamps)
         if heartbeat := self.outlets.heartbeat:
             frame.age = partial(heartbeat.age, frame.stamp)
         return frame

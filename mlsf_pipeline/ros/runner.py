@@ -86,6 +86,7 @@ def _attach(
 ) -> None:
     rig, sync, wirings = setup.rig, setup.config.sync, options.topology.nodes()
     node.renamed, node.mount, node.motion_frames = dict(setup.topics), rig.mount, rig.motion_frames
+    node.mounts = {lidar.topic: lidar.mount for lidar in rig.more_lidars}
     if name == COMPOSED:
         from mlsf_pipeline.ros.fused import Fused
 

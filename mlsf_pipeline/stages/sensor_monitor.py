@@ -1,17 +1,25 @@
 """Judges the scan, the ego motion and the stamp, before any other stage uses them."""
 
+from calibration.further_lidar import MAIN
+from fault_monitor._sensors.several_lidars import SeveralLidars
 from fault_monitor.sensor_monitor import SensorMonitor
 from mlsf_core.topology import SENSOR_HEALTH
 from mlsf_pipeline.stage import Inputs, Outputs, Stage
 
 
-class SensorMonitorStage(Stage[SensorMonitor]):
+class SensorMonitorStage(Stage[SensorMonitor | SeveralLidars]):
     sections, lane = ("sensor_monitor", "clusterer"), "lidar"
 
-    def build(self) -> SensorMonitor:
-        config, has_lidar = self.config, "points" in self.wiring.reads
-        return SensorMonitor(self.rig, config.sensor_monitor, config.clusterer.max_range, has_lidar)
+    def build(self) -> SensorMonitor | SeveralLidars:
+        settings, max_range = self.config.sensor_monitor, self.config.clusterer.max_range
+        has_lidar = "points" in self.wiring.reads
+        if has_lidar and self.rig.more_lidars:
+            return SeveralLidars(self.rig, settings, max_range)
+        return SensorMonitor(self.rig, settings, max_range, has_lidar)
 
     def step(self, inputs: Inputs) -> Outputs:
-        frame, reported = inputs.frame, inputs.health.ego.motion
-        return {SENSOR_HEALTH: self.algorithm.update(frame.stamp, frame.scan(self.rig), reported)}
+        stamp, reported = inputs.frame.stamp, inputs.health.ego.motion
+        monitor, scans = self.algorithm, inputs.frame.scans(self.rig)
+        if isinstance(monitor, SeveralLidars):
+            return {SENSOR_HEALTH: monitor.update(stamp, scans, reported)}
+        return {SENSOR_HEALTH: monitor.update(stamp, scans.get(MAIN), reported)}

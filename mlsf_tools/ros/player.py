@@ -55,9 +55,8 @@ class Player:
             for topic in wiring.for_cameras(rig.camera_names).writes[:1]
         }
         per_camera = [f"{c}/{kind}" for c in rig.camera_names for kind in ("image", "camera_info")]
-        self._outputs = {
-            topic: node.output(topic) for topic in ("points", "twist", "imu", *per_camera)
-        }
+        topics = (*rig.lidar_topics.values(), "twist", "imu", *per_camera)
+        self._outputs = {topic: node.output(topic) for topic in topics}
         self._clock = node.create_publisher(Clock, "/clock", 10)
         self._judged: Stamp = 0
         node.listen("alert", self._note_alert)

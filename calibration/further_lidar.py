@@ -1,0 +1,52 @@
+"""A LiDAR beside the main one, whose scans are merged into that one's."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from pydantic import Field
+
+from mlsf_core import limits
+from mlsf_core.geometry import rotation_2d
+from mlsf_core.mount import Mount
+from mlsf_core.settings import Settings
+from mlsf_core.types import EgoMotion, Scan, Vector3
+
+MAIN = "main"
+"""The name of the LiDAR that all is measured from."""
+
+
+class FurtherLidar(Settings):
+    name: str = Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")
+    """Its topic is `<name>/points`."""
+    position: Vector3
+    """From the main LiDAR in the vehicle's axes, m."""
+    roll_pitch_yaw: Vector3 = (0.0, 0.0, 0.0)
+    """Of its frame on the vehicle, rad."""
+
+    @property
+    def topic(self) -> str:
+        return f"{self.name}/points"
+
+    @cached_property
+    def mount(self) -> Mount:
+        return Mount(self.roll_pitch_yaw)
+
+    def place(self, scan: Scan) -> Scan:
+        """A scan as it was delivered, from the main LiDAR's origin in the vehicle's axes."""
+        return self.mount.scan_in(scan) + np.array([*self.position, 0], np.float32)
+
+
+def synchronised(scan: Scan, ego: EgoMotion, seconds: float) -> Scan:
+    """Moves the points of a scan that is stamped `seconds` after its frame to the frame's time."""
+    if not seconds:
+        return scan
+    turn = np.eye(4, dtype=np.float32)
+    turn[:2, :2] = rotation_2d(ego.yaw_rate * seconds).T
+    travel = np.array([*(ego.velocity or (0, 0)), 0, 0], np.float32) * np.float32(seconds)
+    return np.asarray(scan @ turn + travel)
+
+
+def merged(scans: Sequence[Scan]) -> Scan | None:
+    limits.POINTS.check(sum(map(len, scans)))
+    return np.concatenate(scans) if len(scans) > 1 else next(iter(scans), None)
