@@ -1,13 +1,14 @@
 """Works out a rig from what the sensors' drivers publish: CameraInfo, transforms and a scan."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from calibration.camera import OPTICAL_AXES, Camera
 from calibration.camera_info import optics, stereo_offset
+from calibration.further_lidar import FurtherLidar
 from calibration.ground_plane import find_ground
 from calibration.kitti import KITTI_LIDAR, KITTI_VEHICLE, is_kitti_size
 from calibration.poses import TransformTree, pose_matrix, roll_pitch_yaw
@@ -49,6 +50,8 @@ class Reports:
     cameras: Sequence[CameraReport]
     motion_frames: Sequence[str]
     tree: TransformTree
+    more_lidars: Mapping[str, str] = field(default_factory=dict)
+    """The frame of each, by its name."""
 
 
 def discover_rig(reports: Reports, note: Note) -> Rig:
@@ -85,7 +88,19 @@ def discover_rig(reports: Reports, note: Note) -> Rig:
     for problem in problems:
         note(f"{problem}; this camera is left out")
     poses = {frame: pose for frame in reports.motion_frames if (pose := pose_of(frame)) is not None}
-    return Rig(lidar, _vehicle(reports, lidar, base, note), _forward_first(cameras), poses)
+    more = tuple(_further(name, f, pose_of(f), note) for name, f in reports.more_lidars.items())
+    return Rig(lidar, _vehicle(reports, lidar, base, note), _forward_first(cameras), poses, more)
+
+
+def _further(name: str, frame: str, pose: Array | None, note: Note) -> FurtherLidar:
+    if pose is None:
+        remedy = "choose one with --points, or name a rig that has more_lidars"
+        raise InputError(
+            f"several topics hold point clouds, and no transform places '{frame}'; {remedy}"
+        )
+    note(f"the LiDAR '{name}' is merged in, from its frame '{frame}'; --points chooses others")
+    angles = roll_pitch_yaw(pose[:3, :3])
+    return FurtherLidar(name=name, position=pose[:3, 3].tolist(), roll_pitch_yaw=angles)
 
 
 def _is_bare_kitti(reports: Reports) -> bool:

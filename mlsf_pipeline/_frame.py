@@ -44,7 +44,7 @@ class Passage:
             return self._levelled
 
     def scan(self, rig: Rig, health: SensorHealth) -> Scan | None:
-        """Those of the LiDARs that have not failed, as one, and as if taken at the frame's stamp."""
+        """Those of the LiDARs that have not failed, merged as if taken at the frame's stamp."""
         failed = {each.name for each in health.lidars if each.status is Status.FAILED}
         usable = {name: scan for name, scan in self.scans(rig).items() if name not in failed}
         with self._lock:

@@ -78,7 +78,11 @@ class Stage(ABC, Generic[A]):
         """The wiring that it needs on this rig. De-skewing a scan takes the ego motion."""
         if "points" not in wiring.reads:
             return wiring
-        reads = (*self.rig.lidar_topics.values(), *wiring.reads, *[EGO] * bool(self.rig.lidar.sweep))
+        reads = (
+            *self.rig.lidar_topics.values(),
+            *wiring.reads,
+            *[EGO] * bool(self.rig.lidar.sweep),
+        )
         return wiring.model_copy(update={"reads": tuple(dict.fromkeys(reads))})
 
     def load(self) -> None:

@@ -18,14 +18,20 @@ def survey_rig(storage: Storage, topics: SensorTopics, note: Note) -> Rig:
     transforms: list[Any] = []
     for stored in _opening(storage, topics.transforms, _TRANSFORMS_WITHIN):
         transforms += getattr(_loaded(stored), "transforms", [])
-    wanted, first = set(topics.for_rig()) - set(topics.transforms), {}
-    for stored in _opening(storage, list(wanted), _SENSORS_WITHIN):
-        if stored.topic not in first and topics.is_usable(message := _loaded(stored)):
-            first[stored.topic] = message
-        if len(first) == len(wanted):
-            break
+    first = first_messages(storage, list(set(topics.for_rig()) - set(topics.transforms)))
     with naming(storage.name):
         return discover_rig(topics.reports(first, transforms), note)
+
+
+def first_messages(storage: Storage, topics: list[str]) -> dict[str, Any]:
+    """The first usable one of each topic."""
+    first = {}
+    for stored in _opening(storage, topics, _SENSORS_WITHIN):
+        if stored.topic not in first and SensorTopics.is_usable(message := _loaded(stored)):
+            first[stored.topic] = message
+        if len(first) == len(topics):
+            break
+    return first
 
 
 def _opening(storage: Storage, topics: list[str], span: Stamp) -> Iterator[Stored]:

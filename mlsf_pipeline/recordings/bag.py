@@ -1,24 +1,27 @@
 """ROS messages as frames: those of a bag, or of the live graph."""
 
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from itertools import count
 from typing import Any
 
 from calibration.discovery import Note
+from calibration.further_lidar import MAIN
 from calibration.rig import Rig
 from mlsf_core._ego_sources import EgoSources
 from mlsf_core._frame_clock import FrameClock
+from mlsf_core._sweeps import Sweeps
 from mlsf_core.errors import InputError, naming, printable
+from mlsf_core.mount import Mount
 from mlsf_core.sensor_messages import decode_image, decode_scan, stamp_of
 from mlsf_core.synchroniser import Bundle, Synchroniser, SyncSettings
-from mlsf_core.types import SECOND, Frame, Image, Scan
-from mlsf_pipeline.recordings._survey import survey_rig
+from mlsf_core.types import SECOND, Cloud, Frame, Image
+from mlsf_pipeline.recordings._survey import first_messages, survey_rig
 from mlsf_pipeline.recordings.bag_storage import Storage, Stored
 from mlsf_pipeline.recordings.sensor_topics import Choices, SensorTopics
 
 # Slashes keep these apart from the names of cameras.
-_SCAN, _EGO = "/scan", "/ego"
+_SCAN, _EGO = "/scan/", "/ego"
 
 
 class Bag:
@@ -35,7 +38,9 @@ class Bag:
         self._storage, self._name = storage, storage.name
         self._settings, self._note = settings, note
         with naming(self._name):
-            self.topics = SensorTopics(self._storage.types, choices)
+            self.topics = SensorTopics(
+                storage.types, choices, rig, partial(first_messages, storage)
+            )
         self._rig = rig or survey_rig(storage, self.topics, note)
 
     def __len__(self) -> int:
@@ -54,17 +59,22 @@ class Bag:
                 chosen.add(motion.source)
                 offered = ", ".join(self.topics.ego_sources)
                 self._note(f"ego motion is from {motion.source}; --ego chooses among {offered}")
-            yield Frame(number, bundle.stamp, *self._sensed(bundle, cameras, where), motion, age)
+            scans, images = self._sensed(bundle, where)
+            main = scans.pop(MAIN).points if MAIN in scans else None
+            yield Frame(number, bundle.stamp, main, images, motion, age, scans)
 
     def _bundles(self, cameras: Sequence[str], ego: EgoSources) -> Iterator[Bundle]:
         with naming(self._name):
-            topics = {_SCAN: self.topics.points, **self.topics.image_of(cameras)}
+            topics = {_SCAN + name: topic for name, topic in self.topics.lidars.items()}
+            topics |= self.topics.image_of(cameras)
         if not (leads := [stream for stream, topic in topics.items() if topic]):
             raise InputError(f"{self._name}: holds no PointCloud2")
         topics[_EGO] = self.topics.ego
         streams = {topic: stream for stream, topic in topics.items() if topic}
         streams |= dict.fromkeys(self.topics.ego_sources, _EGO)
         synchroniser = Synchroniser(leads, [_EGO] if topics[_EGO] else [], self._settings)
+        mounts = {MAIN: self._rig.mount, **{e.name: e.mount for e in self._rig.more_lidars}}
+        sweeps = {t: Sweeps(mounts.get(n, Mount()).rotation) for n, t in self.topics.lidars.items()}
         note = cache(self._note)  # each is said once
         named: set[str] = set()
         for stored in self._stored(list(streams)):
@@ -75,6 +85,8 @@ class Bag:
                 note(f"{stored.topic}: has no stamps, so the times of receipt are used")
                 stamp = message.header.stamp
                 stamp.sec, stamp.nanosec = divmod(stored.received, SECOND)
+            if stored.topic in sweeps and (message := sweeps[stored.topic].add(message)) is None:
+                continue
             if streams[stored.topic] != _EGO or self._add_ego(ego, stored.topic, message, now):
                 synchroniser.add(streams[stored.topic], stamp_of(message), message, now)
             for stream in synchroniser.offsets.keys() - named:
@@ -105,15 +117,16 @@ class Bag:
             problems.append(printable(f"{self._name}: {stored.topic}: damaged ({error})"))
             return None
 
-    def _sensed(
-        self, bundle: Bundle, cameras: Sequence[str], where: str
-    ) -> tuple[Scan | None, dict[str, Image]]:
+    def _sensed(self, bundle: Bundle, where: str) -> tuple[dict[str, Cloud], dict[str, Image]]:
         """As live, a frame goes without a message that is unusable."""
-        messages, decoded = bundle.messages, {}
-        for name in filter(messages.__contains__, (_SCAN, *cameras)):
+        scans, images = {}, {}
+        for stream, message in bundle.messages.items():
+            name = stream.removeprefix(_SCAN)
             try:
-                decoded[name] = (decode_scan if name == _SCAN else decode_image)(messages[name])
+                if name != stream:
+                    scans[name] = Cloud(stamp_of(message), decode_scan(message))
+                elif stream != _EGO:
+                    images[name] = Image(stamp_of(message), decode_image(message))
             except InputError as error:
-                self.problems.append(f"{where}: {'' if name == _SCAN else f'{name}: '}{error}")
-        scan = decoded.pop(_SCAN, None)
-        return scan, {name: Image(stamp_of(messages[name]), decoded[name]) for name in decoded}
+                self.problems.append(f"{where}: {'' if name == MAIN else f'{name}: '}{error}")
+        return scans, images

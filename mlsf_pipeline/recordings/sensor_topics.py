@@ -1,15 +1,19 @@
 """Finds the sensors among the topics of a bag or a live graph, by type."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import takewhile
 from typing import Any
 
 from calibration.discovery import CameraReport, Reports
+from calibration.further_lidar import MAIN
 from calibration.poses import TransformTree
+from calibration.rig import Rig
 from mlsf_core.errors import InputError, naming
 from mlsf_core.sensor_messages import decode_image, decode_scan, motion_frame
+from mlsf_pipeline.recordings._lidar_topics import lidar_topics
 
 CLOUD = "sensor_msgs/msg/PointCloud2"
 IMAGES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
@@ -25,6 +29,7 @@ EGO_INPUTS = {MOTIONS[0]: "twist", MOTIONS[1]: "odom", COVARIANT_TWIST: "twist",
 _NOT_A_CAMERA = re.compile(
     r"(?i)depth|disparity|annotated|(range|signal|reflec|nearir|intensity|noise)_image"
 )
+_NOT_A_LIDAR = re.compile(r"(?i)depth|radar")
 # Commands and plans have the types of measurements.
 _NOT_MEASURED = re.compile(r"cmd|command|setpoint")
 _IMAGE_WORDS = re.compile(r"image(_raw|_rect|_color|_mono|_rect_color)?|compressed")
@@ -51,10 +56,21 @@ class Choices:
 
 
 class SensorTopics:
-    def __init__(self, types: Mapping[str, str], choices: Choices) -> None:
-        """`types` gives each topic's message type."""
+    def __init__(
+        self,
+        types: Mapping[str, str],
+        choices: Choices,
+        rig: Rig | None = None,
+        first_messages: Callable[[list[str]], Mapping[str, Any]] = lambda topics: {},
+    ) -> None:
+        """`types` gives each topic's message type. The other two tell several LiDARs apart."""
         self._types, self._choices = dict(sorted(types.items())), choices
-        self.points = self._one([CLOUD], choices.points, "point clouds", "points")
+        clouds = self._measured(CLOUD)
+        clouds = [topic for topic in clouds if not _NOT_A_LIDAR.search(topic)] or clouds
+        named = [self._named(name, [CLOUD]) for name in choices.points.replace(",", " ").split()]
+        self.lidars = lidar_topics(clouds, named, rig, partial(first_messages, clouds))
+        """The topic of each, by its name."""
+        self.points = self.lidars.get(MAIN, "")
         self.ego = self._one(list(EGO_INPUTS), choices.ego, "ego motion", "ego")
         self.ego_sources = self._ego_sources()
         """`ego` and the topics that may stand in for it, or add its yaw rate."""
@@ -108,7 +124,7 @@ class SensorTopics:
 
     def as_inputs(self, cameras: Sequence[str]) -> dict[str, str]:
         """These topics, by the names that the nodes know their inputs by."""
-        inputs = {"points": self.points}
+        inputs = {"points" if n == MAIN else f"{n}/points": t for n, t in self.lidars.items()}
         for camera, image in self.image_of(cameras).items():
             inputs |= {f"{camera}/image": image, f"{camera}/camera_info": self.info_of(image) or ""}
         inputs |= {EGO_INPUTS[self._types[topic]]: topic for topic in reversed(self.ego_sources)}
@@ -118,7 +134,7 @@ class SensorTopics:
         """The topics of which `reports` wants a message."""
         images = list(self.cameras().values())
         infos = map(self.info_of, images)
-        topics = (self.points, *images, *infos, *self.ego_sources, *self.transforms)
+        topics = (*self.lidars.values(), *images, *infos, *self.ego_sources, *self.transforms)
         return [topic for topic in topics if topic]
 
     @staticmethod
@@ -150,7 +166,9 @@ class SensorTopics:
         if scan is None and not cameras:
             raise InputError("no scan and no image could be read")
         motions = [motion_frame(messages[topic]) for topic in self.ego_sources if topic in messages]
-        return Reports(frame, scan, cameras, motions, TransformTree(transforms))
+        heard = {n: messages[t] for n, t in self.lidars.items() if n != MAIN and t in messages}
+        lidars = {name: cloud.header.frame_id for name, cloud in heard.items()}
+        return Reports(frame, scan, cameras, motions, TransformTree(transforms), lidars)
 
     def _ego_sources(self) -> list[str]:
         """Of a type with several topics, none is guessed at. A named topic only gains a gyro."""

@@ -17,7 +17,7 @@ RigFile = Annotated[
 Source = Annotated[
     str, Argument(help="A KITTI raw drive, a bag, 'demo', or 'live' for the running drivers.")
 ]
-PointsTopic = Annotated[str, Option(help="The LiDAR's topic, where a bag has several.")]
+PointsTopic = Annotated[str, Option(help="A bag's PointCloud2 topics, with commas.")]
 ImageTopics = Annotated[str, Option(help="The cameras' topics, with commas, in the rig's order.")]
 EgoTopic = Annotated[str, Option(help="The twist, Odometry or Imu topic.")]
 Faults = Annotated[

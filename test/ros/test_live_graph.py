@@ -1,9 +1,14 @@
 import re
 import shutil
+from dataclasses import replace
+from itertools import islice
 
 import cv2
 import pytest
 
+from calibration.further_lidar import FurtherLidar
+from mlsf_core.types import SECOND, Cloud
+from mlsf_pipeline.recordings.bag_writer import write_bag
 from mlsf_tools.simulator.demo import DemoDrive
 
 
@@ -83,3 +88,22 @@ def test_ros2_bag_play_feeds_the_graph(need, graph, demo_bag, patient_config, as
 
     assert graph.wait_for_exit(player) == 0
     assert_as_replayed(alerts, tracks, demo_bag)
+
+
+def test_two_lidars_give_the_results_of_a_replay(
+    graph, rig, patient_config, assert_as_replayed, tmp_path
+):
+    def divided(frame):
+        is_left = frame.scan[:, 1] > 0
+        left = Cloud(frame.stamp + SECOND // 50, frame.scan[is_left])
+        return replace(frame, scan=frame.scan[~is_left], scans={"left": left})
+
+    bag, left = tmp_path / "bag", FurtherLidar(name="left", position=(0, 0, 0))
+    frames = map(divided, islice(DemoDrive().frames([]), 8))
+    write_bag(frames, replace(rig, cameras=(), more_lidars=(left,)), bag)
+    alerts, tracks, health = map(graph.record, ("alert", "tracks", "sensor_health"))
+
+    graph.play(bag, "lidar", config=patient_config, rig=bag / "rig.yaml")
+
+    assert_as_replayed(alerts, tracks, bag, "--topology", "lidar")
+    assert [(each.name, each.cause) for each in health[-1].lidars] == [("main", ""), ("left", "")]
