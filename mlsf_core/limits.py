@@ -19,6 +19,9 @@ PIXELS = Limit(64_000_000, "pixels in an image")
 CAMERAS = Limit(32, "cameras")
 LIDARS = Limit(16, "LiDARs")
 OBJECTS = Limit(10_000, "objects in a frame")
+FILE_BYTES = Limit(512 << 20, "bytes in a file")
+YAML_SIZE = Limit(1_000_000, "characters of YAML, with its aliases spelt out,")
+YAML_DEPTH = Limit(32, "levels of YAML")
 
 QUEUED_BYTES = 32 << 20
 """What a queue of messages may hold. It sheds the rest, but keeps what it needs to work at all."""

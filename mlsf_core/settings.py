@@ -10,6 +10,9 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from mlsf_core.errors import InputError
 from mlsf_core.files import read_yaml
 
+# So many characters of a wrong value are repeated in its error.
+_QUOTED = 80
+
 
 class Settings(BaseModel):
     """Frozen and validated. The docstring under a field is its description everywhere."""
@@ -46,7 +49,8 @@ def parse(kind: type[S], values: Mapping[str, Any], origin: object) -> S:
         key = ".".join(str(part) for part in problem["loc"])
         cause = problem["msg"].removeprefix("Value error, ")
         if problem["type"] not in ("value_error", "missing"):
-            cause += f", not {problem['input']!r}"
+            given = repr(problem["input"])
+            cause += f", not {given[:_QUOTED]}{'...' * (len(given) > _QUOTED)}"
         where = f"{origin}: {key}" if key else origin
         raise InputError(f"{where}: {cause[0].lower()}{cause[1:]}") from error
 
