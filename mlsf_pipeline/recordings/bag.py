@@ -34,7 +34,7 @@ class Bag:
         note: Note,
     ) -> None:
         """Without `rig`, it is what the messages tell."""
-        self.problems: list[str] = []
+        self.problems: list[str] = getattr(storage, "problems", [])
         self._storage, self._name = storage, storage.name
         self._settings, self._note = settings, note
         with naming(self._name):
@@ -113,6 +113,9 @@ class Bag:
     def _load(self, stored: Stored, problems: list[str]) -> Any:
         try:
             return stored.load()
+        except InputError as error:
+            problems.append(f"{stored.topic}: {error}")
+            return None
         except Exception as error:
             problems.append(printable(f"{self._name}: {stored.topic}: damaged ({error})"))
             return None

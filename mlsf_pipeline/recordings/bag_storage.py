@@ -1,20 +1,25 @@
 """The messages of a ROS 2 or ROS 1 bag, as a stream, whichever way it is stored."""
 
+import shutil
+import weakref
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
+from tempfile import gettempdir, mkdtemp
 from typing import Any, NamedTuple, Protocol
 
-from mcap.reader import make_reader
-from rosbags.highlevel import AnyReader
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
-from rosbags.typesys.msg import normalize_msgtype
+import zstandard
+from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
-from mlsf_core.errors import InputError
+from mlsf_core.errors import InputError, printable
 from mlsf_core.types import Stamp
+from mlsf_pipeline.recordings._bag_formats import FORMATS, Channel
+from mlsf_pipeline.recordings._bag_parts import format_of, parts_of
 from mlsf_pipeline.recordings.frame_messages import TYPES
+
+_IDL_SECTION = "=" * 80 + "\nIDL: "
 
 
 class Stored(NamedTuple):
@@ -35,68 +40,100 @@ class Storage(Protocol):
 
 
 class BagFile:
+    """A bag's folder or one of its files. Damage costs only the rest of the part that has it."""
+
     def __init__(self, path: Path) -> None:
-        self._path, self.name = path, str(path)
+        self.name = str(path)
         self.types: dict[str, str] = {}
         self.counts: Counter[str] = Counter()
-        with self._explained():
-            self._is_ros1_mcap = path.suffix == ".mcap" and _profile(path) == "ros1"
-            for topic, kind, count in (_mcap_topics if self._is_ros1_mcap else _topics)(path):
-                if count:
-                    self.types[topic] = kind
-                    self.counts[topic] += count
+        self.silent: dict[str, str] = {}
+        """The type of each topic that was recorded, but has no messages."""
+        self.problems: list[str] = []
+        """One line for each part that was found missing or damaged."""
+        self._damaged: set[Path] = set()
+        self._files: dict[Path, Path] = {}
+        """Each part that has messages, and where it lies unpacked."""
+        self.parts = parts_of(path)
+        for part in self.parts:
+            self._count(part)
+        self.silent = {topic: kind for topic, kind in self.silent.items() if not self.counts[topic]}
+        if self.problems and not self.counts:
+            raise InputError(self.problems[0])
 
     def messages(self, topics: Collection[str]) -> Iterator[Stored]:
-        with self._explained():
-            yield from (_mcap_messages if self._is_ros1_mcap else _messages)(self._path, topics)
+        for part, file in self._files.items() if topics else ():
+            with self._salvaging(part):
+                for channel, received, data in FORMATS[format_of(part)].read(file, topics):
+                    yield Stored(channel.topic, received, partial(_deserialise, channel, data))
+
+    def _count(self, part: Path) -> None:
+        if not format_of(part):
+            raise InputError(f"{part}: not a readable bag (it is no .db3, .mcap or .bag file)")
+        if not part.exists():
+            self.problems.append(printable(f"{part}: this part of the bag is missing"))
+            return
+        file = self._unpacked(part) if part.suffix.lower().startswith(".zst") else part
+        with self._salvaging(part):
+            for channel, count in FORMATS[format_of(part)].counts(file):
+                (self.types if count else self.silent)[channel.topic] = channel.kind
+                if count:
+                    self.counts[channel.topic] += count
+                    self._files[part] = file
+
+    def _unpacked(self, part: Path) -> Path:
+        """The formats need to seek, so this is a temporary copy that lasts as long as the bag."""
+        try:
+            file = Path(mkdtemp(prefix="mlsf_")) / part.stem
+            weakref.finalize(self, shutil.rmtree, file.parent, ignore_errors=True)
+            with part.open("rb") as packed, file.open("wb") as plain:
+                zstandard.ZstdDecompressor().copy_stream(packed, plain)
+        except zstandard.ZstdError as error:
+            self._report(part, f"damaged ({error})")
+        except OSError as error:
+            cause = f"cannot be unpacked in {gettempdir()} ({error.strerror})"
+            raise InputError(f"{part}: {cause}; unpack it with `unzstd`, or set TMPDIR") from error
+        return file
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _salvaging(self, part: Path) -> Iterator[None]:
         try:
             yield
         except Exception as error:  # each storage format has errors of its own
             cause = " ".join(str(error).split()) or type(error).__name__
-            raise InputError(f"{self._path}: not a readable bag ({cause})") from error
+            remedy = f"`{FORMATS[format_of(part)].remedy}` may"
+            if part in self._files:
+                self._report(
+                    part, f"read up to where it is cut short or damaged; {remedy} get more"
+                )
+            else:
+                self._report(part, f"not a readable bag ({cause}); {remedy} repair it")
+
+    def _report(self, part: Path, problem: str) -> None:
+        """Once for a part, however often it is read."""
+        if part not in self._damaged:
+            self._damaged.add(part)
+            self.problems.append(printable(f"{part}: {problem}"))
 
 
-def _topics(path: Path) -> Iterator[tuple[str, str, int]]:
-    with AnyReader([path], default_typestore=TYPES) as reader:
-        yield from ((c.topic, c.msgtype, c.msgcount) for c in reader.connections)
+def _deserialise(channel: Channel, data: bytes) -> Any:
+    if channel.encoding == "ros1":
+        return _types_of(channel).deserialize_ros1(data, channel.kind)
+    if channel.encoding != "cdr":
+        raise InputError(f"its messages are serialised as {channel.encoding}, not as CDR")
+    # Only metadata.yaml says that messages are compressed, but no CDR message starts like this.
+    if data.startswith(zstandard.FRAME_HEADER):
+        data = zstandard.ZstdDecompressor().decompressobj().decompress(data)
+    # The standard types are the same in every release of ROS 2, and old bags define none.
+    types = TYPES if channel.kind in TYPES.types else _types_of(channel)
+    return types.deserialize_cdr(data, channel.kind)
 
 
-def _messages(path: Path, topics: Collection[str]) -> Iterator[Stored]:
-    with AnyReader([path], default_typestore=TYPES) as reader:
-        if wanted := [c for c in reader.connections if c.topic in topics]:
-            for channel, received, data in reader.messages(wanted):
-                load = partial(reader.deserialize, data, channel.msgtype)
-                yield Stored(channel.topic, received, load)
-
-
-# rosbags reads only ROS 2's MCAP files.
-def _profile(path: Path) -> str:
-    with path.open("rb") as file:
-        return str(make_reader(file).get_header().profile)
-
-
-def _mcap_topics(path: Path) -> Iterator[tuple[str, str, int]]:
-    with path.open("rb") as file:
-        summary = make_reader(file).get_summary()
-    if summary is None or summary.statistics is None:
-        raise ValueError("it has no index; `mcap recover` makes one")
-    for key, channel in summary.channels.items():
-        if schema := summary.schemas.get(channel.schema_id):
-            count = summary.statistics.channel_message_counts.get(key, 0)
-            yield channel.topic, normalize_msgtype(schema.name), count
-
-
-def _mcap_messages(path: Path, topics: Collection[str]) -> Iterator[Stored]:
-    store = get_typestore(Stores.EMPTY)
-    with path.open("rb") as file:
-        for schema, channel, message in make_reader(file).iter_messages(topics):
-            if schema is None:
-                continue
-            kind = normalize_msgtype(schema.name)
-            if kind not in store.types:
-                store.register(get_types_from_msg(schema.data.decode(), kind))
-            load = partial(store.deserialize_ros1, message.data, kind)
-            yield Stored(channel.topic, message.log_time, load)
+@lru_cache
+def _types_of(channel: Channel) -> Any:
+    """From the definition in the bag, which is parsed only once a message is wanted."""
+    store, sections = get_typestore(Stores.EMPTY), channel.definition.split(_IDL_SECTION)[1:]
+    types = {} if sections else get_types_from_msg(channel.definition, channel.kind)
+    for section in sections:
+        types |= get_types_from_idl(section.partition("\n")[2])
+    store.register(types)
+    return store

@@ -11,7 +11,8 @@ from calibration.kitti import read_imu_position, read_kitti_rig
 from calibration.rig import Rig
 from mlsf_core.errors import InputError
 from mlsf_core.files import read_text, require_folder
-from mlsf_core.types import SECOND, EgoMotion, Frame, Image, Stamp
+from mlsf_core.types import EgoMotion, Frame, Image, Stamp
+from mlsf_pipeline.recordings._times import DEFAULT_START, NOMINAL_PERIOD, read_times
 from mlsf_pipeline.recordings.kitti_files import (
     IMAGE_SUFFIXES,
     numbered_files,
@@ -19,10 +20,9 @@ from mlsf_pipeline.recordings.kitti_files import (
     read_scan,
 )
 
-_NOMINAL_PERIOD = SECOND // 10
-# ROS takes a zero stamp for "not set", so a drive without timestamps starts here.
-_DEFAULT_START = SECOND
 _OXTS_FORWARD, _OXTS_LEFT, _OXTS_YAW_RATE = 8, 9, 22
+# An unsynced drive has ten oxts files to a scan. With more than so many, it is taken for one.
+_OXTS_UNSYNCED = 5
 _LIDAR = "velodyne_points"
 
 T = TypeVar("T")
@@ -32,7 +32,8 @@ class KittiDrive:
     def __init__(self, folder: Path) -> None:
         self.folder = require_folder(folder)
         self.problems: list[str] = []
-        self.scans = numbered_files(folder / _LIDAR / "data", (".bin",))
+        scans = folder / _LIDAR / "data"
+        self.scans = numbered_files(scans, (".bin",)) or numbered_files(scans, (".pcd", ".txt"))
         self.images = {
             camera.name: files
             for camera in sorted(folder.glob("image_*"))
@@ -48,6 +49,8 @@ class KittiDrive:
             sensor: _read_stamps(folder / sensor / "timestamps.txt")
             for sensor in (_LIDAR, *self.images)
         }
+        if len(self._oxts) > _OXTS_UNSYNCED * max(len(self._stamps[_LIDAR]), len(self)):
+            self._oxts = self._oxts_by_time() or self._oxts
         # The oxts unit is not at the LiDAR, so in a turn the two move differently.
         self._imu_position = np.zeros(3)
         if (self._calibration_folder() / "calib_imu_to_velo.txt").exists():
@@ -90,9 +93,20 @@ class KittiDrive:
         for stamps in known:
             if number in stamps:
                 return stamps[number]
-        stamps = known[0] if known else {0: _DEFAULT_START}
+        stamps = known[0] if known else {0: DEFAULT_START}
         nearest = min(stamps, key=lambda other: abs(other - number))
-        return stamps[nearest] + (number - nearest) * _NOMINAL_PERIOD
+        return stamps[nearest] + (number - nearest) * NOMINAL_PERIOD
+
+    def _oxts_by_time(self) -> dict[int, Path]:
+        """For each stamped scan the nearest file, where their numbers do not pair them."""
+        stamps = _read_stamps(self.folder / "oxts" / "timestamps.txt")
+        if not (numbers := [number for number in self._oxts if number in stamps]):
+            return {}
+        times = np.array([stamps[number] for number in numbers])
+        return {
+            frame: self._oxts[numbers[np.abs(times - stamp).argmin()]]
+            for frame, stamp in self._stamps[_LIDAR].items()
+        }
 
     def _read_ego(self, path: Path) -> EgoMotion:
         try:
@@ -111,14 +125,4 @@ class KittiDrive:
 
 def _read_stamps(path: Path) -> dict[int, Stamp]:
     """By frame number, which is the line's. A blank line is a frame that the sensor missed."""
-    if not path.exists():
-        return {}
-    stamps = {}
-    for number, line in enumerate(read_text(path).split("\n")):
-        if line.strip():
-            try:
-                moment = np.datetime64("T".join(line.split()), "ns")
-            except ValueError as error:
-                raise InputError(f"{path}: line {number + 1}: not a timestamp") from error
-            stamps[number] = int(moment.astype(np.int64))
-    return stamps
+    return read_times(path) if path.exists() else {}

@@ -4,26 +4,20 @@ from pathlib import Path
 
 import numpy as np
 
-from mlsf_core import limits
 from mlsf_core.errors import InputError, naming
 from mlsf_core.files import read_bytes
-from mlsf_core.scans import clean_scan
-from mlsf_core.sensor_messages import decompress
+from mlsf_core.sensor_messages import decode_scan, decompress
 from mlsf_core.types import Array, Scan
+from mlsf_pipeline.recordings._scan_files import read_cloud
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg")
-_POINT_BYTES = 16
 
 
 def read_scan(path: Path) -> Scan:
-    content = read_bytes(path)
-    if not content or len(content) % _POINT_BYTES:
-        raise InputError(
-            f"{path}: truncated scan ({len(content)} bytes; a point takes {_POINT_BYTES})"
-        )
+    """KITTI's binary or text, with any further columns, or PCD."""
+    cloud = read_cloud(path)
     with naming(path):
-        limits.POINTS.check(len(content) // _POINT_BYTES)
-    return clean_scan(np.frombuffer(content, dtype="<f4").reshape(-1, 4))
+        return decode_scan(cloud)
 
 
 def read_image(path: Path) -> Array:

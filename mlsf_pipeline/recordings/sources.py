@@ -12,6 +12,10 @@ from mlsf_core.errors import InputError, printable
 from mlsf_core.synchroniser import SyncSettings
 from mlsf_core.types import Frame
 from mlsf_pipeline._tools import tool
+from mlsf_pipeline.recordings._assumed_rig import assumed_rig
+from mlsf_pipeline.recordings._bag_parts import METADATA, is_bag
+from mlsf_pipeline.recordings._files import Files, is_sensor_file
+from mlsf_pipeline.recordings._left_out import left_out, why_blind
 from mlsf_pipeline.recordings.bag import Bag
 from mlsf_pipeline.recordings.bag_storage import BagFile, Storage
 from mlsf_pipeline.recordings.bag_writer import RIG_FILE
@@ -54,7 +58,7 @@ def open_recording(
     image: str = "",
     ego: str = "",
 ) -> OpenRecording:
-    """A KITTI raw drive, a bag or "demo". The arguments are those of `mlsf replay`."""
+    """A bag, drive, folder of files, video or "demo", with the arguments of `mlsf replay`."""
     recording, chosen = open_source(str(source), rig, cameras, None, Choices.of(points, image, ego))
     return OpenRecording(chosen, recording)
 
@@ -67,23 +71,33 @@ def open_source(
     topics: Choices | None = None,
     note: Note = note_on_stderr,
 ) -> tuple[Recording, Rig]:
-    """A drive, a bag, "demo" or "live"; and the named rig, else its own, with those cameras."""
+    """Any source of `mlsf replay`; and the named rig, else its own, with those cameras."""
     named, path = read_rig(rig) if rig else None, Path(source).expanduser()
-    sync, topics = sync or SyncSettings(), topics or Choices()
-    recording: Recording
-    if source == DEMO:
-        recording = tool(DEMO)()
-    elif source == LIVE:
-        recording = Bag(_live_graph(), sync, topics, named, note)
-    elif not path.exists():
-        raise InputError(f"{path}: no such drive or bag")
-    elif stored := _bag_at(path):
+    if source == LIVE:
+        storage = _live_graph()
+    elif source != DEMO and (stored := _storage_at(path, note)):
         saved = (path if path.is_dir() else path.parent) / RIG_FILE
-        own = named or (read_rig(saved) if saved.exists() else None)
-        recording = Bag(BagFile(stored), sync, topics, own, note)
+        storage, named = stored, named or (read_rig(saved) if saved.exists() else None)
     else:
-        recording = KittiDrive(path)
-    return recording, (named or recording.rig()).select(cameras)
+        recording = tool(DEMO)() if source == DEMO else KittiDrive(path)
+        return recording, (named or recording.rig()).select(cameras)
+    topics = topics or Choices()
+    if isinstance(storage, Files) and not named:
+        named = assumed_rig(storage, topics, note)
+    bag = _open_bag(storage, sync or SyncSettings(), topics, named, note)
+    chosen = bag.rig().select(cameras)
+    for line in left_out(storage, bag.topics, bag.rig(), chosen.camera_names):
+        note(line)
+    return bag, chosen
+
+
+def _open_bag(
+    storage: Storage, sync: SyncSettings, topics: Choices, rig: Rig | None, note: Note
+) -> Bag:
+    try:
+        return Bag(storage, sync, topics, rig, note)
+    except InputError as error:
+        raise InputError("; ".join([str(error), *why_blind(storage)])) from error
 
 
 def _live_graph() -> Storage:
@@ -94,11 +108,18 @@ def _live_graph() -> Storage:
     return Tap()
 
 
-def _bag_at(path: Path) -> Path | None:
-    """A recorder that was killed leaves its folder without metadata.yaml."""
-    if path.is_file() or (path / "metadata.yaml").exists():
-        return path
-    files = [file for file in path.iterdir() if file.suffix in (".db3", ".mcap", ".bag")]
-    if len(files) > 1:
-        raise InputError(f"{path}: holds {len(files)} bag files and no metadata.yaml; name one")
-    return files[0] if files else None
+def _storage_at(path: Path, note: Note) -> Storage | None:
+    """None for a KITTI drive, and for a folder that holds nothing to read."""
+    if not path.exists():
+        raise InputError(f"{path}: no such drive or bag")
+    if path.is_file():
+        return Files(path, note) if is_sensor_file(path) else BagFile(path)
+    if is_bag(path):
+        bag = BagFile(path)
+        if len(bag.parts) > 1 and not (path / METADATA).exists():
+            note(f"{path}: has no {METADATA}, so its {len(bag.parts)} files are taken for one bag")
+        return bag
+    if any(path.glob("velodyne_points/data")) or any(path.glob("image_*/data")):
+        return None
+    files = Files(path, note)
+    return files if files.types else None
