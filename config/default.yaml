@@ -6,6 +6,8 @@ sync:
   tolerance: 0.06
   # How long a frame waits for a missing input, s.
   timeout: 0.25
+  # Corrects stamps: TOPIC=SECONDS to add or TOPIC=receipt, with commas; or receipt for all.
+  clocks: ""
 
 # The neural network that finds road users in images.
 detector:

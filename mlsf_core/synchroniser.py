@@ -10,8 +10,9 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Any
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
+from mlsf_core._clocks import RECEIPT, Clocks
 from mlsf_core.limits import QUEUED_BYTES
 from mlsf_core.settings import Settings
 from mlsf_core.types import SECOND, Stamp
@@ -36,6 +37,14 @@ class SyncSettings(Settings):
     """Largest difference of stamps within one frame, s."""
     timeout: float = Field(0.25, gt=0)
     """How long a frame waits for a missing input, s."""
+    clocks: str = ""
+    """Corrects stamps: TOPIC=SECONDS to add or TOPIC=receipt, with commas; or receipt for all."""
+
+    @field_validator("clocks")
+    @classmethod
+    def _is_readable(cls, clocks: str) -> str:
+        Clocks(clocks)
+        return clocks
 
 
 @dataclass(frozen=True)
@@ -98,7 +107,7 @@ class Synchroniser:
         """The streams that no frame waits for."""
         self._streams = {name: _Stream() for name in (*leads, *followers)}
         self._tolerance = round(settings.tolerance * SECOND)
-        self._timeout = settings.timeout
+        self._timeout, self._clocks = settings.timeout, Clocks(settings.clocks)
         self._last_frame: Stamp | None = None
         self._left_out: list[str] = []
         self.missing: Counter[str] = Counter()
@@ -123,10 +132,13 @@ class Synchroniser:
     def describe_lateness(self) -> str:
         return f"comes too late for its frames; raise sync.timeout from {self._timeout:g} s"
 
-    def describe_offset(self, name: str) -> str:
-        offset = self.offsets[name]
+    def describe_offset(self, name: str, topic: str = "") -> str:
+        """`topic` is the stream's name for the user, if it has another."""
+        offset, topic = self.offsets[name], topic or name
+        shift = (self._clocks.shift_of(topic) or 0) / SECOND - offset
         way = f"{abs(offset):.2f} s {'ahead of' if offset > 0 else 'behind'}"
-        return f"its stamps are {way} the other sensor's; have all drivers stamp by one clock"
+        remedy = f"set sync.clocks (--clocks) to {topic}={shift:.2f}, or to {RECEIPT}"
+        return f"its stamps are {way} the other sensor's; {remedy}"
 
     def add(self, name: str, stamp: Stamp, message: Any, now: float, size: int = 0) -> None:
         """`size` is the message's, in bytes."""

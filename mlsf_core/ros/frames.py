@@ -7,6 +7,7 @@ from threading import Lock
 from time import monotonic
 from typing import Any
 
+from mlsf_core._clocks import RECEIPT, Clocks
 from mlsf_core._ego_sources import EgoSources
 from mlsf_core._sweeps import Sweeps
 from mlsf_core.errors import InputError
@@ -47,9 +48,11 @@ class FrameInputs:
         While `wanted` says no, no sensor is listened to, and frames are counted but not decoded.
         """
         self._node, self._callback, self._wanted = node, callback, wanted
+        self._clocks = Clocks(settings.clocks)
         self._longest_lag = self._LAG * settings.timeout * SECOND
         topics = [*topics, spare] if spare else topics
         sources = {source: node.renamed.get(source, source) for source in EGO_TOPICS}
+        self._ego_topic = EGO
         self._ego = (
             EgoSources(list(sources.values()), node.motion_frames) if EGO in topics else None
         )
@@ -65,21 +68,38 @@ class FrameInputs:
         for topic in topics:
             if topic == EGO:
                 for source, name in sources.items():
-                    node.listen(source, partial(self._add_ego, name))
+                    self._listen(source, partial(self._add_ego, name))
             elif describe(topic) is describe("points"):
                 sweeps = Sweeps(node.mounts.get(topic, node.mount).rotation)
-                node.listen(topic, partial(self._add_cloud, topic, sweeps), wanted)
+                self._listen(topic, partial(self._add_cloud, topic, sweeps), wanted)
             else:
-                node.listen(topic, partial(self._add, topic), wanted)
+                self._listen(topic, partial(self._add, topic), wanted)
         self._feedback = None
         if feedback:
             self._feedback = Feedback(feedback, settings, self._synchroniser.missing)
             node.listen(feedback, partial(self._add_feedback, feedback, self._feedback))
         self._timer = node.every(_TIME_OUT_CHECK, self._deliver)
 
+    def _listen(
+        self, topic: str, add: Callable[[Any], None], wanted: Callable[[], bool] = lambda: True
+    ) -> None:
+        name = self._resolved(topic)
+
+        def add_corrected(message: Any) -> None:
+            self._clocks.correct(name, message, self._node.get_clock().now().nanoseconds)
+            add(message)
+
+        is_corrected = describe(topic).from_sensor and self._clocks.shift_of(name) != 0
+        self._node.listen(topic, add_corrected if is_corrected else add, wanted)
+
+    def _resolved(self, topic: str) -> str:
+        """The name under which its driver publishes it."""
+        return str(self._node.resolve_topic_name(self._node.renamed.get(topic, topic)))
+
     def _add_ego(self, source: str, message: Any) -> None:
         try:
             if self._ego and self._ego.add(source, message, monotonic()):
+                self._ego_topic = source
                 self._add(EGO, message)
         except InputError as error:
             self._node.complain(f"{source}: {error}")
@@ -91,7 +111,7 @@ class FrameInputs:
     def _add(self, topic: str, message: Any) -> None:
         unread = _Unread(self._node, topic, message)
         if not unread.stamp and describe(topic).from_sensor:
-            self._node.complain(f"{topic}: a message has no stamp; have its driver set one")
+            self._node.complain(f"{topic}: a message has no stamp; set sync.clocks to {RECEIPT}")
         if self._health_topic:
             # The sensor monitor has waited for the ego motion already. A graph may also lack it.
             is_monitored = self._node.count_publishers(self._health_topic)
@@ -133,7 +153,8 @@ class FrameInputs:
         if bundle:
             self._run(bundle)
         for topic in self._synchroniser.offsets:
-            self._node.complain(f"{topic}: {self._synchroniser.describe_offset(topic)}")
+            name = self._resolved(self._ego_topic if topic == EGO else topic)
+            self._node.complain(f"{topic}: {self._synchroniser.describe_offset(topic, name)}")
         for topic in self._synchroniser.late:
             if describe(topic).from_sensor:
                 self._node.complain(f"{topic}: {self._synchroniser.describe_lateness()}")

@@ -99,7 +99,7 @@ class SensorInput:
             self._retire()
         self._has_heard = True
         self._depth = max(min(self._depth, QUEUED_BYTES // (size_of(message) or 1)), 1)
-        if (stamp := stamp_of(message)) not in self._recent:
+        if not (stamp := stamp_of(message)) or stamp not in self._recent:
             self._recent.append(stamp)
             self._callback(message)
 

@@ -8,6 +8,7 @@ from typing import Any
 from calibration.discovery import Note
 from calibration.further_lidar import MAIN
 from calibration.rig import Rig
+from mlsf_core._clocks import Clocks
 from mlsf_core._ego_sources import EgoSources
 from mlsf_core._frame_clock import FrameClock
 from mlsf_core._sweeps import Sweeps
@@ -77,10 +78,24 @@ class Bag:
         sweeps = {t: Sweeps(mounts.get(n, Mount()).rotation) for n, t in self.topics.lidars.items()}
         note = cache(self._note)  # each is said once
         named: set[str] = set()
+        clocks = Clocks(self._settings.clocks)
+        for unknown in set(clocks.topics).difference(
+            f"/{t.lstrip('/')}" for t in self._storage.types
+        ):
+            note(f"sync.clocks: there is no topic {unknown}")
+
+        def note_timing() -> None:
+            for stream in synchroniser.offsets.keys() - named:
+                named.add(stream)
+                note(f"{topics[stream]}: {synchroniser.describe_offset(stream, topics[stream])}")
+            for stream in synchroniser.late:
+                note(f"{topics[stream]}: {synchroniser.describe_lateness()}")
+
         for stored in self._stored(list(streams)):
             yield from synchroniser.ready(now := stored.received / SECOND)
             if (message := self._load(stored, self.problems)) is None:
                 continue
+            clocks.correct(stored.topic, message, stored.received)
             if not stamp_of(message):
                 note(f"{stored.topic}: has no stamps, so the times of receipt are used")
                 stamp = message.header.stamp
@@ -89,12 +104,9 @@ class Bag:
                 continue
             if streams[stored.topic] != _EGO or self._add_ego(ego, stored.topic, message, now):
                 synchroniser.add(streams[stored.topic], stamp_of(message), message, now)
-            for stream in synchroniser.offsets.keys() - named:
-                named.add(stream)
-                note(f"{topics[stream]}: {synchroniser.describe_offset(stream)}")
-            for stream in synchroniser.late:
-                note(f"{topics[stream]}: {synchroniser.describe_lateness()}")
+            note_timing()
         yield from synchroniser.flush()
+        note_timing()
 
     def _add_ego(self, ego: EgoSources, topic: str, message: Any, now: float) -> bool:
         try:

@@ -40,6 +40,8 @@ def set_up(options: GraphOptions, note: Note) -> Setup:
     recording, rig = open_source(source, rig_file, options.cameras, config.sync, choices, note)
     if source == LIVE and isinstance(recording, Bag):
         return Setup(config, rig, recording.topics.as_inputs(rig.camera_names))
+    # The recording's frames are corrected already when the player publishes them.
+    config = config.updated({"sync.clocks": ""}, "parameters")
     return Setup(config, rig, options.input_topics(rig), recording)
 
 

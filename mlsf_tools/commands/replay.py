@@ -15,7 +15,8 @@ RigFile = Annotated[
     Path | None, Option(help="Rig YAML or KITTI calibration; else the recording's own.")
 ]
 Source = Annotated[
-    str, Argument(help="A KITTI raw drive, a bag, 'demo', or 'live' for the running drivers.")
+    str,
+    Argument(help="A bag, KITTI raw drive, folder of scans or images, video, 'demo' or 'live'."),
 ]
 PointsTopic = Annotated[str, Option(help="A bag's PointCloud2 topics, with commas.")]
 ImageTopics = Annotated[str, Option(help="The cameras' topics, with commas, in the rig's order.")]
@@ -41,6 +42,9 @@ def replay(
     video: Annotated[bool, Option("--video", help="Also write video.mp4.")] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an earlier result.")] = False,
     faults: Faults = "",
+    clocks: Annotated[
+        str | None, Option(help="Correct stamps: TOPIC=SECONDS or TOPIC=receipt, with commas.")
+    ] = None,
 ) -> None:
     """Run a recording through every stage: tracked objects and an alert for each frame."""
     from mlsf_pipeline.config import read_config
@@ -49,7 +53,7 @@ def replay(
     from mlsf_tools.faults.injection import FaultyRecording
     from mlsf_tools.replay import Output, replay_recording
 
-    changes = {"detector.model": model, "detector.device": device}
+    changes = {"detector.model": model, "detector.device": device, "sync.clocks": clocks}
     settings = read_config(config).updated(changes, "options")
     topics = Choices.of(points, image, ego)
     recording, chosen = open_source(source, rig, cameras, settings.sync, topics)

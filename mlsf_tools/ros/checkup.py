@@ -9,6 +9,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.qos import QoSCompatibility, ReliabilityPolicy, qos_check_compatible
 
+from mlsf_core._clocks import Clocks
 from mlsf_core.health import EGO, LIDAR, NO_ODOMETER
 from mlsf_core.ros.topics import EGO_TOPICS
 from mlsf_core.sensor_messages import stamp_of
@@ -150,11 +151,14 @@ def _check_clocks(lags: dict[str, float], sync: SyncSettings) -> Iterator[Findin
     """Between the sensors. The alert's node reports their offset from its own clock."""
     if len(lags) < 2:
         return
+    shifts = {topic: Clocks(sync.clocks).shift_of(topic) for topic in lags}
+    lags = {t: 0.0 if shift is None else lags[t] - shift / SECOND for t, shift in shifts.items()}
     first, last = min(lags, key=lags.__getitem__), max(lags, key=lags.__getitem__)
     gap = lags[last] - lags[first]
     if gap > sync.timeout:
         text = f"the stamps of {last} are {gap:.2f} s behind those of {first}"
-        yield Finding(Grade.PROBLEM, "clocks", text, "have all drivers stamp by one clock")
+        fix = "have all drivers stamp by one clock, or correct the wrong one in sync.clocks"
+        yield Finding(Grade.PROBLEM, "clocks", text, fix)
     else:
         yield Finding(Grade.OK, "clocks", f"the sensors agree within {1000 * gap:.0f} ms")
 

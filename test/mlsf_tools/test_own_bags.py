@@ -1,6 +1,7 @@
 """Bags as other people's drivers and converters write them, with no rig file."""
 
 import json
+import re
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -11,6 +12,7 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from scipy.spatial.transform import Rotation
 
+from mlsf_core.synchroniser import SyncSettings
 from mlsf_core.types import SECOND
 from mlsf_pipeline.recordings.frame_messages import TYPES, frame_messages
 from mlsf_pipeline.recordings.sources import open_source
@@ -220,6 +222,30 @@ def test_a_camera_info_with_one_empty_matrix_is_used_with_a_warning(record, rig,
     _, found, notes = opened(record(OWN, edit=edit))
     np.testing.assert_allclose(found.main_camera.intrinsics, rig.main_camera.intrinsics)
     assert "K or P is zero" in notes
+
+
+@pytest.mark.parametrize("astray", ["image", "points", "twist"])
+def test_what_the_note_on_an_offset_suggests_corrects_it(mlsf, record, frames, astray):
+    def edit(key, message):
+        message.header.stamp.sec += 37 * (key == astray)
+
+    bag, notes = record(OWN, edit=edit), []
+    list(open_source(str(bag), note=notes.append)[0].frames(["front"]))
+    suggested = ",".join(re.findall(r"sync.clocks .* to (\S+), or to receipt", "\n".join(notes)))
+    for clocks in (suggested, "receipt", f"{OWN[astray][0]}=receipt"):
+        recording, _ = open_source(str(bag), sync=SyncSettings(clocks=clocks), note=notes.append)
+        read = list(recording.frames(["front"]))
+        assert [frame.images["front"].stamp for frame in read] == [frame.stamp for frame in read]
+        assert [frame.ego.velocity is not None for frame in read] == [True] * len(frames)
+
+
+def test_a_correction_of_clocks_is_checked(mlsf, record, tmp_path):
+    command = ("replay", record({"points": OWN["points"]}), "--out", tmp_path / "out", "--clocks")
+    assert "sync.clocks: 'top=soon' is not TOPIC=SECONDS" in mlsf(*command, "top=soon").err
+    assert "there is no topic /tpo" in mlsf(*command, "tpo=1, top/points = 0.5").err
+    assert (
+        json.loads((tmp_path / "out/frames.jsonl").read_text().split("\n")[0])["stamp"] % 1 == 0.5
+    )
 
 
 def test_a_camera_on_another_clock_is_named_and_the_lidar_carries_on(record, frames):
