@@ -6,6 +6,7 @@ from pathlib import Path
 from mlsf_core.errors import InputError
 from mlsf_core.files import read_rows, require_folder
 from mlsf_pipeline.recordings.kitti_files import IMAGE_SUFFIXES, numbered_files
+from mlsf_tools import console
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,14 @@ def read_ids(path: Path) -> list[int]:
 def object_frames(folder: Path, ids: Path | None = None) -> list[ObjectFrame]:
     """The frames of a folder with `image_2` and `calib`: all, or those that `ids` lists."""
     images = numbered_files(require_folder(require_folder(folder) / "image_2"), IMAGE_SUFFIXES)
+    files = sorted(
+        f for f in (folder / "image_2").glob("[!.]*") if f.suffix.lower() in IMAGE_SUFFIXES
+    )
+    if unnumbered := [file for file in files if not file.stem.isdecimal()]:
+        rule = "in KITTI's layout, files must be named by numbers alone, such as 000000.png"
+        if not images:
+            raise InputError(f"{unnumbered[0]}: {rule}")
+        console.note(f"left out {len(unnumbered)} images such as {unnumbered[0]}: {rule}")
     scans = numbered_files(folder / "velodyne_reduced", (".bin",))
     scans |= numbered_files(folder / "velodyne", (".bin",))
     frames = []

@@ -23,6 +23,7 @@ from mlsf_pipeline.recordings.kitti_files import (
     read_image,
     read_scan,
 )
+from mlsf_tools import console
 from mlsf_tools.recordings.kitti_labels import (
     Tracklet,
     read_labels,
@@ -38,6 +39,8 @@ _SCAN_WEIGHT = 1.5
 _PEDESTRIAN_FOOTPRINT = 0.75
 # Rows about the horizon that hold the distant cars, which tracklets leave unlabelled.
 _HORIZON_BAND = (-12.0, 28.0)
+# KITTI's classes that are left unlearnt on purpose.
+_KITTI_OTHERS = ("van", "truck", "tram", "misc", "dontcare", "person_sitting", "person (sitting)")
 
 Labelled = list[tuple[Box, str]]
 
@@ -54,7 +57,12 @@ def find_examples(
     folder: Path, ids: Path | None, tracking: Path | None, classes: tuple[str, ...]
 ) -> list[Example]:
     """Reads whichever of the three kinds `folder` is."""
-    return [_example(view, classes) for view in _views(folder, ids, tracking)]
+    views = list(_views(folder, ids, tracking))
+    kinds = {kind.lower() for view in views for _, kind in view.labelled}
+    if unknown := sorted(kinds.difference(classes, _KITTI_OTHERS)):
+        learnt = ", ".join(classes)
+        console.note(f"{folder}: {', '.join(unknown)}: not learnt; the classes are {learnt}")
+    return [_example(view, classes) for view in views]
 
 
 def _views(folder: Path, ids: Path | None, tracking: Path | None) -> Iterator[_View]:
