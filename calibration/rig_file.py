@@ -16,6 +16,7 @@ from calibration.rig import Lidar, Rig, Vehicle
 from mlsf_core import limits
 from mlsf_core._rotations import from_roll_pitch_yaw
 from mlsf_core.errors import naming
+from mlsf_core.files import write_whole
 from mlsf_core.resources import file_or_shipped
 from mlsf_core.settings import Settings, load
 from mlsf_core.types import Array, Vector2, Vector3
@@ -110,4 +111,4 @@ def write_rig(rig: Rig, path: Path) -> None:
     content = _RigFile(lidar=rig.lidar, vehicle=rig.vehicle, cameras=cameras, motion_frames=poses)
     content = content.model_copy(update={"more_lidars": rig.more_lidars or None})
     values = content.model_dump(mode="json", exclude_none=True)
-    path.write_text(yaml.safe_dump(values, sort_keys=False, default_flow_style=None))
+    write_whole(path, yaml.safe_dump(values, sort_keys=False, default_flow_style=None))

@@ -8,6 +8,7 @@ from types import TracebackType
 from typing import Any
 
 from mlsf_core.errors import InputError
+from mlsf_core.files import append_line, write_whole
 from mlsf_core.health import EGO, LIDAR, SCENERY, SensorHealth
 from mlsf_core.types import NO_ID, SECOND, Object3D
 from mlsf_pipeline.pipeline import Result
@@ -96,8 +97,7 @@ class ResultWriter:
             self._folder.mkdir(parents=True, exist_ok=True)
             for name in (FRAMES_FILE, SUMMARY_FILE, VIDEO_FILE):
                 (self._folder / name).unlink(missing_ok=True)
-        with (self._folder / FRAMES_FILE).open("a") as lines:
-            print(json.dumps(frame_record(number, result)), file=lines)
+        append_line(self._folder / FRAMES_FILE, json.dumps(frame_record(number, result)))
         self.alerts[result.alert.level.name] += 1
         for stage, milliseconds in result.milliseconds.items():
             self._milliseconds[stage].append(milliseconds)
@@ -119,4 +119,4 @@ class ResultWriter:
             "ms": {"invoke": 0.0, **medians},
             **self._details,
         }
-        (self._folder / SUMMARY_FILE).write_text(json.dumps(summary, indent=2) + "\n")
+        write_whole(self._folder / SUMMARY_FILE, json.dumps(summary, indent=2) + "\n")

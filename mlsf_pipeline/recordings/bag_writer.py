@@ -1,5 +1,6 @@
 """Writes frames as a ROS 2 bag whose topics are the graph's inputs."""
 
+import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -21,6 +22,16 @@ def write_bag(frames: Iterable[Frame], rig: Rig, path: Path) -> int:
     """Returns how many frames it wrote. The rig goes beside them, as no message holds all of it."""
     if path.exists():
         raise InputError(f"{path}: exists already")
+    try:
+        return _write(frames, rig, path)
+    except Exception as error:  # on a full disk, SQLite raises errors of its own
+        shutil.rmtree(path, ignore_errors=True)
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{path}: cannot be written ({error})") from error
+
+
+def _write(frames: Iterable[Frame], rig: Rig, path: Path) -> int:
     count = 0
     with Writer(path, version=_BAG_VERSION) as bag:
         write_rig(rig, path / RIG_FILE)

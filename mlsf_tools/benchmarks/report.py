@@ -10,6 +10,7 @@ from pathlib import Path
 from rich import box
 from rich.table import Column, Table
 
+from mlsf_core.files import write_whole
 from mlsf_tools import console
 from mlsf_tools.benchmarks.timing import Result
 
@@ -37,7 +38,7 @@ def write_results(path: Path, results: Sequence[Result], source: str, clock: str
     machine = {"cpu": _processor(), "cores": os.cpu_count(), "python": platform.python_version()}
     run = {"format": FORMAT, "source": source, "clock": clock, "machine": machine}
     content = {**run, "comparisons": [asdict(result) for result in results]}
-    path.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
+    write_whole(path, json.dumps(content, indent=2) + "\n")
 
 
 def _processor() -> str:

@@ -8,7 +8,7 @@ from rich.table import Table
 from typer import Argument, Option
 
 from mlsf_core.errors import InputError
-from mlsf_core.files import require_folder
+from mlsf_core.files import replacing, require_folder, write_whole
 from mlsf_tools import console
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ def _write(curves: dict[str, dict[str, "PrecisionCurve"]], out: Path) -> None:
         kind: {level: {"ap": c.average, "labels": c.labels} for level, c in levels.items()}
         for kind, levels in curves.items()
     }
-    (out / "ap.json").write_text(json.dumps(scores, indent=2) + "\n")
+    write_whole(out / "ap.json", json.dumps(scores, indent=2) + "\n")
     figure = Figure(figsize=(12, 4), layout="tight")
     for axes, (kind, levels) in zip(figure.subplots(1, len(curves)), curves.items(), strict=True):
         for level, curve in levels.items():
@@ -63,4 +63,5 @@ def _write(curves: dict[str, dict[str, "PrecisionCurve"]], out: Path) -> None:
             axes.plot(recalls, curve.precisions, label=f"{level}: {curve.average:.1f}")
         axes.set(title=kind, xlabel="recall", ylabel="precision", xlim=(0, 1), ylim=(0, 1.02))
         axes.legend(loc="lower left")
-    figure.savefig(out / "precision_recall.png")
+    with replacing(out / "precision_recall.png") as draft:
+        figure.savefig(draft)

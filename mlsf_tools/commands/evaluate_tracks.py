@@ -9,7 +9,7 @@ from rich.table import Column, Table
 from typer import Argument, Option
 
 from mlsf_core.errors import InputError
-from mlsf_core.files import require_folder
+from mlsf_core.files import require_folder, write_whole
 from mlsf_tools import console
 
 _TITLES = ("HOTA", "DetA", "AssA", "LocA", "MOTA", "IDSW", "FP", "FN", "labels")
@@ -48,4 +48,4 @@ def evaluate_tracks(
             for label in CLASSES
         }
         out.mkdir(parents=True, exist_ok=True)
-        (out / "tracks.json").write_text(json.dumps(report, indent=2) + "\n")
+        write_whole(out / "tracks.json", json.dumps(report, indent=2) + "\n")

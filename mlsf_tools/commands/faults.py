@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mlsf_core.errors import InputError
+from mlsf_core.files import write_whole
 from mlsf_core.topology import Topology
 from mlsf_tools import console
 from mlsf_tools.commands.replay import Cameras, RigFile
@@ -74,7 +75,7 @@ def faults(
     played = recording.frames(chosen.camera_names)
     study.run(console.progress(played, "Injecting", len(recording)), truth)
     console.report_skipped(recording.problems, succeeded=len(study.traces[Case(FDA)].health))
-    (out / "report.md").write_text(report.document(study), encoding="utf-8")
+    write_whole(out / "report.md", report.document(study))
     plots.plot(study, out / "curves.png")
     console.out.print(report.summary(study))
     if not truth:

@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from mlsf_core.errors import InputError
+from mlsf_core.files import write_whole
 from mlsf_core.settings import parse
 from mlsf_core.topology import Topology
 from mlsf_tools import console
@@ -84,7 +85,7 @@ def scenarios(
         log.unlink(missing_ok=True)
 
     results = Campaign(settings, variants, fast).drive(runs, log, jobs or os.cpu_count() or 1)
-    (out / "report.md").write_text(report.document(results, fast), encoding="utf-8")
+    write_whole(out / "report.md", report.document(results, fast))
     plots.plot(results, out / "report.png")
     console.out.print(report.summary(results))
     failures = report.failures(results, settings.eba.rule if len(rules) > 1 else rules[0])

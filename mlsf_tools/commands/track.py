@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mlsf_core.errors import InputError
-from mlsf_core.files import require_folder
+from mlsf_core.files import require_folder, write_whole
 from mlsf_tools import console
 
 
@@ -39,5 +39,5 @@ def track(
     out.mkdir(parents=True, exist_ok=True)
     for name in console.progress(names, "Tracking"):
         lines = track_sequence(sequences[name], calib / f"{name}.txt", settings)
-        (out / f"{name}.txt").write_text("".join(f"{line}\n" for line in lines))
+        write_whole(out / f"{name}.txt", "".join(f"{line}\n" for line in lines))
     console.out.print(f"Wrote {len(names)} sequences to {out}")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from mlsf_core.errors import InputError
-from mlsf_core.files import read_bytes
+from mlsf_core.files import read_bytes, write_whole
 from mlsf_core.resources import file_or_shipped
 from mlsf_core.settings import load
 from mlsf_tools import console
@@ -98,7 +98,7 @@ def _export_one(model: Path, out: Path, prune: float, quantise: bool) -> Path:
         source = file_or_shipped(model, "models", ".tflite")
         embedded_spec(source)  # refuses what is no TFLite model
         out.mkdir(parents=True, exist_ok=True)
-        (out / source.name).write_bytes(read_bytes(source))
+        write_whole(out / source.name, read_bytes(source))
         return out / source.name
     _require_tensorflow()
     from mlsf_tools.export.trained import Trained
@@ -113,7 +113,7 @@ def _write(trained: "Trained", out: Path, prune: float, quantise: bool) -> Path:
         trained = pruning.prune(trained, prune)
     out.mkdir(parents=True, exist_ok=True)
     file = out / f"{trained.model.name}.tflite"
-    file.write_bytes(conversion.convert(trained, quantise))
+    write_whole(file, conversion.convert(trained, quantise))
     console.out.print(f"Wrote {file}")
     return file
 

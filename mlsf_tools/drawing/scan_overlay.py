@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from calibration.camera import Camera
+from mlsf_core.files import write_whole
 from mlsf_core.types import Array, Scan
 
 # Red to blue, by the logarithm of the depth, m.
@@ -23,4 +24,4 @@ def write_overlay(camera: Camera, scan: Scan, image: Array, path: Path) -> None:
     columns, rows = pixels[far_first].astype(int).T
     for wider in (0, 1):
         picture[rows, np.maximum(columns - wider, 0)] = palette[shades]
-    path.write_bytes(cv2.imencode(".png", picture)[1].tobytes())
+    write_whole(path, cv2.imencode(".png", picture)[1].tobytes())

@@ -1,38 +1,50 @@
 """H.264 video, which browsers play and OpenCV's wheels cannot write."""
 
-from collections.abc import Generator
+import errno
 from pathlib import Path
+from subprocess import PIPE, Popen
 
 import imageio_ffmpeg
 
 from mlsf_core.types import Array
 
-_FRAME_RATE = 10
-# Fragments keep the file playable if the writer is killed.
-_OPTIONS = ["-preset", "veryfast", "-g", "20", "-movflags", "frag_keyframe+empty_moov"]
+_INPUT = "-v error -y -f rawvideo -pix_fmt rgb24 -r 10"
+# Sides must be even. Fragments keep the file playable if the writer is killed.
+_OUTPUT = (
+    "-vf pad=ceil(iw/2)*2:ceil(ih/2)*2 -vcodec libx264 -pix_fmt yuv420p -crf 20 "
+    "-preset veryfast -g 20 -movflags frag_keyframe+empty_moov"
+)
 
 
 class Video:
-    """Creates its file with the first picture."""
+    """Creates its file with the first picture. Raises OSError if it cannot be written."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._encoder: Generator[None, Array | None, None] | None = None
+        self._encoder: Popen[bytes] | None = None
 
     def add(self, picture: Array) -> None:
-        if self._encoder is None:
-            self._path.parent.mkdir(parents=True, exist_ok=True)
-            self._encoder = imageio_ffmpeg.write_frames(
-                str(self._path),
-                picture.shape[1::-1],
-                fps=_FRAME_RATE,
-                quality=6,
-                macro_block_size=2,
-                output_params=_OPTIONS,
-            )
-            self._encoder.send(None)
-        self._encoder.send(picture)
+        self._encoder = self._encoder or self._start(*picture.shape[1::-1])
+        assert self._encoder.stdin
+        try:
+            self._encoder.stdin.write(picture.tobytes())
+        except BrokenPipeError:
+            self.close()
 
     def close(self) -> None:
-        if self._encoder is not None:
-            self._encoder.close()
+        encoder, self._encoder = self._encoder, None
+        if encoder is None:
+            return
+        complaints = encoder.communicate()[1].decode(errors="replace").splitlines()
+        if encoder.returncode or complaints:
+            cause = complaints[0].rpartition(": ")[2] if complaints else "the encoder was ended"
+            raise OSError(errno.EIO, cause, str(self._path))
+
+    def _start(self, width: int, height: int) -> "Popen[bytes]":
+        """imageio-ffmpeg's own writer does not tell when FFmpeg has failed, as on a full disk."""
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        source = [*_INPUT.split(), "-s", f"{width}x{height}", "-i", "-"]
+        target = [*_OUTPUT.split(), str(self._path.absolute())]
+        # In a session of its own it outlasts Ctrl-C, and finishes the file.
+        command = [imageio_ffmpeg.get_ffmpeg_exe(), *source, *target]
+        return Popen(command, stdin=PIPE, stderr=PIPE, start_new_session=True)

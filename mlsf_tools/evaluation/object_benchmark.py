@@ -7,6 +7,7 @@ import numpy as np
 
 from calibration.kitti import read_kitti_rig
 from mlsf_core.errors import InputError
+from mlsf_core.files import write_whole
 from mlsf_core.types import Array, Detection
 from mlsf_perception.depth_map import DepthMapper
 from mlsf_perception.detection.model import Model
@@ -40,7 +41,7 @@ def detect_frames(
         except InputError as error:
             problems.append(str(error))
         else:
-            (out / f"{frame.name}.txt").write_text("".join(map(_result_line, found)))
+            write_whole(out / f"{frame.name}.txt", "".join(map(_result_line, found)))
     return problems
 
 

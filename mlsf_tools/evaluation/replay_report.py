@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from rich.table import Column, Table
 
+from mlsf_core.files import replacing, write_whole
+
 FORMAT = 1
 SCORES_FILE = "evaluation.json"
 
@@ -37,7 +39,7 @@ def score_table(scores: Scores) -> Table:
 def write_report(scores: Scores, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     content = {"format": FORMAT, "replays": scores}
-    (folder / SCORES_FILE).write_text(json.dumps(content, indent=2) + "\n")
+    write_whole(folder / SCORES_FILE, json.dumps(content, indent=2) + "\n")
     _plot_precision(scores, folder / "precision_recall.png")
     _plot_by_range(scores, folder / "by_range.png")
 
@@ -119,7 +121,8 @@ def _plot_precision(scores: Scores, path: Path) -> None:
                 axes.plot(recalls, curve["precisions"], f"C{index}", label=label)
         axes.set(title=title, xlabel="recall", ylabel="precision", xlim=(0, 1), ylim=(0, 1.02))
         axes.legend(loc="lower left")
-    figure.savefig(path)
+    with replacing(path) as draft:
+        figure.savefig(draft)
 
 
 def _plot_by_range(scores: Scores, path: Path) -> None:
@@ -139,4 +142,5 @@ def _plot_by_range(scores: Scores, path: Path) -> None:
             axes.plot([(band["from"] + band["to"]) / 2 for band in bands], values, "o-", label=name)
         axes.set(title=title, xlabel="range, m", ylim=(0, None))
     figure.axes[0].legend()
-    figure.savefig(path)
+    with replacing(path) as draft:
+        figure.savefig(draft)

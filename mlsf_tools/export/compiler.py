@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mlsf_core.errors import InputError
+from mlsf_core.files import write_whole
 from mlsf_perception.detection.model_spec import attach_spec, embedded_spec
 from mlsf_perception.detection.runtime import compiled_twin
 
@@ -33,7 +34,7 @@ def compile_together(models: Sequence[Path]) -> list[Path]:
             _require_all_mapped(model, output.with_suffix(".log"))
         for model, output in zip(models, outputs, strict=True):
             content, spec = output.read_bytes(), embedded_spec(model)
-            compiled_twin(model).write_bytes(attach_spec(content, spec) if spec else content)
+            write_whole(compiled_twin(model), attach_spec(content, spec) if spec else content)
     return [compiled_twin(model) for model in models]
 
 

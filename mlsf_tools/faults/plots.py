@@ -4,6 +4,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from mlsf_core.files import replacing
 from mlsf_tools.faults.methods import FDA
 from mlsf_tools.faults.study import Case, Study
 
@@ -33,4 +34,5 @@ def plot(study: Study, path: Path) -> None:
     for top, bottom in zip(grid[0], grid[-1], strict=True):
         top.legend(fontsize="small", ncol=2)
         bottom.set_xlabel("Frame")
-    figure.savefig(path, dpi=90)
+    with replacing(path) as draft:
+        figure.savefig(draft, dpi=90)

@@ -48,7 +48,8 @@ class Painter:
 
     def close(self) -> None:
         if self._video:
-            self._video.close()
+            with suppress(OSError):  # the video ends a little early
+                self._video.close()
 
     def _images(self, stamp: Stamp, get: Callable[[str], Any]) -> dict[str, Image]:
         """The main camera's, if it is usable. The detector names one that is not."""

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from mlsf_core.files import replacing
 from mlsf_tools.scenarios.campaign import Results
 from mlsf_tools.scenarios.report import by_scenario
 
@@ -34,4 +35,5 @@ def plot(results: Results, path: Path) -> None:
     for axes in grid[-1]:
         axes.set_xlabel("Speed, km/h")
     grid[0, -1].legend(fontsize=7)
-    figure.savefig(path, dpi=90)
+    with replacing(path) as draft:
+        figure.savefig(draft, dpi=90)
