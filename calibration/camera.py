@@ -16,6 +16,8 @@ OPTICAL_AXES = np.array([[0, 0, 1], [-1, 0, 0], [0, -1, 0]])
 """Columns: right, down and forward, for a camera that looks along x."""
 # Rectification crops a few pixels more on one day than on another.
 _SIZE_TOLERANCE = 0.03
+# A camera that looks down or up more steeply has no upright image: the sine of that angle.
+_STRAIGHT_DOWN = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,8 @@ class Camera:
     """The 4x4 transform of LiDAR points into the optical frame."""
     lens: Lens | None = None
     """None if its images come rectified."""
+    quarter_turns: int = 0
+    """How often `rectify` turns an image anticlockwise. All but `lens` is of the turned one."""
 
     @property
     def focal_length(self) -> float:
@@ -51,8 +55,39 @@ class Camera:
         scale = np.diag([width / self.width, height / self.height, 1.0])
         return replace(self, width=width, height=height, intrinsics=scale @ self.intrinsics)
 
+    def upright(self) -> "Camera":
+        """The same view with the road at the bottom, as the detector has learnt to see it."""
+        right, down, ahead = -self.from_lidar[:3, 2]
+        if abs(ahead) > _STRAIGHT_DOWN:
+            return self
+        return self._turned(round(np.arctan2(-right, down) / (np.pi / 2)))
+
+    @cached_property
+    def as_delivered(self) -> "Camera":
+        """Undoes `upright`."""
+        return self._turned(-self.quarter_turns)
+
+    def _turned(self, quarters: int) -> "Camera":
+        if not quarters % 4:
+            return self
+        (fx, _, cx), (_, fy, cy) = self.intrinsics[:2]
+        turned = replace(
+            self,
+            width=self.height,
+            height=self.width,
+            intrinsics=np.array([[fy, 0, cy], [0, fx, self.width - 1 - cx], [0, 0, 1]]),
+            from_lidar=self.from_lidar[[1, 0, 2, 3]] * [[1], [-1], [1], [1]],
+            quarter_turns=(self.quarter_turns + 1) % 4,
+        )
+        return turned._turned(quarters - 1)
+
     def rectify(self, image: Array) -> Array:
         """An image as it was delivered, at the calibrated size and without distortion."""
+        if self.quarter_turns:
+            import cv2
+
+            turns = (cv2.ROTATE_90_COUNTERCLOCKWISE, cv2.ROTATE_180, cv2.ROTATE_90_CLOCKWISE)
+            return cv2.rotate(self.as_delivered.rectify(image), turns[self.quarter_turns - 1])
         image = self._fitted(image)
         if self._lens_maps is None:
             return image

@@ -1,18 +1,25 @@
 """What a camera's driver reports in its CameraInfo."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from calibration.camera import Camera
-from calibration.lens import Lens
+from calibration.lens import lens_of
 from mlsf_core.errors import InputError
-from mlsf_core.settings import parse
 from mlsf_core.types import Array
 
 # A share of the image's width. One percent of a KITTI image is a degree.
 _TOLERANCE = 0.01
+# A principal point lies within this share of the image's width from its middle, and of its height,
+# from which the sky or the bonnet is often cut off.
+_OFF_CENTRE = np.array([0.15, 0.35])
+# Further aside than this, it would give its classes to the wrong objects.
+_FAR_OFF_CENTRE = 0.22
+# A matrix is of a scaled copy if its principal point is at the same share of both, to this ratio.
+_SAME_SHAPE = 1.12
 
 
 def optics(
@@ -24,19 +31,59 @@ def optics(
         raise InputError("its CameraInfo is not calibrated: K and P are zero")
     if not all(map(_is_valid, _matrices(info))):
         note(f"{name}: its CameraInfo's K or P is zero, so the other is used")
-    stated = (int(info.width), int(info.height))
+    stated = _size(info)
     if stated == size[::-1] != size:
         note(f"{name}: its CameraInfo has width and height swapped")
+    if stated not in (size, size[::-1]):
+        intrinsics, stated = _delivered(info, intrinsics)
     if stated == size[::-1] or not all(stated) or _is_cropped(stated, size):
         stated = size
-    coefficients = [float(value) for value in _field(info, "d")]
-    lens = None
-    if not rectified and any(coefficients):
-        model = {"": "plumb_bob", "fisheye": "equidistant"}.get(
-            info.distortion_model, info.distortion_model
-        )
-        lens = parse(Lens, {"model": model, "coefficients": coefficients}, "its lens")
-    return Camera(name, *stated, intrinsics, np.eye(4), lens).resized(*size)
+    lens = None if rectified else lens_of(info.distortion_model, _field(info, "d"))
+    camera = Camera(name, *stated, intrinsics, np.eye(4), lens).resized(*size)
+    is_window = _has_window(info) and _size(info) != size
+    return camera if is_window else _for_its_size(camera, note)
+
+
+def _has_window(info: Any) -> bool:
+    roi = getattr(info, "roi", None)
+    return bool(roi and roi.width and roi.height and (roi.width, roi.height) != _size(info))
+
+
+def _size(info: Any) -> tuple[int, int]:
+    return int(info.width), int(info.height)
+
+
+def _delivered(info: Any, intrinsics: Array) -> tuple[Array, tuple[int, int]]:
+    """The matrix and the size are the whole sensor's. The image is its `roi`, binned."""
+    (width, height), window = _size(info), np.eye(3)
+    if _has_window(info):
+        width, height = int(info.roi.width), int(info.roi.height)
+        window[:2, 2] = -int(info.roi.x_offset), -int(info.roi.y_offset)
+    across, down = (int(getattr(info, f"binning_{axis}", 0)) or 1 for axis in "xy")
+    binning = np.diag([1 / across, 1 / down, 1])
+    return binning @ window @ intrinsics, (width // across, height // down)
+
+
+def _for_its_size(camera: Camera, note: Callable[[str], None]) -> Camera:
+    """A driver that is set to another resolution often goes on with the old calibration."""
+    size, centre = np.array([camera.width, camera.height]), camera.intrinsics[:2, 2]
+    if (np.abs(centre / size - 0.5) < _OFF_CENTRE).all():
+        return camera
+    problem = (
+        f"its CameraInfo's principal point ({centre[0]:.0f}, {centre[1]:.0f}) is far from the "
+        f"centre of its {camera.width}x{camera.height} images, as in a stale calibration "
+        f"for about {2 * centre[0]:.0f}x{2 * centre[1]:.0f}"
+    )
+    scales = size / 2 / np.maximum(centre, 1)
+    if scales.max() > _SAME_SHAPE * scales.min():
+        if abs(centre[0] / size[0] - 0.5) > _FAR_OFF_CENTRE:
+            raise InputError(problem)
+        note(f"{camera.name}: {problem}; unless they are cropped, calibrate it at their size")
+        return camera
+    note(f"{camera.name}: {problem}; that is scaled to fit, but calibrate it at their size")
+    return replace(
+        camera, intrinsics=np.diag([scales.mean(), scales.mean(), 1]) @ camera.intrinsics
+    )
 
 
 def stereo_offset(info: Any) -> Array:
@@ -49,13 +96,17 @@ def stereo_offset(info: Any) -> Array:
 
 def disagreement(camera: Camera, info: Any) -> str | None:
     """Says how a CameraInfo contradicts the rig's camera, if it does."""
+    camera = camera.as_delivered
     reported = _intrinsics(info, rectified=camera.lens is None)
     if reported is None or not info.width or not info.height:
         return "its CameraInfo is not calibrated"
     if (info.width, info.height) == (camera.height, camera.width) != (info.height, info.width):
         return "its CameraInfo has width and height swapped"
-    expected = camera.resized(info.width, info.height).intrinsics
-    if not np.allclose(reported, expected, atol=_TOLERANCE * info.width):
+    size = _size(info)
+    if size != (camera.width, camera.height):
+        reported, size = _delivered(info, reported)
+    expected = camera.resized(*size).intrinsics
+    if not np.allclose(reported, expected, atol=_TOLERANCE * size[0]):
         return (
             f"its CameraInfo ({_describe(reported)}) differs from the rig ({_describe(expected)})"
         )

@@ -1,14 +1,20 @@
 """Lens distortion. Images are rectified on arrival, so that no point is ever distorted."""
 
+from collections.abc import Iterable
 from typing import Literal
 
 import numpy as np
 from pydantic import model_validator
 
-from mlsf_core.settings import Settings
+from mlsf_core.settings import Settings, parse
 from mlsf_core.types import Array
 
 _COUNTS = {"plumb_bob": (4, 5), "rational_polynomial": (8, 12, 14), "equidistant": (4,)}
+# As OpenCV, Kalibr and some drivers call them.
+_ALIASES = {
+    **dict.fromkeys(["", "radtan", "brown_conrady"], "plumb_bob"),
+    **dict.fromkeys(["fisheye", "equi", "kannala_brandt"], "equidistant"),
+}
 _NOWHERE = -10.0
 
 
@@ -44,3 +50,18 @@ class Lens(Settings):
             x[off_axis >= off_axis[folded].min()] = _NOWHERE
         first, second = cv2.convertMaps(x, y, cv2.CV_16SC2)
         return first, second
+
+
+def lens_of(model: str, coefficients: Iterable[float]) -> Lens | None:
+    """As a driver reports it: with zeros added or left off at the end. None without distortion."""
+    values = [float(value) for value in coefficients]
+    used = len(np.trim_zeros(values, "b"))
+    if not used:
+        return None
+    model = _ALIASES.get(model.lower(), model.lower())
+    if model == "plumb_bob" and used > max(_COUNTS[model]):  # OpenCV's order is the same in both
+        model = "rational_polynomial"
+    fitting = [count for count in _COUNTS.get(model, ()) if count >= used]
+    if fitting and len(values) not in fitting:
+        values = values[:used] + [0.0] * (fitting[0] - used)
+    return parse(Lens, {"model": model, "coefficients": values}, "its lens")

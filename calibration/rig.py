@@ -26,6 +26,8 @@ class Lidar(Settings):
     """Of its frame on the vehicle, rad."""
     sweep: Sweep | None = None
     """If given, scans are de-skewed."""
+    origin: Vector3 = (0.0, 0.0, 0.0)
+    """Where its rays start in `frame`, for clouds that come in another frame than its own, m."""
 
 
 class Vehicle(Settings):
@@ -60,7 +62,7 @@ class Rig:
 
     @cached_property
     def mount(self) -> Mount:
-        return Mount(self.lidar.roll_pitch_yaw)
+        return Mount(self.lidar.roll_pitch_yaw, self.lidar.origin)
 
     def level(self, scan: Scan, ego: EgoMotion) -> Scan:
         """A scan as it was delivered, in the vehicle's axes and perhaps de-skewed."""
@@ -68,7 +70,14 @@ class Rig:
 
     def deskew(self, levelled: Scan, scan: Scan, ego: EgoMotion) -> Scan:
         """The second half of `level`, for a `scan` that the mount has `levelled` already."""
-        return self.lidar.sweep.deskew(levelled, scan, ego) if self.lidar.sweep else levelled
+        if not self.lidar.sweep:
+            return levelled
+        raw = scan[:, :3] - self.mount.origin.astype(scan.dtype) if any(self.lidar.origin) else scan
+        return self.lidar.sweep.deskew(levelled, raw, ego)
+
+    def upright(self) -> "Rig":
+        """With cameras that turn their images upright, however they hang."""
+        return replace(self, cameras=tuple(camera.upright() for camera in self.cameras))
 
     def prepare(self, frame: Frame) -> Frame:
         """A frame as it was delivered, with its scans levelled and merged, its images rectified."""

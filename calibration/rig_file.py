@@ -1,12 +1,17 @@
 """The rig as a YAML file."""
 
+import os
+from codecs import BOM_UTF8
+from collections.abc import Callable, Iterator
+from math import atan, degrees, radians, tau
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import yaml
-from pydantic import Field, PositiveFloat, PositiveInt, field_validator
+from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
 
+from calibration._rig_checks import doubts
 from calibration.camera import OPTICAL_AXES, Camera
 from calibration.further_lidar import MAIN, FurtherLidar
 from calibration.kitti import read_kitti_rig
@@ -15,11 +20,24 @@ from calibration.poses import pose_matrix, roll_pitch_yaw
 from calibration.rig import Lidar, Rig, Vehicle
 from mlsf_core import limits
 from mlsf_core._rotations import from_roll_pitch_yaw
-from mlsf_core.errors import naming
-from mlsf_core.files import write_whole
+from mlsf_core.errors import InputError, naming
+from mlsf_core.files import read_yaml, write_whole
 from mlsf_core.resources import file_or_shipped
-from mlsf_core.settings import Settings, load
+from mlsf_core.settings import Settings, parse
 from mlsf_core.types import Array, Vector2, Vector3
+
+# A full turn, even if that is rounded up.
+_FULL_TURN = tau + 0.02
+# A larger value is in another unit, since no vehicle is that long, wide or high.
+_LARGEST = {
+    **dict.fromkeys(["roll_pitch_yaw", "start"], _FULL_TURN),
+    **dict.fromkeys(["position", "origin", "front", "length"], 60.0),
+    **dict.fromkeys(["height", "width", "centre_y"], 12.0),
+}
+# No lens is so wide that a pinhole of its focal length sees more, degrees.
+_WIDEST_VIEW = 170.0
+# How OpenCV begins its files, which are no valid YAML.
+_OPENCV = (b"%YAML:", b"<?xml")
 
 
 class _Pose(Settings):
@@ -89,26 +107,86 @@ class _RigFile(Settings):
                 raise ValueError(f"two cameras are named '{name}'")
         return cameras
 
+    @model_validator(mode="after")
+    def _units_fit(self) -> "_RigFile":
+        for problem in self._wrong_units():
+            raise ValueError(problem)
+        return self
 
-def read_rig(name: str | Path) -> Rig:
-    """Reads a rig file, a shipped rig by name, or a KITTI calibration file or folder."""
+    def _wrong_units(self) -> Iterator[str]:
+        parts: dict[str, Settings | None] = {
+            "lidar": self.lidar,
+            "lidar.sweep": self.lidar.sweep,
+            "vehicle": self.vehicle,
+            **{f"cameras.{index}": entry for index, entry in enumerate(self.cameras)},
+            **{f"more_lidars.{index}": each for index, each in enumerate(self.more_lidars or ())},
+            **{f"motion_frames.{name}": pose for name, pose in self.motion_frames.items()},
+        }
+        for name, part in parts.items():
+            for key, value in part or ():
+                if key not in _LARGEST:
+                    continue
+                if abs(found := max(np.ravel(value), key=abs)) > _LARGEST[key]:
+                    unit = "metres"
+                    if _LARGEST[key] == _FULL_TURN:
+                        unit = f"radians: {found:g} degrees are {radians(found):.4f}"
+                    yield f"{found:g} is too large; give {name}.{key} in {unit}"
+        for index, entry in enumerate(self.cameras):
+            if (
+                view := 2 * degrees(atan(entry.size[0] / 2 / entry.focal_length[0]))
+            ) > _WIDEST_VIEW:
+                yield f"cameras.{index}.focal_length: it would see {view:.0f}°; give it in pixels"
+
+
+def read_rig(name: str | Path, note: Callable[[str], object] = str) -> Rig:
+    """Reads a rig file, a shipped rig by name, or a KITTI calibration file or folder.
+
+    `note` is told what looks like a mistake in a rig file, but need not be one.
+    """
     path = file_or_shipped(name, "config/rigs", ".yaml")
     if path.is_dir() or path.suffix.lower() == ".txt":
         return read_kitti_rig(path)
-    content = load(_RigFile, path)
+    content = parse(_RigFile, _read_values(path), path)
     with naming(path):
         limits.CAMERAS.check(len(content.cameras))
         for entry in content.cameras:
             limits.PIXELS.check(entry.size[0] * entry.size[1])
     cameras = tuple(entry.camera() for entry in content.cameras)
     motion_frames = {name: pose.matrix() for name, pose in content.motion_frames.items()}
-    return Rig(content.lidar, content.vehicle, cameras, motion_frames, content.more_lidars or ())
+    rig = Rig(content.lidar, content.vehicle, cameras, motion_frames, content.more_lidars or ())
+    for doubt in doubts(rig):
+        note(f"{path}: {doubt}")
+    return rig
+
+
+def _read_values(path: Path) -> dict[str, Any]:
+    try:
+        values = read_yaml(path)
+    except InputError:
+        if not _is_opencvs(path):
+            raise
+        values = {}
+    if values.keys().isdisjoint(("format", "lidar", "vehicle")):
+        raise InputError(
+            f"{path}: not a rig file, as it has neither `lidar` nor `vehicle`; `mlsf calibrate` "
+            "writes one, which a calibration by OpenCV or another tool can be copied into"
+        )
+    return values
+
+
+def _is_opencvs(path: Path) -> bool:
+    if not path.is_file() or not os.access(path, os.R_OK):
+        return False
+    with path.open("rb") as file:
+        return file.read(16).removeprefix(BOM_UTF8).startswith(_OPENCV)
 
 
 def write_rig(rig: Rig, path: Path) -> None:
-    cameras = tuple(_CameraEntry.of(camera) for camera in rig.cameras)
+    cameras = tuple(_CameraEntry.of(camera.as_delivered) for camera in rig.cameras)
     poses = {name: _Pose.of(pose) for name, pose in rig.motion_frames.items()}
     content = _RigFile(lidar=rig.lidar, vehicle=rig.vehicle, cameras=cameras, motion_frames=poses)
     content = content.model_copy(update={"more_lidars": rig.more_lidars or None})
     values = content.model_dump(mode="json", exclude_none=True)
+    if not any(rig.lidar.origin):
+        del values["lidar"]["origin"]
     write_whole(path, yaml.safe_dump(values, sort_keys=False, default_flow_style=None))

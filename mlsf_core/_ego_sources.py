@@ -19,7 +19,7 @@ _FASTEST_REVERSE, _FASTEST = 10.0, 90.0
 # adds at this distance from the rear axle, m.
 _SLIP, _SLIP_SHARE, _LONGEST_ARM = 0.5, 0.05, 6.0
 # REP 105's fixed frames, and the like. A twist in one of them may hold east and north.
-_WORLD_FRAMES = frozenset({"map", "odom", "earth", "world", "enu", "utm"})
+WORLD_FRAMES = frozenset({"map", "odom", "earth", "world", "enu", "utm", "camera_init"})
 # A message serves for frames this near, or one period of its source away, s.
 _REACH, _LONGEST_PERIOD = 0.06, 0.5
 # A better source is waited for this long before another takes over, s.
@@ -97,7 +97,7 @@ class EgoSources:
         source.samples.extend((time, replace(sample, source=name)) for time in (*first, stamp))
         source.has_turned |= bool(sample.yaw_rate)
         source.is_suspect |= bool(implausible_velocity(sample))
-        source.is_suspect |= not hasattr(message, "pose") and motion_frame(message) in _WORLD_FRAMES
+        source.is_suspect |= not hasattr(message, "pose") and motion_frame(message) in WORLD_FRAMES
         self._heard[name] = now
         alive = (other for other, heard in self._heard.items() if now - heard < _SILENCE)
         return name == min(alive, key=lambda other: self._sources[other].preference())

@@ -17,7 +17,7 @@ from mlsf_core.mount import Mount
 from mlsf_core.sensor_messages import decode_image, decode_scan, stamp_of
 from mlsf_core.synchroniser import Bundle, Synchroniser, SyncSettings
 from mlsf_core.types import SECOND, Cloud, Frame, Image
-from mlsf_pipeline.recordings._survey import first_messages, survey_rig
+from mlsf_pipeline.recordings._survey import check_rig, first_messages, survey_rig
 from mlsf_pipeline.recordings.bag_storage import Storage, Stored
 from mlsf_pipeline.recordings.sensor_topics import Choices, SensorTopics
 
@@ -43,6 +43,8 @@ class Bag:
                 storage.types, choices, rig, partial(first_messages, storage)
             )
         self._rig = rig or survey_rig(storage, self.topics, note)
+        if rig:
+            check_rig(storage, self.topics, rig, note)
 
     def __len__(self) -> int:
         return self._storage.counts[self.topics.points or self.topics.images[0]]

@@ -42,7 +42,8 @@ def frame_messages(frame: Frame, rig: Rig) -> Iterator[Serialised]:
     for name, cloud in frame.scans.items():
         yield serialised(f"{name}/points", cloud.stamp, name, _cloud(cloud.points))
     for name, image in frame.images.items():
-        yield serialised(f"{name}/camera_info", image.stamp, name, _camera_info(rig.camera(name)))
+        info = _camera_info(rig.camera(name).as_delivered)
+        yield serialised(f"{name}/camera_info", image.stamp, name, info)
         yield serialised(f"{name}/image", image.stamp, name, _image(image.pixels))
 
 

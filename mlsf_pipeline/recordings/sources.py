@@ -72,20 +72,20 @@ def open_source(
     note: Note = note_on_stderr,
 ) -> tuple[Recording, Rig]:
     """Any source of `mlsf replay`; and the named rig, else its own, with those cameras."""
-    named, path = read_rig(rig) if rig else None, Path(source).expanduser()
+    named, path = read_rig(rig, note) if rig else None, Path(source).expanduser()
     if source == LIVE:
         storage = _live_graph()
     elif source != DEMO and (stored := _storage_at(path, note)):
         saved = (path if path.is_dir() else path.parent) / RIG_FILE
-        storage, named = stored, named or (read_rig(saved) if saved.exists() else None)
+        storage, named = stored, named or (read_rig(saved, note) if saved.exists() else None)
     else:
         recording = tool(DEMO)() if source == DEMO else KittiDrive(path)
-        return recording, (named or recording.rig()).select(cameras)
+        return recording, (named or recording.rig()).select(cameras).upright()
     topics = topics or Choices()
     if isinstance(storage, Files) and not named:
         named = assumed_rig(storage, topics, note)
     bag = _open_bag(storage, sync or SyncSettings(), topics, named, note)
-    chosen = bag.rig().select(cameras)
+    chosen = bag.rig().select(cameras).upright()
     for line in left_out(storage, bag.topics, bag.rig(), chosen.camera_names):
         note(line)
     return bag, chosen

@@ -26,7 +26,7 @@ class Setup:
 def set_up(options: GraphOptions, note: Note) -> Setup:
     config = _config(options)
     if not options.source and options.rig != "live":
-        rig = read_rig(options.rig or "kitti").select(options.cameras)
+        rig = read_rig(options.rig or "kitti", note).select(options.cameras).upright()
         return Setup(config, rig, options.input_topics(rig))
     # Only now, so that a vehicle does not hold the readers of recordings in memory.
     from mlsf_pipeline.recordings.bag import Bag

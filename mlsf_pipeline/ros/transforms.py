@@ -17,10 +17,10 @@ def publish_transforms(node: Node, rig: Rig) -> None:
     except ImportError as error:
         raise InputError("publish_tf: tf2_msgs is not installed") from error
     transforms, to_lidar = [], rig.mount.rotation.T
-    for camera in rig.cameras:
+    for camera in (each.as_delivered for each in rig.cameras):
         x, y, z, w = as_quaternion(to_lidar @ camera.from_lidar[:3, :3].T).tolist()
         pose = TransformStamped(header=header(0, rig.lidar.frame), child_frame_id=camera.name)
-        pose.transform.translation = xyz(Vector3, to_lidar @ camera.position)
+        pose.transform.translation = xyz(Vector3, to_lidar @ camera.position + rig.mount.origin)
         pose.transform.rotation = Quaternion(x=x, y=y, z=z, w=w)
         transforms.append(pose)
     latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

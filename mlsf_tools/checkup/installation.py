@@ -19,7 +19,7 @@ from mlsf_tools.checkup.finding import Finding, Grade
 # Before and after its first use, a USB Accelerator has different vendor and product ids.
 _USB_ACCELERATOR = (("1a6e", "089a"), ("18d1", "9302"))
 # Outside these, a figure is more likely in the wrong unit than true: m, and degrees across.
-_LIDAR_HEIGHTS, _FIELDS_OF_VIEW = (0.15, 5.0), (10.0, 170.0)
+_LIDAR_HEIGHTS, _NARROWEST_VIEW = (0.15, 5.0), 10.0
 _FARTHEST_CAMERA = 20.0
 
 
@@ -98,11 +98,9 @@ def _doubts(rig: Rig) -> Iterator[tuple[str, str]]:
         yield f"the LiDAR is {rig.lidar.height} m high", "give lidar.height in metres"
     if not -1 < rig.vehicle.front < rig.vehicle.length + 1:
         yield "the LiDAR is not on the vehicle", "measure vehicle.front from the LiDAR, in metres"
-    if np.abs(rig.lidar.roll_pitch_yaw).max() > 2 * np.pi:
-        yield "the LiDAR is turned by more than a full circle", "give angles in radians"
     for camera in rig.cameras:
         view = np.degrees(2 * np.arctan(camera.width / 2 / camera.intrinsics[0, 0]))
-        if not _FIELDS_OF_VIEW[0] < view < _FIELDS_OF_VIEW[1]:
+        if view < _NARROWEST_VIEW:
             yield f"{camera.name} sees {view:.0f}° across", "give its focal_length in pixels"
         if np.linalg.norm(camera.position) > _FARTHEST_CAMERA:
             yield f"{camera.name} is far from the LiDAR", "give its position in metres"

@@ -40,9 +40,12 @@ def doctor(
         else:
             yield from installation.check_models(settings.detector)
         try:
-            yield from installation.check_rig(read_rig(rig)) if rig else ()
+            doubts: list[str] = []
+            yield from installation.check_rig(read_rig(rig, doubts.append)) if rig else ()
+            yield from (Finding(Grade.NOTE, "rig", doubt) for doubt in doubts)
         except InputError as error:
-            yield Finding(Grade.PROBLEM, "rig", str(error), "`mlsf calibrate` writes a rig file")
+            text, _, fix = str(error).partition("; ")
+            yield Finding(Grade.PROBLEM, "rig", text, fix or "`mlsf calibrate` writes a rig file")
         if live:
             try:
                 from mlsf_tools.ros.checkup import check_graph

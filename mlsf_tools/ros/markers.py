@@ -35,13 +35,13 @@ def draw_markers(
     for number, marker in enumerate(markers):
         marker.header, marker.id = stamped, number
         if not rig.mount.is_straight:
-            _turn(marker, rig.mount.rotation.T)
+            _move(marker, rig.mount.rotation.T, rig.mount.origin)
     return MarkerArray(markers=markers)
 
 
-def _turn(marker: Marker, rotation: Array) -> None:
+def _move(marker: Marker, rotation: Array, shift: Array) -> None:
     at = marker.pose.position
-    marker.pose.position = xyz(Point, rotation @ (at.x, at.y, at.z))
+    marker.pose.position = xyz(Point, rotation @ (at.x, at.y, at.z) + shift)
     x, y, z, w = as_quaternion(rotation).tolist()
     marker.pose.orientation = Quaternion(x=x, y=y, z=z, w=w)
 
