@@ -37,7 +37,7 @@ def pictures(file: Path) -> Iterator[tuple[Stamp, Array]]:
 def _opened(file: Path) -> Iterator[Any]:
     os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")  # our own line names the damage
     # FFmpeg would take the start of a relative name such as 12:30.mp4 for a protocol.
-    video = cv2.VideoCapture(str(file.absolute()), cv2.CAP_FFMPEG)
+    video = cv2.VideoCapture(str(file.absolute()))
     try:
         if not video.isOpened():
             raise InputError(f"{file}: not a readable video")
