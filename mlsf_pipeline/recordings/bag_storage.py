@@ -51,8 +51,8 @@ class BagFile:
         self.problems: list[str] = []
         """One line for each part that was found missing or damaged."""
         self._damaged: set[Path] = set()
-        self._files: dict[Path, Path] = {}
-        """Each part that has messages, and where it lies unpacked."""
+        self._files: dict[Path, tuple[Path, Counter[str]]] = {}
+        """Each part that has messages, with the place where it lies unpacked, and their counts."""
         self.parts = parts_of(path)
         for part in self.parts:
             self._count(part)
@@ -61,10 +61,14 @@ class BagFile:
             raise InputError(self.problems[0])
 
     def messages(self, topics: Collection[str]) -> Iterator[Stored]:
-        for part, file in self._files.items() if topics else ():
+        for part, (file, counts) in self._files.items() if topics else ():
             with self._salvaging(part):
+                due = sum(counts[topic] for topic in set(topics))
                 for channel, received, data in FORMATS[format_of(part)].read(file, topics):
                     yield Stored(channel.topic, received, partial(_deserialise, channel, data))
+                    due -= 1
+                if due > 0:
+                    self._report(part, f"damaged; it lacks {due} of the messages that it lists")
 
     def _count(self, part: Path) -> None:
         if not format_of(part):
@@ -78,7 +82,7 @@ class BagFile:
                 (self.types if count else self.silent)[channel.topic] = channel.kind
                 if count:
                     self.counts[channel.topic] += count
-                    self._files[part] = file
+                    self._files.setdefault(part, (file, Counter()))[1][channel.topic] += count
 
     def _unpacked(self, part: Path) -> Path:
         """The formats need to seek, so this is a temporary copy that lasts as long as the bag."""

@@ -149,6 +149,16 @@ def test_a_file_that_is_cut_short_gives_its_whole_frames(tmp_path, clouds, opene
     assert file.read_bytes() == before
 
 
+def test_a_message_that_zeros_have_wiped_out_is_missed(tmp_path, clouds, opened):
+    options = {"compression": CompressionType.NONE, "enable_crcs": False}
+    content = bytearray((file := mcap(tmp_path / "a.mcap", clouds, **options)).read_bytes())
+    content[content.index(clouds[5][3]) - 31] = 0  # the record's opcode
+    file.write_bytes(content)
+    stamps, (problem,), _ = opened(file)
+    assert stamps == STAMPS[:5] + STAMPS[6:]
+    assert "it lacks 1 of the messages" in problem
+
+
 def test_messages_that_a_killed_recorder_left_in_sqlites_log_are_read(tmp_path, clouds, opened):
     with closing(sqlite3.connect(ros2(tmp_path / "bag", clouds[:3]))) as database:
         database.execute("PRAGMA journal_mode = WAL")
