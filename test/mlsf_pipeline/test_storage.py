@@ -33,7 +33,8 @@ UNRELATED = {
 def clouds(rig):
     """Each message's topic, type, time of receipt and bytes."""
     random = np.random.default_rng(0)
-    scans = [random.uniform(0.1, 1, (2000, 4)).astype(np.float32) for _ in STAMPS]
+    road = ((-20, -20, -1.74, 0), (20, 20, -1.72, 1))
+    scans = [random.uniform(*road, (2000, 4)).astype(np.float32) for _ in STAMPS]
     frames = (Frame(0, stamp, scan, {}) for stamp, scan in zip(STAMPS, scans, strict=True))
     return [("/points", *message[1:]) for frame in frames for message in frame_messages(frame, rig)]
 
