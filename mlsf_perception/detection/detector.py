@@ -12,6 +12,7 @@ from mlsf_perception.depth_map import DepthMapper
 from mlsf_perception.detection.lead import Lead, depth_mappers
 from mlsf_perception.detection.model import Model
 from mlsf_perception.detection.network import Timer
+from mlsf_perception.detection.runtime import probe_models
 from mlsf_perception.detection.settings import DetectorSettings
 from mlsf_perception.detection.survey import survey
 
@@ -30,6 +31,8 @@ class Detector:
         `threads` counts where the settings leave their number open.
         """
         self._rig, self._helper = rig, helper
+        if len(rig.cameras) > 1:
+            probe_models((settings.model_path, settings.extra_model_path), settings.device)
         self._model = Model(settings.model_path, settings, timer, threads)
         self._extra_model = self._model
         if len(rig.cameras) > 1 and settings.extra_model_path != settings.model_path:

@@ -1,12 +1,16 @@
 """Opens a TFLite model on the device that the user asked for."""
 
+import gc
 import importlib
 import logging
 import signal
 import subprocess
 import sys
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 from mlsf_core.errors import InputError
 from mlsf_core.files import read_bytes
@@ -17,6 +21,14 @@ _EDGE_TPU_LIBRARY = "libedgetpu.so.1"
 _PROBE_SECONDS = 60
 
 logger = logging.getLogger(__name__)
+# While one of these interpreters lives, the driver refuses every other process, our child too.
+_holders: WeakSet[Any] = WeakSet()
+# For a model and a device: the problem that `probe_models` found, until the model is opened.
+_probed: dict[tuple[Path, str], str | None] = {}
+
+
+class _EdgeTpuError(Exception):
+    pass
 
 
 def is_compiled(model: Path) -> bool:
@@ -30,24 +42,32 @@ def compiled_twin(model: Path) -> Path:
 
 def open_model(model: Path, device: str, threads: int) -> Any:
     """An interpreter with its tensors allocated. Only `auto` falls back, and it says so."""
-    compiled = model if is_compiled(model) else compiled_twin(model)
+    compiled = _compiled(model)
     if device == "cpu":
         if compiled == model:
             raise InputError(f"{model}: compiled for the Edge TPU, so it cannot run on a CPU")
         return _open_on_cpu(model, threads)
-    address = _address(device)
-    if compiled.exists() and is_compiled(compiled):
-        problem = _probe(compiled, address)
-    else:
-        problem = f"there is no compiled {compiled.name}; `mlsf export` makes it"
+    key = compiled, _address(device)
+    problem = _probed.pop(key) if key in _probed else _probe(*key)
     if problem is None:
-        return _open_on_edge_tpu(compiled, address)
+        try:
+            return _open_on_edge_tpu(*key)
+        except _EdgeTpuError as error:
+            problem = str(error)
     if compiled == model:
         raise InputError(f"{model}: compiled for the Edge TPU, but {problem}")
     if device != "auto":
         raise InputError(f"{model}: cannot run on {device}: {problem}")
     logger.warning("%s runs on the CPU: %s", model.name, problem)
     return _open_on_cpu(model, threads)
+
+
+def probe_models(models: Iterable[Path], device: str) -> None:
+    """Call it before opening several: once one is open, no child process can try the others."""
+    for model in dict.fromkeys(models) if device != "cpu" else ():
+        with suppress(InputError):  # opening it will say so
+            key = _compiled(model), _address(device)
+            _probed[key] = _probe(*key)
 
 
 def tensor_details(model: Path) -> tuple[list[Any], list[Any]]:
@@ -57,6 +77,10 @@ def tensor_details(model: Path) -> tuple[list[Any], list[Any]]:
     except (ValueError, RuntimeError) as error:
         raise InputError(f"{model}: not a model that runs here ({_first_line(error)})") from error
     return interpreter.get_input_details(), interpreter.get_output_details()
+
+
+def _compiled(model: Path) -> Path:
+    return model if is_compiled(model) else compiled_twin(model)
 
 
 def _address(device: str) -> str:
@@ -84,19 +108,38 @@ def _open_on_cpu(model: Path, threads: int) -> Any:
 
 def _open_on_edge_tpu(model: Path, address: str) -> Any:
     try:
+        interpreter = _edge_tpu_interpreter(model, address)
+        interpreter.allocate_tensors()
+        interpreter.invoke()
+    except OSError as error:
+        raise _EdgeTpuError(f"{_EDGE_TPU_LIBRARY} is not installed") from error
+    except (ValueError, RuntimeError) as error:
+        if "Failed to load delegate" in str(error):
+            raise _EdgeTpuError("no Edge TPU was found, or another process holds it") from error
+        cause = _first_line(error)
+        raise _EdgeTpuError(f"the Edge TPU runtime refused the model ({cause})") from error
+    _holders.add(interpreter)
+    return interpreter
+
+
+def _edge_tpu_interpreter(model: Path, address: str) -> Any:
+    try:
         from pycoral.utils.edgetpu import make_interpreter
     except ImportError:
         module = _interpreter_module()
         delegate = module.load_delegate(_EDGE_TPU_LIBRARY, {"device": address} if address else {})
-        interpreter = module.Interpreter(str(model), experimental_delegates=[delegate])
-    else:
-        interpreter = make_interpreter(str(model), device=address or None)
-    interpreter.allocate_tensors()
-    return interpreter
+        return module.Interpreter(str(model), experimental_delegates=[delegate])
+    return make_interpreter(str(model), device=address or None)
 
 
 def _probe(model: Path, address: str) -> str | None:
     """Tries the model in a child process, since a mismatched libedgetpu kills its caller."""
+    if not (model.exists() and is_compiled(model)):
+        return f"there is no compiled {model.name}; `mlsf export` makes it"
+    if _holders:
+        gc.collect()  # it may be one that nobody uses any more
+        if _holders:
+            return None
     command = [sys.executable, "-m", __name__, str(model), address]
     try:
         child = subprocess.run(command, capture_output=True, text=True, timeout=_PROBE_SECONDS)
@@ -112,23 +155,13 @@ def _probe(model: Path, address: str) -> str | None:
     return None
 
 
-def _try_once(model: Path, address: str) -> str | None:
-    try:
-        _open_on_edge_tpu(model, address).invoke()
-    except OSError:
-        return f"{_EDGE_TPU_LIBRARY} is not installed"
-    except (ValueError, RuntimeError) as error:
-        if "Failed to load delegate" in str(error):
-            return "no Edge TPU was found, or another process holds it"
-        return f"the Edge TPU runtime refused the model ({_first_line(error)})"
-    return None
-
-
 def _first_line(error: Exception) -> str:
     return str(error).strip().partition("\n")[0]
 
 
 if __name__ == "__main__":
-    if failure := _try_once(Path(sys.argv[1]), sys.argv[2]):
+    try:
+        _open_on_edge_tpu(Path(sys.argv[1]), sys.argv[2])
+    except _EdgeTpuError as failure:
         print(failure)
         sys.exit(1)

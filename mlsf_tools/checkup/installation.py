@@ -13,6 +13,7 @@ from calibration.rig import Rig
 from mlsf_core.errors import InputError
 from mlsf_perception._kernels.library import NotBuiltError, UnusableError, open_library
 from mlsf_perception.detection.model import Model
+from mlsf_perception.detection.runtime import probe_models
 from mlsf_perception.detection.settings import DetectorSettings
 from mlsf_tools.checkup.finding import Finding, Grade
 
@@ -70,7 +71,9 @@ def check_tpu(device: str) -> Iterator[Finding]:
 
 def check_models(settings: DetectorSettings) -> Iterator[Finding]:
     """Opens and runs each one as the detector would."""
-    for path in dict.fromkeys((settings.model_path, settings.extra_model_path)):
+    paths = dict.fromkeys((settings.model_path, settings.extra_model_path))
+    probe_models(paths, settings.device)
+    for path in paths:
         try:
             model = Model(path, settings)
             model(np.zeros((*model.spec.image_size[::-1], 3), np.uint8))
