@@ -3,10 +3,15 @@
 import os
 
 from mlsf_core.resources import resource
+from mlsf_core.ros._segments import remove_dead_segments
 
 
 def use_dds_profile() -> None:
-    """Must come before the first node. A profile that the user has named stays."""
+    """Must come before the first node. A profile that the user has named stays.
+
+    It also makes room for the profile's large segment, so that restarts do not fill the memory.
+    """
+    remove_dead_segments()
     # On Humble, the profile's UDP transport would undo ROS_LOCALHOST_ONLY.
     if os.environ.get("ROS_LOCALHOST_ONLY") != "1":
         os.environ.setdefault("FASTRTPS_DEFAULT_PROFILES_FILE", str(resource("config/fastdds.xml")))

@@ -1,4 +1,4 @@
-"""Checks that need no running graph: runtime, kernels, TPU, models and rig."""
+"""Checks that need no running graph: runtime, kernels, users, TPU, models and rig."""
 
 import ctypes.util
 import platform
@@ -11,6 +11,7 @@ import numpy as np
 
 from calibration.rig import Rig
 from mlsf_core.errors import InputError
+from mlsf_core.ros._segments import other_users
 from mlsf_perception._kernels.library import NotBuiltError, UnusableError, open_library
 from mlsf_perception.detection.model import Model
 from mlsf_perception.detection.runtime import probe_models
@@ -52,6 +53,14 @@ def check_kernels() -> Iterator[Finding]:
     else:
         count = len(library.manifest.entries)
         yield Finding(Grade.OK, "kernels", f"{count} are built in {library.path}")
+
+
+def check_users() -> Iterator[Finding]:
+    """Only a note, since those processes may have nothing to do with this graph."""
+    for user in sorted(other_users()):
+        text = f"user {user} runs ROS 2 nodes, which cannot exchange data with this user's"
+        fix = "run the drivers and mlsf as one user; a container takes it from MLSF_USER"
+        yield Finding(Grade.NOTE, "shared memory", text, fix)
 
 
 def check_tpu(device: str) -> Iterator[Finding]:

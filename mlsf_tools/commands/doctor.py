@@ -34,6 +34,7 @@ def doctor(
     def findings() -> Iterator[Finding]:
         yield from installation.check_runtime()
         yield from installation.check_kernels()
+        yield from installation.check_users()
         yield from installation.check_tpu(settings.detector.device)
         if live and settings.detector.device != "cpu":
             yield Finding(Grade.OK, "model", "not tried, since the running detector holds the TPU")
