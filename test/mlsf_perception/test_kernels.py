@@ -88,7 +88,7 @@ class Installation:
 def original(tmp_path_factory):
     folder = tmp_path_factory.mktemp("installation")
     ignore = shutil.ignore_patterns("__pycache__", "_built", "share")
-    for package in filter(Path.is_dir, ROOT.glob("mlsf_*")):
+    for package in filter(Path.is_dir, [*ROOT.glob("mlsf_*"), ROOT / "calibration"]):
         shutil.copytree(package, folder / package.name, ignore=ignore)
     shutil.copytree(resource("config"), folder / "mlsf_core/share/config")
     (folder / "mlsf_toys.py").write_text(TOYS)
