@@ -35,8 +35,9 @@ if(NOT MLSF_KERNEL_CPU STREQUAL none)
 endif()
 
 # One script serves every node: it runs the one that it is named after.
-foreach(node perception depth_map detector fault_monitor clusterer fusion tracker image_tracker
-    track_fusion sensor_monitor eba player visualiser evaluator)
+file(GLOB stages CONFIGURE_DEPENDS "mlsf_pipeline/stages/[a-z]*.py")
+foreach(path ${stages} perception player visualiser evaluator)
+  get_filename_component(node "${path}" NAME_WE)
   configure_file(scripts/node "executables/${node}" COPYONLY)
   install(PROGRAMS "${CMAKE_CURRENT_BINARY_DIR}/executables/${node}" DESTINATION lib/${PROJECT_NAME})
 endforeach()

@@ -46,7 +46,7 @@ PARAMETERS: dict[str, tuple[str | bool | float, str]] = {
 }
 SWITCHES: dict[str, tuple[str | bool | float, str]] = {
     "namespace": ("mlsf", "Of all nodes and topics."),
-    "composed": (False, "Run all nodes in one process, to save memory."),
+    "composed": (False, "Fuse all stages into one node, for a small computer."),
     "rviz": (False, "Open RViz."),
 }
 
