@@ -1,6 +1,7 @@
-"""Drops a cloud's no-returns. A cloud without any costs three passes, and no copy."""
+"""Drops a cloud's no-returns. A cloud without any is only read, and not copied.
 
-from typing import NamedTuple
+Floats of one sign sort as their bits do, with NaN last. Bits are compared several times faster.
+"""
 
 import numpy as np
 
@@ -8,42 +9,38 @@ from mlsf_core.types import Array, Scan
 
 # No LiDAR reaches this far; beyond it a coordinate is a driver's mark for "no return".
 _MAX_COORDINATE = 1e4
+_ONE = np.float32(1).view(np.uint32)
+_FARTHEST, _FARTHEST_BEHIND = np.array([_MAX_COORDINATE, -_MAX_COORDINATE], "f4").view(np.uint32)
 # A point's four flags are tested as one word, which is many times faster than column by column.
-_XYZ = np.array([1, 1, 1, 0], np.uint8).view(np.uint32)
-# NumPy reduces a table with SIMD only if its rows are long, so this many points make one row.
-_POINTS_IN_ROW = 512
+_XYZ = np.array([1, 1, 1, 0], np.uint8).view(np.uint32)[0]
 
 
-class Bounds(NamedTuple):
-    """Of each of the four columns, and of zero. NaN where the column has one."""
-
-    lowest: Array
-    highest: Array
+def has_unit_reflectance(points: Array) -> bool:
+    """Whether all of the fourth column lies between 0 and 1."""
+    return bool(points.view(np.uint32)[:, 3].max(initial=0) <= _ONE)
 
 
-def bounds_of(points: Array) -> Bounds:
-    whole = len(points) - len(points) % _POINTS_IN_ROW
-    rows, found = points[:whole].reshape(-1, 4 * _POINTS_IN_ROW), []
-    for extreme in (np.minimum, np.maximum):
-        rest = np.concatenate([extreme.reduce(rows, initial=0).reshape(-1, 4), points[whole:]])
-        found.append(extreme.reduce(rest.T.copy(), axis=1))
-    return Bounds(*found)
-
-
-def cleaned(points: Array, bounds: Bounds) -> Scan:
+def without_no_returns(points: Array) -> Scan:
     """Changes nothing in its float32 `points`, and returns these themselves if they are clean."""
-    lowest, highest = bounds
-    dropped = _for_x_y_and_z(points == 0)
-    if not (lowest[:3].min() > -_MAX_COORDINATE and highest[:3].max() < _MAX_COORDINATE):
-        dropped |= ~_for_x_y_and_z((points < _MAX_COORDINATE) & (points > -_MAX_COORDINATE))
-    scan = points.compress(~dropped, axis=0) if dropped.any() else points
-    if not (lowest[3] >= 0 and highest[3] <= 1):
-        scan = scan.copy() if scan is points else scan
-        scan[:, 3] = np.fmin(np.fmax(scan[:, 3].copy(), 0), 1)
-    return scan
+    at_origin = _x_y_and_z(points == 0)
+    positive, negative = (points.view(kind).max(initial=0) for kind in (np.int32, np.uint32))
+    if positive >= _FARTHEST or negative >= _FARTHEST_BEHIND:
+        is_near = _x_y_and_z((points < _MAX_COORDINATE) & (points > -_MAX_COORDINATE)) == _XYZ
+        return points.compress(is_near & (at_origin != _XYZ), axis=0)
+    return (
+        points.compress(at_origin != _XYZ, axis=0) if at_origin.max(initial=0) == _XYZ else points
+    )
 
 
-def _for_x_y_and_z(flags: Array) -> Array:
+def cleaned(points: Array) -> Scan:
+    """Also clips the reflectance, in place."""
+    if not has_unit_reflectance(points):
+        points[:, 3] = np.fmin(np.fmax(points[:, 3].copy(), 0), 1)
+    return without_no_returns(points)
+
+
+def _x_y_and_z(flags: Array) -> Array:
+    """A word for each point, which equals `_XYZ` where all three of its flags are set."""
     words = flags.view(np.uint32).ravel()
     words &= _XYZ
-    return np.asarray(words == _XYZ)
+    return words

@@ -12,7 +12,7 @@ import numpy as np
 import pointcloud2
 
 from mlsf_core import limits
-from mlsf_core._no_returns import bounds_of, cleaned
+from mlsf_core._no_returns import cleaned, has_unit_reflectance, without_no_returns
 from mlsf_core.errors import InputError
 from mlsf_core.types import SECOND, Array, EgoMotion, Scan, Stamp
 
@@ -48,15 +48,15 @@ def decode_scan(message: Any) -> Scan:
         # One move for each point, or none at all, in place of one for each number.
         whole = cloud.getfield(_POINT, start)
         points = np.require(whole, requirements=("C", "A", "W")).view(np.float32).reshape(-1, 4)
-        if field and in_place[3] and (bounds := bounds_of(points)).highest[3] <= 1:
-            return cleaned(points, bounds)
+        if field and in_place[3] and has_unit_reflectance(points):
+            return without_no_returns(points)
         points = points.copy() if np.may_share_memory(points, cloud) else points
     else:
         points = np.empty((len(cloud), 4), dtype=np.float32)
         for column, name in enumerate("xyz"):
             points[:, column] = cloud[name]
     points[:, 3] = _reflectance(cloud[field]) if field else 0
-    return cleaned(points, bounds_of(points))
+    return cleaned(points)
 
 
 def _reflectance(column: Array) -> Array:

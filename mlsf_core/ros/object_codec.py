@@ -1,4 +1,4 @@
-"""Object3DArray in its serialised form, CDR.
+"""Object3DArray and Alert in their serialised form, CDR.
 
 A street has hundreds of objects, and rclpy builds six Python messages for each, at either end of
 every link. Packing the bytes directly is over ten times faster. Tests hold it equal to rclpy's.
@@ -6,11 +6,12 @@ every link. Packing the bytes directly is over ten times faster. Tests hold it e
 
 import struct
 from functools import lru_cache
+from math import nan
 
 from mlsf import msg
 from mlsf_core import limits
 from mlsf_core.errors import InputError
-from mlsf_core.types import SECOND, EgoMotion, Object3D, Objects, Sensor, Stamp
+from mlsf_core.types import SECOND, Alert, EgoMotion, Object3D, Objects, Sensor, Stamp
 
 _LITTLE_ENDIAN = b"\0\1\0\0"
 # Fields are aligned to their size, counted from the end of that prefix.
@@ -31,6 +32,24 @@ def pack_objects(objects: Objects, frame_id: str) -> bytes:
     body += b"".join(map(_pack_object, objects.items))
     twist = (*(ego.velocity or (0, 0)), 0, 0, 0, ego.yaw_rate)
     return _LITTLE_ENDIAN + body + _tail("<", len(body)).pack(ego.velocity is not None, *twist)
+
+
+def pack_alert(alert: Alert, frame_id: str, valid_for: float) -> bytes:
+    body = bytearray()
+
+    def add(layout: str, *values: object) -> None:
+        """The first field is the widest."""
+        body.extend(bytes(-len(body) % struct.calcsize(f"<{layout[0]}")))
+        body.extend(struct.pack(f"<{layout}", *values))
+
+    frame, reason = (text.encode() + b"\0" for text in (frame_id, alert.reason))
+    time = nan if alert.time_to_collision is None else alert.time_to_collision
+    add(f"iII{len(frame)}sB", *divmod(alert.stamp, SECOND), len(frame), frame, alert.level)
+    add(f"I{len(reason)}s", len(reason), reason)
+    add("dqiII", time, alert.object_id, *divmod(round(valid_for * SECOND), SECOND), len(alert.path))
+    if alert.path:
+        add("ddd" * len(alert.path), *(value for x, y in alert.path for value in (x, y, 0)))
+    return _LITTLE_ENDIAN + body
 
 
 def unpack_stamp(data: bytes) -> Stamp:

@@ -17,6 +17,8 @@ from mlsf_core.sensor_messages import stamp_of
 _DEPTH = 5
 # A new subscription has found its publishers by then, s.
 _MATCHING = 0.7
+# A silent publisher may have been replaced by one that the subscription does not suit, s.
+_SILENCE = 2.0
 
 
 class _Choice(NamedTuple):
@@ -47,7 +49,7 @@ class SensorInput:
         self._retiring: Any = None
         self._retire_by = 0.0
         self._choice, self._depth = _Choice(types[0]), _DEPTH
-        self._publishers, self._has_heard = 0, False
+        self._publishers, self._ask_by = 0, 0.0
         self._subscription = self._subscribe() if wanted() else None
 
     def adapt(self) -> None:
@@ -61,6 +63,7 @@ class SensorInput:
             self._retire()
         if self._is_settled():
             return
+        self._ask_by = monotonic() + _SILENCE
         publishers = self._node.get_publishers_info_by_topic(self._resolved)
         publishers = [p for p in publishers if p.topic_type in self._types]
         if not publishers:
@@ -75,9 +78,9 @@ class SensorInput:
     def _is_settled(self) -> bool:
         """Counting the publishers is far cheaper than asking who they are."""
         before, self._publishers = self._publishers, self._node.count_publishers(self._resolved)
-        has_heard, self._has_heard = self._has_heard, False
         is_same = before == self._publishers and self._depth == self._choice.depth
-        return not self._publishers or (has_heard and is_same)
+        is_same &= self._subscription is not None
+        return not self._publishers or (is_same and monotonic() < self._ask_by)
 
     def _switch(self, choice: _Choice) -> None:
         self._retire()
@@ -97,7 +100,7 @@ class SensorInput:
     def _receive(self, choice: _Choice, message: Any) -> None:
         if choice == self._choice:
             self._retire()
-        self._has_heard = True
+        self._ask_by = monotonic() + _SILENCE
         self._depth = max(min(self._depth, QUEUED_BYTES // (size_of(message) or 1)), 1)
         if (stamp := stamp_of(message)) not in self._recent:
             self._recent.append(stamp)

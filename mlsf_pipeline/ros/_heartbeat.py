@@ -9,8 +9,8 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticStatus
 
 from mlsf_core._frame_clock import FrameClock
-from mlsf_core.ros.conversions import alert_message
 from mlsf_core.ros.node import StageNode, wake_in
+from mlsf_core.ros.object_codec import pack_alert
 from mlsf_core.ros.status import diagnostic
 from mlsf_core.types import SECOND, Alert, Level, Stamp
 from mlsf_pipeline.stages.eba import EbaStage
@@ -59,7 +59,7 @@ class Heartbeat:
 
     def _send(self, alert: Alert) -> None:
         rig, valid_for = self._stage.rig, self._stage.lifetime() + _MARGIN
-        self._output.publish(alert_message(rig.mount.alert_out(alert), rig.lidar.frame, valid_for))
+        self._output.publish(pack_alert(rig.mount.alert_out(alert), rig.lidar.frame, valid_for))
         if alert.level != self._last.level:
             self._logger.info(str(alert))
         self._last = alert

@@ -13,8 +13,8 @@ from mlsf_pipeline._frame import Passage
 from mlsf_pipeline._graph import Graph
 from mlsf_pipeline.ros._outlets import Outlets
 
-# A CameraInfo comes with every image, and seldom changes, s.
-_INFO_CHECK = 2.0
+# A CameraInfo comes with every image and seldom changes, so it is listened for only this often, s.
+_INFO_CHECK = 60.0
 
 
 class Inlets(FrameInputs):
@@ -30,7 +30,8 @@ class Inlets(FrameInputs):
         super().__init__(node, reads, sync, lambda *_: None, feedback=feedback, spare=spare)
         for camera in graph.context.rig.cameras:
             if f"{camera.name}/image" in reads:
-                node.listen(f"{camera.name}/camera_info", _InfoCheck(camera, node.get_logger()))
+                check = _InfoCheck(camera, node.get_logger())
+                node.listen(f"{camera.name}/camera_info", check, check.is_due)
 
     def _process(self, bundle: Bundle) -> None:
         frame = self._passage(bundle)
@@ -53,10 +54,13 @@ class _InfoCheck:
     def __init__(self, camera: Camera, logger: Any) -> None:
         self._camera, self._logger, self._due = camera, logger, 0.0
 
+    def is_due(self) -> bool:
+        return monotonic() >= self._due
+
     def __call__(self, info: Any) -> None:
         from calibration.camera_info import disagreement
 
-        if monotonic() < self._due:
+        if not self.is_due():
             return
         self._due = monotonic() + _INFO_CHECK
         if problem := disagreement(self._camera, info):
