@@ -1,4 +1,4 @@
-"""Checks that need no running graph: runtime, kernels, TPU, models and rig."""
+"""Checks that need no running graph: runtime, kernels, users, TPU, models and rig."""
 
 import ctypes.util
 import platform
@@ -11,8 +11,10 @@ import numpy as np
 
 from calibration.rig import Rig
 from mlsf_core.errors import InputError
+from mlsf_core.ros._segments import other_users
 from mlsf_perception._kernels.library import NotBuiltError, UnusableError, open_library
 from mlsf_perception.detection.model import Model
+from mlsf_perception.detection.runtime import probe_models
 from mlsf_perception.detection.settings import DetectorSettings
 from mlsf_tools.checkup.finding import Finding, Grade
 
@@ -53,6 +55,14 @@ def check_kernels() -> Iterator[Finding]:
         yield Finding(Grade.OK, "kernels", f"{count} are built in {library.path}")
 
 
+def check_users() -> Iterator[Finding]:
+    """Only a note, since those processes may have nothing to do with this graph."""
+    for user in sorted(other_users()):
+        text = f"user {user} runs ROS 2 nodes, which cannot exchange data with this user's"
+        fix = "run the drivers and mlsf as one user; a container takes it from MLSF_USER"
+        yield Finding(Grade.NOTE, "shared memory", text, fix)
+
+
 def check_tpu(device: str) -> Iterator[Finding]:
     lacking = {"cpu": Grade.OK, "auto": Grade.NOTE}.get(device, Grade.PROBLEM)
     found = _edge_tpus()
@@ -70,7 +80,9 @@ def check_tpu(device: str) -> Iterator[Finding]:
 
 def check_models(settings: DetectorSettings) -> Iterator[Finding]:
     """Opens and runs each one as the detector would."""
-    for path in dict.fromkeys((settings.model_path, settings.extra_model_path)):
+    paths = dict.fromkeys((settings.model_path, settings.extra_model_path))
+    probe_models(paths, settings.device)
+    for path in paths:
         try:
             model = Model(path, settings)
             model(np.zeros((*model.spec.image_size[::-1], 3), np.uint8))
