@@ -259,8 +259,10 @@ def launch(root):
 def nodes(root):
     from mlsf_core.topology import Topology
 
-    installed = re.search(r"foreach\(node\s([^)]*)\)", (root / "CMakeLists.txt").read_text())
-    yield from ((f"executable {name}", "") for name in installed[1].split())
+    build = (root / "CMakeLists.txt").read_text()
+    stages = root.glob(re.search(r'GLOB stages .*"(.*)"', build)[1])
+    others = re.search(r"foreach\(path \$\{stages\}([^)]*)\)", build)[1].split()
+    yield from ((f"executable {name}", "") for name in (*(s.stem for s in stages), *others))
     for topology in Topology:
         for name, wiring in topology.nodes().items():
             node = f"{topology.value} {name}"
