@@ -4,11 +4,14 @@ import numpy as np
 
 from mlsf_core.types import Array
 from mlsf_perception.compiled import kernel, kernel_input
+from mlsf_perception.tracking._sparse import assign_sparse
 from mlsf_perception.tracking.munkres import cheapest_pairs
 
 # A table grows with the square of its pairs, so beyond this many they are solved in batches.
 _BATCH = 200
 _SETTLED = -1
+# With more pairs, a single group of rivals could need a table of many megabytes.
+_CROWD = 2000
 
 
 def assign(rows: Array, columns: Array, gains: Array) -> Array:
@@ -16,6 +19,8 @@ def assign(rows: Array, columns: Array, gains: Array) -> Array:
 
     Gains are positive.
     """
+    if len(rows) > _CROWD:
+        return assign_sparse(rows, columns, gains)
     rows, columns = kernel_input(rows, np.intp), kernel_input(columns, np.intp)
     # Rounded, so that the last bits of an input cannot break a tie.
     gains = np.asarray(gains, float).round(9)
@@ -30,6 +35,7 @@ def assign(rows: Array, columns: Array, gains: Array) -> Array:
 def warm_up() -> None:
     """Compiles the kernels, or loads them from the cache."""
     assign(np.array([0, 0, 1]), np.array([0, 1, 1]), np.ones(3))
+    assign_sparse(np.array([0]), np.array([0]), np.ones(1))
 
 
 @kernel
