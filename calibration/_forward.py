@@ -83,7 +83,7 @@ def by_travel(steps: Iterable[Step], assumed: float, is_guess: bool) -> Heading 
         if not travel.distance:
             continue
         reverses, advances = ((odometer or 0.0) * sign > _CREEPING for sign in (-1, 1))
-        tolerance = _SLIP + _LONGEST_ARM * abs(travel.turn) / travel.distance
+        tolerance = _SLIP + travel.error + _LONGEST_ARM * abs(travel.turn) / travel.distance
         found = Heading(travel.heading + pi * reverses, tolerance, "the scenery's motion")
         is_fast = travel.distance > _FASTEST_REVERSE * seconds and not reverses
         if found.contradicts(assumed, 0.75 * pi) and not (is_fast or (advances and is_guess)):

@@ -32,8 +32,8 @@ _LOWEST_SENSOR = 0.2
 _HIGHEST_AXLE, _DEEPEST = 1.0, -0.5
 # The same sensor, by a transform and by the data: where its rows show, and where they do not, m.
 _SAME_PLACE, _ROUGHLY_THERE = 0.4, 1.2
-# No sensor is further from its vehicle's base, and no scan's middle from its sensor, m.
-_LONGEST_VEHICLE, _FARTHEST_MIDDLE = 25.0, 60.0
+# Neither a vehicle's base nor the middle of a scan is further from the sensor, m.
+_FARTHEST = 50.0
 # A scan's middle wanders no further while the scenery stands, m.
 _WANDERING = 5.0
 # How long the vehicle is waited for to drive off, where a transform tells forward already, s.
@@ -99,7 +99,9 @@ class Placement:
 
     def _turns_along(self, frame: str) -> bool:
         """Whether it hangs from the LiDAR, and so shares an error in that one's transform."""
-        return not self._base or self._base not in self._tree.path(frame, self._frame)
+        if is_base(frame):
+            return False
+        return is_base(self._frame) or self._base not in self._tree.path(frame, self._frame)
 
     def _level(self) -> float | None:
         """Returns the height of the frame's origin above the road, if that is seen."""
@@ -216,7 +218,7 @@ def road_in(scan: Scan, rotation: Array) -> Plane | None:
     points = scan[:, :3] @ rotation.T.astype(np.float32)
     road = find_road(points, _DEEPEST)
     is_through_origin = road and road.height < _LOWEST_SENSOR and road.tilt > WRONG_TILT
-    return find_road(points) if is_through_origin else road
+    return find_road(points, _LOWEST_SENSOR) if is_through_origin else road
 
 
 def refuse_fixed_frame(tree: TransformTree, frame: str, scan: Scan) -> None:
@@ -225,9 +227,10 @@ def refuse_fixed_frame(tree: TransformTree, frame: str, scan: Scan) -> None:
     if is_world(frame):
         near = (other for other in tree.frames if len(tree.path(other, frame)) == 2)
         poses = poses or [tree.pose(frame, other) for other in near]
-        if len(scan) and np.linalg.norm(_middle(scan)) > _FARTHEST_MIDDLE:
+        places = [pose[:2, 3] for pose in poses if pose is not None]
+        if any(np.linalg.norm(place) > _FARTHEST for place in (_middle(scan), *places[:1])):
             raise _in_fixed_frame(frame)
-    if poses and all(p is None or np.linalg.norm(p[:3, 3]) > _LONGEST_VEHICLE for p in poses):
+    if poses and all(pose is None for pose in poses):
         raise _in_fixed_frame(frame)
 
 
@@ -244,6 +247,8 @@ def _levelling(road: Plane) -> Array:
     """The least rotation that levels it. What hangs upside down keeps its x axis."""
     flip = np.diag([1.0, -1.0, -1.0]) if road.normal[2] < 0 else np.eye(3)
     normal = flip @ road.normal
-    axis = np.cross(normal, (0, 0, 1))
-    angle = np.arccos(normal[2].clip(-1, 1))
-    return np.asarray(from_rotation_vector(axis * angle / max(np.linalg.norm(axis), 1e-12)) @ flip)
+    if (angle := np.arccos(normal[2].clip(-1, 1))) < _LEAST_TILT:
+        return flip
+    return np.asarray(
+        from_rotation_vector(np.cross(normal, (0, 0, 1)) * angle / np.sin(angle)) @ flip
+    )

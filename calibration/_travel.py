@@ -12,7 +12,8 @@ from mlsf_core.types import Array
 _CELL, _CELLS = 0.25, 256
 # What stands this high is neither the road nor a crown that sways. Nearer is the vehicle, m.
 _HEIGHTS, _NEAREST = (0.5, 4.0), 3.0
-_TURNS = np.radians(np.arange(-4, 4.1, 0.5))
+_TURN_STEP = np.radians(0.5)
+_TURNS = np.arange(-10, 11) * _TURN_STEP
 # A shorter travel has no clear direction, m.
 _LEAST_TRAVEL = 3 * _CELL
 # The best shift stands out from all others by so many standard deviations, and from the best one
@@ -27,6 +28,8 @@ class Travel(NamedTuple):
     """Of the way, in the scans' axes, rad."""
     distance: float
     turn: float
+    error: float = 0.0
+    """How far off the heading may be."""
 
 
 STANDSTILL = Travel(0.0, 0.0, 0.0)
@@ -49,14 +52,16 @@ def find_travel(earlier: Array, later: Array) -> Travel | None:
         return STANDSTILL
     turn, scores = max(((t, correlation(t)) for t in _TURNS), key=lambda each: each[1].max())
     shift = _peak(scores)
-    if not _is_clear(scores) or abs(shift) < _LEAST_TRAVEL:
+    if not _is_clear(scores) or abs(shift) < _LEAST_TRAVEL or abs(turn) == _TURNS[-1]:
         return None
     moved = after * np.exp(1j * turn) + shift
     has_moved = (known[_cells(moved)] > 0) & (known[_cells(after)] == 0)
     aside = (moved[has_moved] * abs(shift) / shift).imag
     if min(np.sum(aside > _NEXT_LANE), np.sum(aside < -_NEXT_LANE)) < _WITNESSES:
         return None
-    return Travel(float(np.angle(shift)) - turn / 2, abs(shift), turn)  # a chord of the bend
+    # Through a narrow view, a turn looks like a step aside. The shift is a chord of the bend.
+    error = 2 * _TURN_STEP * abs(moved[has_moved].mean()) / abs(shift)
+    return Travel(float(np.angle(shift)) - turn / 2, abs(shift), turn, float(error))
 
 
 def _uprights(points: Array) -> Array:

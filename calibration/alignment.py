@@ -3,9 +3,10 @@
 It needs no target: where the range jumps at an object's side or top, the image has an edge.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from math import inf
 
 import cv2
 import numpy as np
@@ -34,8 +35,16 @@ _LEAST_JUMP, _FULL_JUMP = 0.5, 4.0
 # Nearer, the parallax between the sensors and the skew of a sweep outweigh a small turn, m.
 _NEAREST = 4.0
 _FEWEST_POINTS = 200
-# The best turn has to stand out from all others by so many standard deviations.
-_CLEAR_PEAK = 4.5
+# The best turn has to stand out from all others by so many standard deviations. In a few frames,
+# or through a misted lens, a wrong one does so by up to 5.5.
+_CLEAR_PEAK = 6.0
+# One scene may fit a wrong turn, as where a row of posts meets its neighbours' edges.
+FEWEST_SCENES = 3
+"""It takes so many different scenes to call a camera drifted."""
+# The scenes are split into this many groups, whose scatter gives the uncertainty.
+_GROUPS = 5
+# Two images show one scene if their thumbnails differ by less, in the logarithm of brightness.
+_THUMBNAIL, _SAME_SCENE = (48, 24), 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +56,10 @@ class Alignment:
     clarity: float
     """How far the best turn stands out from the others, in standard deviations."""
     refined: Camera
+    uncertainty: float = 0.0
+    """Of the turn: twice its standard error over the scenes, rad. Infinite with one scene."""
+    scenes: int = FEWEST_SCENES
+    """How many of the frames show different things."""
 
     @property
     def angle(self) -> float:
@@ -58,31 +71,27 @@ class Alignment:
 
     @property
     def has_drifted(self) -> bool:
-        return self.is_clear and self.angle > TOLERANCE
+        is_sure = self.is_clear and self.scenes >= FEWEST_SCENES
+        return is_sure and self.angle > TOLERANCE + self.uncertainty
+
+    @property
+    def is_aligned(self) -> bool:
+        """A wrong turn is seldom so small by chance, so one scene may tell this."""
+        return self.is_clear and self.angle <= TOLERANCE
 
 
 def align(camera: Camera, pairs: Sequence[tuple[Scan, Array]]) -> Alignment:
     """Of levelled scans with their rectified images. Ten varied scenes are plenty."""
-    views = [view for scan, image in pairs if (view := _View(camera, scan, image)).is_telling]
+    views = [view for pair in _different(pairs) if (view := _View(camera, *pair)).is_telling]
     if not views:
         raise InputError(f"{camera.name}: too few of the LiDAR's points lie in its view")
 
-    def fit(turns: Array, blur: float, count: int = _POINTS) -> Array:
-        rotations = Rotation.from_rotvec(np.reshape(turns, (-1, 3))).as_matrix()
-        return np.asarray(np.mean([view.fit(rotations, blur, count) for view in views], axis=0))
-
-    def climb(start: Array, blur: float) -> Array:
-        simplex = start + np.vstack([np.zeros(3), blur * np.eye(3)])
-        options = {"initial_simplex": simplex, "xatol": blur / 10, "fatol": 1.0}
-        return np.asarray(
-            minimize(lambda t: -fit(t, blur)[0], start, (), "Nelder-Mead", options=options).x
-        )
-
     steps = np.arange(-SEARCH, SEARCH + _GRID_STEP / 2, _GRID_STEP)
     grid = np.array(list(product(steps, repeat=3)))
-    coarse = fit(grid, _COARSE, _GRID_POINTS)
-    peaks = np.array([climb(climb(t, _COARSE), _FINE) for t in grid[np.argsort(-coarse)[:_STARTS]]])
-    scores, chance = fit(np.vstack([np.zeros(3), peaks]), _FINE), fit(grid[::7], _FINE)
+    starts = grid[np.argsort(-_fit(views, grid, _COARSE, _GRID_POINTS))[:_STARTS]]
+    peaks = np.array([_climb(views, _climb(views, start, _COARSE), _FINE) for start in starts])
+    scores = _fit(views, np.vstack([np.zeros(3), peaks]), _FINE)
+    chance = _fit(views, grid[::7], _FINE)
     best = peaks[scores[1:].argmax()]
     above_chance = (scores - np.median(chance)).clip(1e-9)
     turned = pose_matrix(Rotation.from_rotvec(best)) @ camera.from_lidar
@@ -91,7 +100,41 @@ def align(camera: Camera, pairs: Sequence[tuple[Scan, Array]]) -> Alignment:
         turn=best,
         clarity=float(above_chance.max() / max(chance.std(), 1e-6)),
         refined=replace(camera, from_lidar=turned),
+        uncertainty=_uncertainty(views, best),
+        scenes=len(views),
     )
+
+
+def _different(pairs: Sequence[tuple[Scan, Array]]) -> Iterator[tuple[Scan, Array]]:
+    """A vehicle that stands shows one scene however long, and repeats its errors."""
+    seen: list[Array] = []
+    for scan, image in pairs:
+        thumbnail = np.log(cv2.resize(image, _THUMBNAIL, interpolation=cv2.INTER_AREA) + 16.0)
+        if all(np.abs(thumbnail - other).mean() > _SAME_SCENE for other in seen):
+            seen.append(thumbnail)
+            yield scan, image
+
+
+def _fit(views: Sequence["_View"], turns: Array, blur: float, count: int = _POINTS) -> Array:
+    rotations = Rotation.from_rotvec(np.reshape(turns, (-1, 3))).as_matrix()
+    return np.asarray(np.mean([view.fit(rotations, blur, count) for view in views], axis=0))
+
+
+def _climb(views: Sequence["_View"], start: Array, blur: float) -> Array:
+    simplex = start + np.vstack([np.zeros(3), blur * np.eye(3)])
+    options = {"initial_simplex": simplex, "xatol": blur / 10, "fatol": 1.0}
+    return np.asarray(
+        minimize(lambda t: -_fit(views, t, blur)[0], start, (), "Nelder-Mead", options=options).x
+    )
+
+
+def _uncertainty(views: Sequence["_View"], best: Array) -> float:
+    """Each group of scenes moves on from the best turn to the one that fits it alone."""
+    if (count := min(len(views), _GROUPS)) < 2:
+        return inf
+    groups = (views[first::count] for first in range(count))
+    turns = np.array([_climb(group, _climb(group, best, _COARSE), _FINE) for group in groups])
+    return float(2 * np.sqrt(turns.var(axis=0, ddof=1).sum() / count))
 
 
 class _View:

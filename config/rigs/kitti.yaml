@@ -7,6 +7,7 @@ lidar:
   frame: velodyne  # the frame id of 3D results, and RViz's fixed frame
   height: 1.73     # above the road
   roll_pitch_yaw: [0, 0, 0]  # of that frame on the vehicle
+  # origin: [1.3, 0, 1.73]  # where the LiDAR is in that frame, if clouds come in base_link or the like
   # To de-skew scans: the turn's duration, direction and first azimuth, and when in it the stamp is.
   # sweep: {duration: 0.1, clockwise: true, start: 3.1416, stamped_at: 0.0}
 

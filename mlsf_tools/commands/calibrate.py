@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 from mlsf_core.errors import InputError
+from mlsf_core.types import SECOND, Array, Scan
 from mlsf_tools import console
 from mlsf_tools.commands.replay import Cameras, EgoTopic, ImageTopics, PointsTopic, RigFile, Source
 
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     from calibration.rig import Rig
     from mlsf_core.types import Frame
     from mlsf_pipeline.recordings.recording import Recording
+
+Pair = tuple[Scan, Array]
 
 # Half a second apart, at least, frames show different things. A live source has no length.
 _LIVE_STRIDE, _LONGEST_STRIDE = 5, 30
@@ -57,13 +60,9 @@ def calibrate(
     written: list[Camera] = []
     drifted = False
     for camera in console.progress(chosen.cameras, "Aligning"):
-        pairs = [
-            (frame.scan, frame.images[camera.name].pixels)
-            for frame in sample
-            if frame.scan is not None and camera.name in frame.images
-        ]
+        pairs = _pairs(camera, sample)
         try:
-            found = align(camera, pairs)
+            found = align(camera, _in_focus(camera, chosen, pairs))
         except InputError as error:
             console.out.print(f"{error}, so it is not checked")
         else:
@@ -89,13 +88,42 @@ def _sample(recording: "Recording", rig: "Rig", count: int) -> list["Frame"]:
     return sample
 
 
+def _pairs(camera: "Camera", sample: list["Frame"]) -> list[Pair]:
+    """Each scan is moved to its image's time, or a side camera would seem turned at speed."""
+    from calibration.further_lidar import synchronised
+
+    return [
+        (synchronised(frame.scan, frame.ego, (frame.stamp - image.stamp) / SECOND), image.pixels)
+        for frame in sample
+        if frame.scan is not None and (image := frame.images.get(camera.name))
+    ]
+
+
+def _in_focus(camera: "Camera", rig: "Rig", pairs: list[Pair]) -> list[Pair]:
+    """By the fault monitor's measure. A misted lens leaves edges only where they mislead."""
+    from fault_monitor.blocks import Blocks
+    from fault_monitor.symptoms import blur
+    from mlsf_perception.detection.survey import survey
+
+    blocks = Blocks(camera, rig.lidar.height)
+    sharp = [pair for pair in pairs if not blur(survey(pair[1]), blocks)]
+    if 2 * len(sharp) < len(pairs):
+        raise InputError(f"{camera.name}: its images are blurred, as by a misted lens")
+    return sharp
+
+
 def _verdict(found: "Alignment", refine: bool) -> str:
+    scenes = f"{found.scenes} scene{'s' * (found.scenes != 1)}"
     if not found.is_clear:
         return (
-            "no turn fits clearly. Use frames with poles and parked cars; "
-            "if the picture is far off, correct the rig by hand first"
+            f"no verdict: no turn fits clearly in {scenes}. Use frames of a drive past poles and "
+            "parked cars; if the picture is far off, correct the rig by hand first"
         )
-    figures = f"score {found.score:.2f}, {degrees(found.angle):.2f}° from the best fit"
-    if not found.has_drifted:
+    error = f" ± {degrees(found.uncertainty):.2f}°" if found.scenes > 1 else ""
+    figures = f"score {found.score:.2f}, {degrees(found.angle):.2f}°{error} from the best fit"
+    figures += f", by {scenes}"
+    if found.is_aligned:
         return f"aligned ({figures})"
-    return f"DRIFTED ({figures}); {'refined' if refine else '--refine corrects it'}"
+    if found.has_drifted:
+        return f"DRIFTED ({figures}); {'refined' if refine else '--refine corrects it'}"
+    return f"no verdict ({figures}); it may be turned, which more frames of a drive would tell"

@@ -74,6 +74,61 @@ def test_a_wrong_rig_file_is_named_with_its_key(tmp_path, old, new, complaint):
         read_rig(path)
 
 
+def typed(tmp_path, old, new):
+    text, notes = resource("config/rigs/kitti.yaml").read_text(), []
+    assert old in text
+    (tmp_path / "mine.yaml").write_text(text.replace(old, new, 1))
+    read_rig(tmp_path / "mine.yaml", notes.append)
+    return " ".join(notes)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "remedy"),
+    [
+        ("[0, 0, 0]  #", "[0, 10, 0]  #", "lidar.roll_pitch_yaw in radians: 10 degrees are 0.1745"),
+        ("0.00012]", "-90]", "cameras.0.roll_pitch_yaw in radians"),
+        ("height: 1.73", "height: 173", "lidar.height in metres"),
+        ("length: 4.8", "length: 4800", "vehicle.length in metres"),
+        ("[0.2701, 0.0579, -0.0720]", "[270, 58, -72]", "cameras.0.position in metres"),
+        ("[721.5377, 721.5377]", "[4.0, 4.0]", "cameras.0.focal_length.* in pixels"),
+    ],
+)
+def test_a_value_in_the_wrong_unit_is_refused_with_the_right_one(tmp_path, old, new, remedy):
+    with pytest.raises(InputError, match=f"mine.yaml: .*{remedy}"):
+        typed(tmp_path, old, new)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "doubt"),
+    [
+        ("[0.01056, -0.01045, 0.00012]", "[-1.5708, 0, -1.5708]", "optical frame's angles"),
+        ("[0.01056, -0.01045, 0.00012]", "[-1.5708, 0, 1.5708]", "optical frame's angles"),
+        ("[0.01056, -0.01045, 0.00012]", "[1.5708, -1.5708, 0]", "look straight up"),
+        ("[0.2701, 0.0579, -0.0720]", "[0, 0.1, -2.0]", "under the road"),
+        ("[609.5593, 172.854]", "[0.49, 0.46]", "principal_point"),
+        ("width: 1.815", "width: 6", "metres"),
+        ("front: 2.9", "front: -2.9", "not on the vehicle"),
+    ],
+)
+def test_what_looks_like_wrong_axes_or_units_gets_a_note(tmp_path, old, new, doubt):
+    assert doubt in typed(tmp_path, old, new)
+    assert not typed(tmp_path, old, old)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "%YAML:1.0\n---\nK: !!opencv-matrix\n  rows: 3\n",
+        '<?xml version="1.0"?>\n<opencv_storage/>\n',
+        "image_width: 640\ncamera_matrix: {rows: 3, cols: 3}\n",
+    ],
+)
+def test_another_tools_calibration_is_said_to_be_no_rig_file(tmp_path, text):
+    (tmp_path / "camera.yaml").write_text(text)
+    with pytest.raises(InputError, match=r"camera.yaml: not a rig file.*mlsf calibrate"):
+        read_rig(tmp_path / "camera.yaml")
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_rig_saved_on_windows_reads_the_same(rig, tmp_path, encoding):
     text = resource("config/rigs/kitti.yaml").read_text().replace("1.73", "173e-2")

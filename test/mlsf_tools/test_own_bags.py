@@ -167,6 +167,7 @@ def like_kittis_converters(key, message):
     [
         (KITTI2BAG, "kitti.bag", True),
         (KITTI2MCAP, "kitti_mcap", True),
+        (KITTI2MCAP, "bare_mcap", False),
         (KITTI_PUBLISHERS, "bag", False),
     ],
 )
