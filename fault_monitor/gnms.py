@@ -1,7 +1,7 @@
-"""Global non-maximum suppression: all cameras' boxes become one set in the main camera's view."""
+"""Global non-maximum suppression: all cameras' boxes become one set in one camera's view."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,8 +32,16 @@ class Voter(NamedTuple):
     """For boxes of its own image."""
 
 
-def merge(voters: Sequence[Voter], main: Camera, settings: MonitorSettings) -> list[Detection]:
-    """Best first. What the main camera's view does not hold is left out."""
+def merge(
+    voters: Sequence[Voter],
+    main: Camera,
+    settings: MonitorSettings,
+    own: Collection[str] | None = None,
+) -> list[Detection]:
+    """Best first. What the view of `main` does not hold is left out.
+
+    If `own` names cameras, only their boxes are given. The others' count for them or against them.
+    """
     placed = [box for voter in voters for box in voter.boxes]
     if not placed:
         return []
@@ -45,7 +53,8 @@ def merge(voters: Sequence[Voter], main: Camera, settings: MonitorSettings) -> l
     for rows in _groups(placed, owners, strengths, main, settings.merge_iou):
         silent = np.delete(votes[:, rows[0]], owners[rows]).sum()
         support = round(weights[rows].sum() / (weights[rows].sum() + silent), 9)
-        if support >= settings.min_support:
+        rows = [row for row in rows if own is None or placed[row].camera.name in own]
+        if rows and support >= settings.min_support:
             group = at_one_depth([placed[row] for row in rows])
             merged.append(_mean(group, strengths[rows], min(support / _MAJORITY, 1), main))
     return sorted((item for item in merged if box_area(item.box)[0]), key=lambda d: -d.score)

@@ -25,6 +25,11 @@ class Side(str, Enum):
     CENTRE = "centre"
 
 
+class _Further(Settings):
+    reads: tuple[str, ...] = ()
+    writes: tuple[str, ...] = ()
+
+
 class Wiring(Settings):
     reads: tuple[str, ...]
     writes: tuple[str, ...]
@@ -33,11 +38,17 @@ class Wiring(Settings):
     side: Side = Side.ALL
     spare: str = ""
     """A topic that is never waited for. Its stamps open the frames while the first is silent."""
+    surround: _Further = _Further()
+    """The further topics on a rig whose cameras look different ways."""
 
     @property
     def leads(self) -> list[str]:
         """The topics that can open a frame. The others only describe one."""
         return [t for t in (*self.reads, self.spare) if t and t not in (EGO, SENSOR_HEALTH)]
+
+    def for_surround(self) -> "Wiring":
+        reads, writes = self.reads + self.surround.reads, self.writes + self.surround.writes
+        return self.model_copy(update={"reads": reads, "writes": writes, "surround": _Further()})
 
     def for_cameras(self, cameras: Sequence[str]) -> "Wiring":
         """With a topic for each camera in place of one that names <camera>."""

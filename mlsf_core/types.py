@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from numpy.typing import NDArray
 
@@ -117,6 +117,17 @@ class Detections:
     leads: bool = False
     """Whether this camera had the full network and the depth map."""
     survey: ImageSurvey | None = field(default=None, compare=False, repr=False)
+    bad_regions: tuple[Box, ...] = ()
+    """Of a sector's boxes: where the lack of one says nothing."""
+
+
+class CameraBox(NamedTuple):
+    """An object in the image of the camera that shows it best."""
+
+    camera: str
+    box: Box
+    is_clear: bool
+    """The camera works, has looked, and has the object whole and unhidden in view."""
 
 
 @dataclass(slots=True, unsafe_hash=True)
@@ -144,6 +155,8 @@ class Object3D:
     yaw_rate: float = 0.0
     covariance: tuple[float, ...] = (0.0,) * 16
     """Of x, y, vx, vy, row by row. All zero where nothing is known of it."""
+    seen_in: CameraBox | None = None
+    """Set where cameras look different ways. On other rigs, `box` is all there is to say."""
 
     def but(self, **changes: Any) -> "Object3D":
         """`dataclasses.replace`, at a fifth of its cost."""
@@ -167,6 +180,7 @@ class Object3D:
             self.acceleration,
             self.yaw_rate,
             self.covariance,
+            self.seen_in,
         )
 
 

@@ -19,6 +19,7 @@ FRAMES_FILE, SUMMARY_FILE, VIDEO_FILE = "frames.jsonl", "summary.json", "video.m
 
 def frame_record(number: int, result: Result) -> dict[str, Any]:
     alert = result.alert
+    main = result.cameras[0].camera if result.cameras else None
     return {
         "frame": number,
         "stamp": alert.stamp / SECOND,
@@ -28,7 +29,7 @@ def frame_record(number: int, result: Result) -> dict[str, Any]:
             "ttc": None if alert.time_to_collision is None else round(alert.time_to_collision, 3),
             "object": None if alert.object_id == NO_ID else alert.object_id,
         },
-        "objects": [_object_record(item) for item in result.tracks.items],
+        "objects": [_object_record(item, main) for item in result.tracks.items],
         "cameras": {
             health.camera: {
                 "status": health.status.name,
@@ -58,10 +59,11 @@ def _sensor_records(health: SensorHealth) -> dict[str, dict[str, Any]]:
     return records
 
 
-def _object_record(item: Object3D) -> dict[str, Any]:
+def _object_record(item: Object3D, main_camera: str | None) -> dict[str, Any]:
     def rounded(values: tuple[float, ...], digits: int = 3) -> list[float]:
         return [round(value, digits) for value in values]
 
+    camera, box = item.seen_in[:2] if item.seen_in else (item.box and main_camera, item.box)
     return {
         "id": item.id,
         "label": item.label,
@@ -73,6 +75,8 @@ def _object_record(item: Object3D) -> dict[str, Any]:
         "acceleration": rounded(item.acceleration),
         "yaw_rate": round(item.yaw_rate, 4),
         "box": item.box and rounded(item.box, 1),
+        "camera": camera,
+        "camera_box": box and rounded(box, 1),
         "sensors": sorted(sensor.value for sensor in item.sensors),
     }
 

@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Generic, TypeVar
 
+from calibration._sectors import is_surround
 from calibration.rig import Rig
 from mlsf_core.health import SensorHealth
 from mlsf_core.topology import EGO, SENSOR_HEALTH, Wiring
@@ -34,6 +35,8 @@ class Context:
     """Whether the stages may use all cores."""
     algorithms: dict[str, Any] = field(default_factory=dict)
     """By stage. One that is there beforehand is used in place of the stage's own."""
+    keeps_time: bool = False
+    """Whether frames come by the clock, so that a stage may leave out work to keep up."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,8 @@ class Stage(ABC, Generic[A]):
 
     def __init__(self, name: str, wiring: Wiring, config: Config, context: Context) -> None:
         self.name, self.config, self.context, self.rig = name, config, context, context.rig
+        self.is_surround = is_surround(self.rig)
+        wiring = wiring.for_surround() if self.is_surround else wiring
         self.wiring = self.adapt(wiring.for_cameras(self.rig.camera_names))
         self._health: SensorHealth | None = None
 

@@ -27,6 +27,8 @@ class Topic(NamedTuple):
     from_sensor: bool = False
     raw: bool = False
     """Its messages are sent and taken as bytes."""
+    encode: Callable[[Any, Stamp], Any] | None = None
+    """Makes the message of a value whose type does not tell its topic."""
 
     def stamp(self, message: Any) -> Stamp:
         return unpack_stamp(message) if self.raw else stamp_of(message)
@@ -63,4 +65,12 @@ def size_of(message: Any) -> int:
 
 def describe(topic: str) -> Topic:
     """By the last part of its name, so that every camera's topics are alike."""
-    return _TOPICS["twist" if topic == EGO else topic.rpartition("/")[2]]
+    name = "twist" if topic == EGO else topic.rpartition("/")[2]
+    return _TOPICS.get(name) or _sector_topic(name)
+
+
+def _sector_topic(name: str) -> Topic:
+    from mlsf_core.ros._sector_codec import CODECS  # most rigs have no use for them
+
+    codec = CODECS[name]
+    return Topic((codec.kind,), codec.decode, encode=codec.encode)

@@ -5,18 +5,18 @@ from concurrent.futures import Executor
 from contextlib import nullcontext
 from dataclasses import replace
 
+from calibration._sectors import sectors
 from calibration.camera import Camera
 from calibration.rig import Rig
 from mlsf_core.types import Array, Detection, Detections, Stamp
-from mlsf_perception.depth_map import DepthMapper
-from mlsf_perception.detection.lead import Lead, depth_mappers
+from mlsf_perception.detection.lead import LeadMapper
 from mlsf_perception.detection.model import Model
 from mlsf_perception.detection.network import Timer
 from mlsf_perception.detection.settings import DetectorSettings
 from mlsf_perception.detection.survey import survey
 
 
-class Detector:
+class Detector(LeadMapper):
     def __init__(
         self,
         rig: Rig,
@@ -32,43 +32,52 @@ class Detector:
         self._rig, self._helper = rig, helper
         self._model = Model(settings.model_path, settings, timer, threads)
         self._extra_model = self._model
-        if len(rig.cameras) > 1 and settings.extra_model_path != settings.model_path:
+        if (
+            len(rig.cameras) > len(sectors(rig))
+            and settings.extra_model_path != settings.model_path
+        ):
             self._extra_model = Model(settings.extra_model_path, settings, timer, threads)
-        self._mappers = depth_mappers(rig, self._model.spec)
-        self.lead = Lead(rig)
-
-    @property
-    def depth_mapper(self) -> DepthMapper:
-        return self._mappers[self.lead.camera]
+        super().__init__(rig, self._model.spec)
 
     def __call__(
-        self, stamp: Stamp, images: Mapping[str, Array], depth_map: Array | None
+        self,
+        stamp: Stamp,
+        images: Mapping[str, Array],
+        depth_map: Array | None,
+        sector_maps: Mapping[str, Array] | None = None,
     ) -> dict[str, Detections]:
-        """Answers for every camera of the rig. Images are rectified; the map is the lead's."""
+        """Answers for every camera of the rig. Images are rectified.
+
+        `depth_map` is that of the main sector's lead, and `sector_maps` are the other leads'.
+        """
 
         def answer(camera: Camera) -> Detections:
             if camera.name not in images:
                 return Detections(stamp, camera.name, has_image=False)
             depth = depth_map if camera.name == self.lead.camera else None
+            if depth is None and sector_maps and camera.name in self.lead.others:
+                depth = sector_maps.get(camera.name)
             return self.look(stamp, camera, images[camera.name], depth)
 
-        lead = self._rig.camera(self.lead.camera)
+        leads = [camera for camera in self._rig.cameras if camera.name in self.lead.cameras]
         each = self._helper.map if self._helper and self._extra_model is not self._model else map
-        others = each(answer, [camera for camera in self._rig.cameras if camera is not lead])
-        answers = {found.camera: found for found in (answer(lead), *others)}
+        others = each(answer, [camera for camera in self._rig.cameras if camera not in leads])
+        answers = {found.camera: found for found in (*map(answer, leads), *others)}
         return {name: answers[name] for name in self._rig.camera_names}
 
     def look(
         self, stamp: Stamp, camera: Camera, image: Array, depth_map: Array | None
     ) -> Detections:
-        leads = camera.name == self.lead.camera
+        leads = camera.name in self.lead.cameras
         model = self._model if leads or depth_map is not None else self._extra_model
-        found = self._detect(model, image, depth_map)
+        found = self._detect(model, camera, image, depth_map)
         return Detections(stamp, camera.name, found, leads=leads, survey=survey(image))
 
-    def _detect(self, model: Model, image: Array, depth_map: Array | None) -> tuple[Detection, ...]:
+    def _detect(
+        self, model: Model, camera: Camera, image: Array, depth_map: Array | None
+    ) -> tuple[Detection, ...]:
         found = model(image, depth_map)
         if depth_map is None:
             return tuple(found)
-        depth_inside = self._mappers[self.lead.camera].depth_inside
+        depth_inside = self._mappers.get(camera.name, self.depth_mapper).depth_inside
         return tuple(replace(d, depth=depth_inside(depth_map, d.box)) for d in found)

@@ -1,52 +1,81 @@
-"""Which camera gets the full network and the depth map."""
+"""Which camera of each sector gets the full network and a depth map."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from calibration._sectors import sectors, shared_view
 from calibration.rig import Rig
-from mlsf_core.types import CameraHealth, CameraStatus, Stamp
+from mlsf_core.types import Array, CameraHealth, CameraStatus, Scan, Stamp
 from mlsf_perception.depth_map import DepthMapper
 from mlsf_perception.detection.model_spec import ModelSpec
 
-# A camera can stand in for the main one if it sees this share of that one's horizon, this far off.
-_SHARED_VIEW, _DISTANCE = 0.6, 20.0
+# A camera can stand in for the main one if it sees this share of that one's horizon.
+_SHARED_VIEW = 0.6
 
 
 def deputies(rig: Rig) -> tuple[str, ...]:
     """The main camera, then those that can stand in for it, the nearest to it first."""
     main = rig.main_camera
-    middle_row = np.linspace((0.5, main.height / 2), (main.width - 0.5, main.height / 2), 32)
-    points = main.position + _DISTANCE * main.rays(middle_row)
-    able = [c for c in rig.cameras if c.sees(*c.project(points)).mean() >= _SHARED_VIEW]
+    able = [c for c in rig.cameras if c is main or shared_view(main, c) >= _SHARED_VIEW]
     able.sort(key=lambda camera: np.linalg.norm(camera.position - main.position).round(3))
     return tuple(camera.name for camera in able)
 
 
+def candidates(rig: Rig) -> list[tuple[str, ...]]:
+    """For each sector, the cameras that may come to lead it."""
+    _, *others = sectors(rig).values()
+    return [deputies(rig), *(deputies(rig.select(",".join(names))) for names in others)]
+
+
 def depth_mappers(rig: Rig, spec: ModelSpec) -> dict[str, DepthMapper]:
     """One for each camera that may come to lead."""
-    return {
-        name: DepthMapper(replace(rig, cameras=(rig.camera(name),)), spec) for name in deputies(rig)
-    }
+    able = (rig.camera(name) for names in candidates(rig) for name in names)
+    return {camera.name: DepthMapper(replace(rig, cameras=(camera,)), spec) for camera in able}
+
+
+class DepthMaps(Mapping[str, Array]):
+    """By camera. Each is drawn when it is read, so a camera that sits out costs nothing."""
+
+    def __init__(self, mappers: Mapping[str, DepthMapper], scan: Scan) -> None:
+        self._mappers, self._scan = mappers, scan
+
+    def __getitem__(self, camera: str) -> Array:
+        return self._mappers[camera](self._scan)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._mappers)
+
+    def __len__(self) -> int:
+        return len(self._mappers)
 
 
 class Lead:
-    """The first of the deputies that was in the best health in the previous frame."""
+    """Of each sector's candidates, the first that was in the best health in the previous frame."""
 
     def __init__(self, rig: Rig) -> None:
-        self._deputies = deputies(rig)
+        self._candidates = candidates(rig)
         self._stamp: Stamp = 0
-        self.camera = self._deputies[0]
+        self._choose({})
+
+    @property
+    def cameras(self) -> tuple[str, ...]:
+        return (self.camera, *self.others)
 
     def follow(self, stamp: Stamp, health: Sequence[CameraHealth] | None) -> None:
         """Without news of the cameras' health, the lead stays where it is."""
         if stamp < self._stamp:
-            self.camera = self._deputies[0]
+            self._choose({})
         elif health:
-            status = {each.camera: each.status for each in health}
-            self.camera = min(self._deputies, key=lambda c: status.get(c, CameraStatus.FAILED))
+            self._choose({each.camera: each.status for each in health})
         self._stamp = stamp
+
+    def _choose(self, status: Mapping[str, CameraStatus]) -> None:
+        self.camera, *self.others = (
+            min(names, key=lambda name: status.get(name, CameraStatus.FAILED))
+            for names in self._candidates
+        )
 
 
 class LeadMapper:
@@ -58,3 +87,7 @@ class LeadMapper:
     @property
     def depth_mapper(self) -> DepthMapper:
         return self._mappers[self.lead.camera]
+
+    def sector_maps(self, scan: Scan) -> DepthMaps:
+        """For the leads of the further sectors."""
+        return DepthMaps({name: self._mappers[name] for name in self.lead.others}, scan)

@@ -17,7 +17,12 @@ class DetectorSettings(Settings):
     model: str = "mlsf"
     """A .tflite file, or the name of a shipped one."""
     extra_model: str = "light"
-    """The model of all cameras but the main one. Empty for the main one's."""
+    """The model of cameras that look the same way as another. Empty for the main one's."""
+    further_sectors: int = Field(0, ge=0)
+    """How many sectors besides the main one are looked at in a frame; they take turns. With 0, a
+    replay looks at all, and the live graph at as many as fit into `time_budget`."""
+    time_budget: float = Field(0.08, gt=0)
+    """The time that the live graph may spend on one frame's images before sectors take turns, s."""
     labels: str = ""
     """A foreign model's label file, one class a line. Empty for COCO's classes."""
     device: str = Field("cpu", pattern=DEVICE_PATTERN)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from calibration.camera import Camera
 from calibration.rig import Rig
 from mlsf_core.types import Detection, EgoMotion, Object3D, Objects, Sensor, Stamp
 from mlsf_perception.fusion.placement import place
@@ -31,12 +32,17 @@ class CameraTracks:
         tracks: Sequence[Detection],
         depths: Sequence[float | None],
         ego: EgoMotion,
+        cameras: Sequence[Camera] | None = None,
     ) -> list[Object3D | None]:
-        """One for each track, or None while it is too new. `depths` are the LiDAR's, if any."""
+        """One for each track, or None while it is too new. `depths` are the LiDAR's, if any.
+
+        `cameras` are those of the tracks, by default the main one.
+        """
+        cameras = cameras or [self._camera] * len(tracks)
         self._bias = {track.id: self._bias[track.id] for track in tracks if track.id in self._bias}
         placed = tuple(
-            place(track, self._range(track, depth), self._camera)
-            for track, depth in zip(tracks, depths, strict=True)
+            place(track, self._range(track, depth, camera), camera)
+            for track, depth, camera in zip(tracks, depths, cameras, strict=True)
         )
         followed = self._tracker.update(Objects(stamp, placed, frozenset({Sensor.CAMERA})), ego)
         by_box = {item.box: item for item in followed.items}
@@ -47,8 +53,8 @@ class CameraTracks:
             for new in placed
         ]
 
-    def _range(self, track: Detection, depth: float | None) -> Range:
-        seen = monocular_range(track, self._camera, self._lidar_height)
+    def _range(self, track: Detection, depth: float | None, camera: Camera) -> Range:
+        seen = monocular_range(track, camera, self._lidar_height)
         measured = measured_range(depth, seen)
         if measured is None:
             return Range(seen.depth * self._bias.get(track.id, 1.0), seen.spread)

@@ -1,8 +1,10 @@
 """Centralised fusion (OCSF): one frame's detections and clusters become objects to track."""
 
+from collections.abc import Sequence
+
 from calibration.rig import Rig
 from mlsf_core.types import Detections, Objects, Stamp
-from mlsf_perception.fusion.matching import Matching
+from mlsf_perception.fusion._surround import Matcher
 from mlsf_perception.fusion.placement import place
 from mlsf_perception.fusion.settings import FusionSettings
 from mlsf_perception.tracking import assignment
@@ -14,9 +16,7 @@ class CentralFusion:
     """Keeps no state. Without clusters it is the camera-alone topology."""
 
     def __init__(self, rig: Rig, settings: FusionSettings) -> None:
-        self._rig = rig
-        self._camera = rig.main_camera
-        self._settings = settings
+        self._match = Matcher(rig, settings)
         assignment.warm_up()
         self(0, None, None)  # compiles the kernels, or loads them from the cache
 
@@ -26,11 +26,15 @@ class CentralFusion:
         detections: Detections | None,
         clusters: Objects | None,
         scan_is_complete: bool = True,
+        sectors: Sequence[Detections] | None = None,
     ) -> Objects:
-        matching = Matching(detections, clusters, self._rig, self._settings, scan_is_complete)
+        """`sectors` are the boxes of each, on a rig whose cameras look different ways."""
+        matching = self._match(detections, sectors, clusters, scan_is_complete)
         by_both = [matching.fused(row, matching.detections[row].label) for row in matching.groups]
         by_camera = [
-            place(matching.detections[row], matching.ranges[row], self._camera)
+            matching.attributed(
+                place(matching.detections[row], matching.ranges[row], matching.camera(row)), row
+            )
             for row in matching.camera_only()
         ]
         by_lidar = [matching.unmatched(column) for column in matching.lidar_only()]

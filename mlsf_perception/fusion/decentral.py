@@ -1,9 +1,12 @@
 """Decentralised fusion (ODSF): each sensor's own tracks become one list."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from calibration.rig import Rig
-from mlsf_core.types import SECOND, Detections, EgoMotion, Object3D, Objects, Sensor, Stamp
+from mlsf_core.types import SECOND, Detections, EgoMotion, Object3D, Objects, Stamp
+from mlsf_perception.fusion._surround import Matcher
 from mlsf_perception.fusion.builds import akin
 from mlsf_perception.fusion.camera_tracks import CameraTracks
 from mlsf_perception.fusion.completion import overlaps
@@ -25,7 +28,8 @@ class TrackFusion:
     def __init__(self, rig: Rig, settings: FusionSettings, tracker: TrackerSettings) -> None:
         self._rig, self._settings, self._tracker_settings = rig, settings, tracker
         self._reset()
-        Matching(None, None, rig, settings)  # compiles the kernels, or loads them from the cache
+        self._match = Matcher(rig, settings)
+        self._match(None, None, None, True)  # compiles the kernels, or loads them from the cache
 
     def _reset(self) -> None:
         self._stamp: Stamp | None = None
@@ -40,9 +44,11 @@ class TrackFusion:
         lidar_tracks: Objects | None,
         ego: EgoMotion,
         scan_is_complete: bool = True,
+        sectors: Sequence[Detections] | None = None,
     ) -> Objects:
+        """`sectors` are the image tracks of each, on a rig whose cameras look different ways."""
         elapsed = self._advance(stamp)
-        matching = Matching(image_tracks, lidar_tracks, self._rig, self._settings, scan_is_complete)
+        matching = self._match(image_tracks, sectors, lidar_tracks, scan_is_complete)
         if lidar_tracks is not None:
             self._labels.keep_only({track.id for track in lidar_tracks.items})
         fused = [self._by_both(matching, row) for row in matching.groups]
@@ -63,7 +69,7 @@ class TrackFusion:
         self, fused: list[_Fused], bare: list[int], matching: Matching, elapsed: float
     ) -> tuple[Object3D, ...]:
         """`bare` are the columns without a class. A street has hundreds, so they go in bulk."""
-        tracks, boxes = matching.items, matching.image_boxes
+        tracks = matching.items
         parts = [(s, row, w) for row, (_, own) in enumerate(fused) for s, w in own.items()]
         parts += [
             (lidar_source(tracks[column].id), row, _UNCLASSIFIED)
@@ -74,10 +80,7 @@ class TrackFusion:
         ids = self._identities.assign(len(fused) + len(bare), ties, elapsed)
         return (
             *[item.tagged(item.box, key) for (item, _), key in zip(fused, ids, strict=False)],
-            *[
-                tracks[c].tagged(boxes[c], key)
-                for c, key in zip(bare, ids[len(fused) :], strict=True)
-            ],
+            *matching.bare(bare, ids[len(fused) :]),
         )
 
     def _advance(self, stamp: Stamp) -> float:
@@ -92,17 +95,13 @@ class TrackFusion:
         main, *others = (matching.items[column].id for column in matching.groups[row])
         item = matching.fused(row, self._labels.vote(main, matching.detections[row]))
         self._labels.note(main, item)
-        sources = {
-            lidar_source(main): _CLASSIFIED,
-            camera_source(matching.detections[row].id): _IMAGE,
-        }
+        sources = {lidar_source(main): _CLASSIFIED} | _image_sources(matching, row)
         return item, sources | {lidar_source(other): _PIECE for other in others}
 
     def _recalled(
         self, matching: Matching, column: int, named: list[Object3D], elapsed: float
     ) -> _Fused | None:
-        track = matching.unmatched(column)
-        watched = track.box is not None and Sensor.CAMERA in matching.sensors
+        track, watched = matching.items[column], matching.is_watched(column)
         if known := self._labels.recall(track.id, elapsed if watched else 0.0):
             item = matching.recalled(column, known)
             if not _repeats(item, named):
@@ -120,12 +119,19 @@ class TrackFusion:
             track.depth if row in alone else matching.ranges[row].depth
             for row, track in zip(rows, tracks, strict=True)
         ]
-        placed = self._camera_tracks.update(stamp, tracks, depths, ego)
+        cameras = [matching.camera(row) for row in rows]
+        placed = self._camera_tracks.update(stamp, tracks, depths, ego, cameras)
         return [
-            (item, {camera_source(track.id): _IMAGE})
-            for row, track, item in zip(rows, tracks, placed, strict=True)
+            (matching.attributed(item, row), _image_sources(matching, row))
+            for row, item in zip(rows, placed, strict=True)
             if row in alone and item and not _repeats(item, others)
         ]
+
+
+def _image_sources(matching: Matching, row: int) -> dict[int, float]:
+    """In an overlap both cameras' tracks are tied to the id, which so passes to the next one."""
+    rows = (row, *matching.repeats.get(row, ()))
+    return {camera_source(matching.detections[each].id): _IMAGE for each in rows}
 
 
 def _repeats(item: Object3D, others: list[Object3D]) -> bool:

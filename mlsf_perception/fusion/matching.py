@@ -1,7 +1,9 @@
 """One frame's camera boxes matched with its LiDAR objects: the step that both topologies share."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
+from calibration.camera import Camera
 from calibration.rig import Rig
 from mlsf_core.types import Detections, Object3D, Objects, Sensor
 from mlsf_perception.fusion import confidence
@@ -40,6 +42,8 @@ class Matching:
         pairs = pair(self.detections, self.ranges, self.items, overlaps, settings)
         self.groups = {row: [column] for row, column in pairs.items()}
         """The columns that make up each matched row, the main piece first."""
+        self.repeats: dict[int, list[int]] = {}
+        """For a row, those of other cameras that show the same road user."""
         if settings.merge_pieces:
             self.groups = gather(self.detections, self.items, overlaps, pairs)
         self._both_work = scan_is_complete and self.sensors == frozenset(Sensor)
@@ -49,6 +53,14 @@ class Matching:
                 self._weigh(row)
         for row, columns in self.groups.items():
             self.ranges[row] = measured(float(self._views.near[columns].min()))
+
+    def camera(self, row: int) -> Camera:
+        """The one whose image the row's box is in."""
+        return self._camera
+
+    def attributed(self, item: Object3D, row: int) -> Object3D:
+        """An object whose `box` is in the image of the row's camera, as results give it."""
+        return item
 
     def camera_only(self) -> list[int]:
         """The unmatched rows, less those that the LiDAR refutes or that repeat another."""
@@ -63,24 +75,34 @@ class Matching:
 
     def fused(self, row: int, label: str) -> Object3D:
         """The LiDAR's geometry with the camera's score."""
-        detection = self.detections[row]
+        detection, camera = self.detections[row], self.camera(row)
         pieces = [self.items[column] for column in self.groups[row]]
         if self._settings.complete_boxes and label in BUILDS:
-            item = complete(pieces, BUILDS[label], detection.box, self._camera)
+            item = complete(pieces, BUILDS[label], detection.box, camera)
         else:
             item = merge(pieces)
         by_camera = self._settings.image_box == "camera"
-        return item.but(
+        item = item.but(
             label=label,
             score=detection.score,
             sensors=_CAMERA.union(*(piece.sensors for piece in pieces)),
-            box=detection.box if by_camera else Views.of([item], self._camera).image_boxes[0],
+            box=detection.box if by_camera else Views.of([item], camera).image_boxes[0],
         )
+        return self.attributed(item, row)
 
     def unmatched(self, column: int) -> Object3D:
         """A LiDAR object as it came, with its image box."""
         item, box = self.items[column], self.image_boxes[column]
         return item if item.box == box else item.tagged(box, item.id)
+
+    def bare(self, columns: Sequence[int], ids: Sequence[int]) -> list[Object3D]:
+        """`unmatched` in bulk, under new ids."""
+        items, boxes = self.items, self.image_boxes
+        return [items[c].tagged(boxes[c], key) for c, key in zip(columns, ids, strict=True)]
+
+    def is_watched(self, column: int) -> bool:
+        """Whether the lack of a box speaks against the object's class."""
+        return self.image_boxes[column] is not None and Sensor.CAMERA in self.sensors
 
     def recalled(self, column: int, known: Object3D) -> Object3D:
         """A LiDAR object with the class and heading that it had when the camera last saw it."""

@@ -76,6 +76,8 @@ def _nearer_than(least_inverse: float, detection: Detection, camera: Camera) -> 
     left, _, right, _ = detection.box
     inverse = least_inverse * (1 + _WIDTH_SPREAD)
     build = BUILDS.get(detection.label)
-    if build and left < camera.intrinsics[0, 2] < right:  # dead ahead, so no side shows
-        inverse = max(least_inverse, (right - left) / camera.intrinsics[0, 0] / build.size[1])
+    if build and left < camera.intrinsics[0, 2] < right:  # in the middle, so one face shows
+        # A road user points along the road, so a camera that looks sideways sees its length.
+        shown = build.size[int(abs(camera.from_lidar[0, :2]).argmax())]
+        inverse = max(least_inverse, (right - left) / camera.intrinsics[0, 0] / shown)
     return Range(1 / float(inverse), _WIDTH_SPREAD)

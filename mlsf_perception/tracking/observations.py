@@ -22,7 +22,7 @@ OBSERVATION = np.dtype(
         ("score", float),
         ("weight", float),  # what it adds to its track's evidence
         ("by_both", bool),  # sensors
-        ("in_view", bool),  # of the camera
+        ("in_view", bool),  # of a camera
     ],
     align=True,
 )
@@ -40,9 +40,10 @@ def observe(items: Sequence[Object3D], labels: Labels, position_noise: float) ->
     boxes = as_table([(*i.position, *i.size, i.yaw, i.score) for i in items], 8)
     notes = as_table(
         [
-            (labels[i.label], len(i.sensors), i.box is None, cov[0], cov[1], cov[5])
+            (labels[i.label], len(i.sensors), out_of_view, cov[0], cov[1], cov[5])
             for i in items
             for cov in (i.covariance,)
+            for out_of_view in (not i.seen_in.is_clear if i.seen_in else i.box is None,)
         ],
         6,
     )

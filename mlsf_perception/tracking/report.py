@@ -38,6 +38,7 @@ def as_objects(
             as_tuples(accelerations),
             yaw_rates,
             as_tuples(covariances),
+            [item.seen_in for item in items],
         )
     )
 

@@ -73,7 +73,9 @@ class Tracker:
             _loosen(tracks.records)
         self._sensors = objects.sensors
         matches = associate(tracks.records, seen.records, settings.gate)
-        self._correct(matches, seen, Sensor.CAMERA in objects.sensors)
+        # The frame's sensors speak of the main sector's camera, and `seen_in` of each.
+        looked = Sensor.CAMERA in objects.sensors or any(item.seen_in for item in objects.items)
+        self._correct(matches, seen, looked)
         self._background = Background.of(tracks.records, ego)
         missed = min(seconds, _BRISK_PERIOD * _MOST_PACE)
         alive = evidence.fade(tracks.records, missed, settings.memory, self._excused(objects))

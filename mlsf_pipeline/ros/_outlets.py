@@ -11,6 +11,7 @@ from mlsf_core.ros._health_codec import sensor_health_message
 from mlsf_core.ros.node import StageNode
 from mlsf_core.ros.object_codec import pack_objects
 from mlsf_core.ros.status import diagnostic
+from mlsf_core.ros.topics import describe
 from mlsf_core.topology import SENSOR_HEALTH
 from mlsf_core.types import CameraHealth, CameraStatus, Detections, Objects, Stamp
 from mlsf_pipeline._graph import Graph
@@ -67,6 +68,8 @@ class Outlets:
             return sensor_health_message(value)
         if topic == "camera_health":
             return conversions.health_message(value, stamp)
+        if encode := describe(topic).encode:
+            return encode(value, stamp)
         ((camera, depth_map),) = value.items()
         return conversions.image_message(depth_map, stamp, camera)
 

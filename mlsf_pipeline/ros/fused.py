@@ -38,7 +38,9 @@ class Fused(Inlets):
         names = [*wirings, *([_VISUALISER] if options.side in (Side.ALL, Side.CENTRE) else [])]
         namesakes = Namesakes(process, node, options, names, setup)
         self._statuses = {name: Status(f"{namespace}/{name}") for name in names}
-        context = Context(setup.rig, self._complain, self._meter, is_live=True)
+        context = Context(
+            setup.rig, self._complain, self._meter, is_live=True, keeps_time=not options.lock_step
+        )
         graph = Graph(wirings, namesakes.config, context)
         node.renamed |= {t: namesakes[n].resolve_topic_name(t) for t, n in graph.writers.items()}
         super().__init__(node, graph, namesakes.sync, lambda name: namesakes[name].get_logger())

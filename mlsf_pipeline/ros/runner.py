@@ -101,7 +101,7 @@ def _attach(
         process.cleanup.callback(tool(name)(node, setup.recording, options.labels, sync).close)
     elif name in wirings:
         config = declare(node, setup.config, [name])
-        attach(node, name, wirings[name], rig, config, config.sync)
+        attach(node, name, wirings[name], rig, config, config.sync, not options.lock_step)
         process.watch([node.status], config.sync)
     else:
         raise InputError(f"topology: {options.topology.value} has no {name} node")

@@ -11,8 +11,16 @@ from mlsf_pipeline.stage import Context
 
 
 def attach(
-    node: StageNode, name: str, wiring: Wiring, rig: Rig, config: Config, sync: SyncSettings
+    node: StageNode,
+    name: str,
+    wiring: Wiring,
+    rig: Rig,
+    config: Config,
+    sync: SyncSettings,
+    keeps_time: bool = True,
 ) -> None:
-    context = Context(rig, lambda _, problem: node.complain(problem), is_live=True)
+    context = Context(
+        rig, lambda _, problem: node.complain(problem), is_live=True, keeps_time=keeps_time
+    )
     graph = Graph({name: wiring}, lambda _: config, context)
     Inlets(node, graph, sync, lambda _: node.get_logger())

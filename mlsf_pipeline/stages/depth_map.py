@@ -1,4 +1,4 @@
-"""Draws the scan as the leading camera's network takes it."""
+"""Draws the scan as the leading cameras' network takes it."""
 
 import numpy as np
 
@@ -24,4 +24,8 @@ class DepthMapStage(CameraStage[LeadMapper | None]):
         # The lack of a return refutes a box, so an incomplete scan is left out. The map of no
         # points is the same as none, and keeps the detector from waiting.
         scan = inputs.scan(self.rig) if inputs.health.scan_is_complete else None
-        return {"depth_map": {camera: mapper.depth_mapper(_NO_POINTS if scan is None else scan)}}
+        points = _NO_POINTS if scan is None else scan
+        outputs: Outputs = {"depth_map": {camera: mapper.depth_mapper(points)}}
+        if self.is_surround:
+            outputs["sector_depth_maps"] = mapper.sector_maps(points)
+        return outputs

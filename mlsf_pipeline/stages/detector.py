@@ -2,11 +2,15 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cached_property, partial
+from time import monotonic
+from typing import Any
 
+from calibration._sectors import sectors
 from calibration.camera import Camera
 from mlsf_core.errors import InputError
 from mlsf_core.types import Array
+from mlsf_perception.detection._turns import Turns
 from mlsf_perception.detection.detector import Detector
 from mlsf_pipeline.stage import Inputs, Outputs
 from mlsf_pipeline.stages._camera import CameraStage
@@ -21,15 +25,42 @@ class DetectorStage(CameraStage[Detector]):
         if not self.context.is_live:
             return Detector(rig, settings, timer)
         cores = min(len(os.sched_getaffinity(0)), _MOST_THREADS)
-        threads = max(cores // min(len(rig.cameras) or 1, 2), 1)  # two models run side by side
+        models = 2 if len(rig.cameras) > len(sectors(rig)) else 1  # they run side by side
+        threads = max(cores // models, 1)
         return Detector(rig, settings, timer, ThreadPoolExecutor(1), threads)
 
     def step(self, inputs: Inputs) -> Outputs:
-        rectified = {camera.name: self._image(camera, inputs) for camera in self.rig.cameras}
+        lead = self.lead(self.algorithm, inputs)
+        if not self.is_surround:
+            return self._detect(inputs, lead)
+        settings, turns, start = self.config.detector, self._turns, monotonic()
+        count = settings.further_sectors or turns.affordable(settings.time_budget)
+        # A camera that sent nothing is missed at once, whether it is its turn or not.
+        resting = tuple(
+            name
+            for name in turns.resting(count, inputs.health.ego.motion)
+            if name != lead and inputs.frame.has_any([f"{name}/image"])
+        )
+        outputs = self._detect(inputs, lead, resting, sector_maps=inputs.get("sector_depth_maps"))
+        if self.context.keeps_time:
+            turns.note_time(monotonic() - start, count)
+        return outputs | {"resting_cameras": resting}
+
+    @cached_property
+    def _turns(self) -> Turns:
+        return Turns(self.rig)
+
+    def _detect(
+        self, inputs: Inputs, lead: str, resting: tuple[str, ...] = (), **maps: Any
+    ) -> Outputs:
+        """The image of a `resting` camera is not even decoded."""
+        rectified = {
+            c.name: self._image(c, inputs) for c in self.rig.cameras if c.name not in resting
+        }
         images = {name: pixels for name, pixels in rectified.items() if pixels is not None}
         # After a time-out, the map may have been drawn for another camera.
-        depth_map = (inputs.get("depth_map") or {}).get(self.lead(self.algorithm, inputs))
-        found = self.algorithm(inputs.frame.stamp, images, depth_map)
+        depth_map = (inputs.get("depth_map") or {}).get(lead)
+        found = self.algorithm(inputs.frame.stamp, images, depth_map, **maps)
         return {f"{name}/detections": detections for name, detections in found.items()}
 
     def _image(self, camera: Camera, inputs: Inputs) -> Array | None:

@@ -11,6 +11,11 @@ class FaultMonitorStage(Stage[FaultMonitor]):
         return FaultMonitor(self.rig, self.config.fault_monitor)
 
     def step(self, inputs: Inputs) -> Outputs:
-        seen = {each.camera: each for each in map(inputs.get, self.wiring.reads) if each}
-        boxes, health = self.algorithm.update(inputs.frame.stamp, seen, inputs.feedback)
-        return {"detections": boxes, "camera_health": health}
+        given = (inputs.get(f"{name}/detections") for name in self.rig.camera_names)
+        frame = inputs.frame.stamp, {each.camera: each for each in given if each}, inputs.feedback
+        if not self.is_surround:
+            boxes, health = self.algorithm.update(*frame)
+            return {"detections": boxes, "camera_health": health}
+        boxes, health = self.algorithm.update(*frame, inputs.get("resting_cameras") or ())
+        sectors = self.algorithm.sectors
+        return {"detections": boxes, "camera_health": health, "sector_detections": sectors}

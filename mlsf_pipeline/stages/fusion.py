@@ -1,5 +1,6 @@
-"""OCSF: joins the camera's boxes with the LiDAR's."""
+"""OCSF: joins the cameras' boxes with the LiDAR's."""
 
+from mlsf_core._camera_boxes import boxes_of
 from mlsf_perception.fusion.central import CentralFusion
 from mlsf_pipeline.stage import Inputs, Outputs, Stage
 
@@ -12,4 +13,8 @@ class FusionStage(Stage[CentralFusion]):
 
     def step(self, inputs: Inputs) -> Outputs:
         health, seen = inputs.health, (inputs.get("detections"), inputs.sensed("clusters"))
-        return {"objects": self.algorithm(health.stamp, *seen, health.scan_is_complete)}
+        frame = health.stamp, *seen, health.scan_is_complete
+        if not self.is_surround:
+            return {"objects": self.algorithm(*frame)}
+        objects = self.algorithm(*frame, inputs.get("sector_detections"))
+        return {"objects": objects, "object_boxes": boxes_of(objects)}

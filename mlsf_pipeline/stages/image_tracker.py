@@ -1,5 +1,8 @@
-"""ODSF: follows the camera's boxes over time."""
+"""ODSF: follows the cameras' boxes over time."""
 
+from functools import cached_property
+
+from calibration._sectors import sectors
 from mlsf_perception.tracking.image_tracker import ImageTracker
 from mlsf_pipeline.stage import Inputs, Outputs, Stage
 
@@ -12,4 +15,14 @@ class ImageTrackerStage(Stage[ImageTracker]):
 
     def step(self, inputs: Inputs) -> Outputs:
         boxes = inputs.get("detections")
-        return {"image_tracks": boxes and self.algorithm.update(boxes)}
+        outputs = {"image_tracks": boxes and self.algorithm.update(boxes)}
+        if self.is_surround:
+            trackers, seen = self._sector_trackers, inputs.get("sector_detections")
+            outputs["sector_tracks"] = seen and tuple(
+                trackers[each.camera].update(each) for each in seen if each.camera in trackers
+            )
+        return outputs
+
+    @cached_property
+    def _sector_trackers(self) -> dict[str, ImageTracker]:
+        return {name: self.build() for name in sectors(self.rig)}

@@ -1,7 +1,8 @@
-"""ODSF: joins the camera's tracks with the LiDAR's."""
+"""ODSF: joins the cameras' tracks with the LiDAR's."""
 
 from dataclasses import replace
 
+from mlsf_core._camera_boxes import boxes_of
 from mlsf_perception.fusion.decentral import TrackFusion
 from mlsf_pipeline.stage import Inputs, Outputs, Stage
 
@@ -14,7 +15,8 @@ class TrackFusionStage(Stage[TrackFusion]):
 
     def step(self, inputs: Inputs) -> Outputs:
         health, seen = inputs.health, (inputs.get("image_tracks"), inputs.sensed("lidar_tracks"))
-        fused = self.algorithm.update(
-            health.time, *seen, health.ego.motion, health.scan_is_complete
-        )
-        return {"tracks": replace(fused, stamp=health.stamp)}
+        frame = health.time, *seen, health.ego.motion, health.scan_is_complete
+        if not self.is_surround:
+            return {"tracks": replace(self.algorithm.update(*frame), stamp=health.stamp)}
+        fused = self.algorithm.update(*frame, inputs.get("sector_tracks"))
+        return {"tracks": replace(fused, stamp=health.stamp), "track_boxes": boxes_of(fused)}

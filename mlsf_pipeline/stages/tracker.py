@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from mlsf_core._camera_boxes import boxes_of, with_boxes
 from mlsf_core.health import NO_SCAN
 from mlsf_core.types import Objects
 from mlsf_perception.tracking.tracker import Tracker
@@ -15,11 +16,17 @@ class TrackerStage(Stage[Tracker]):
         return Tracker(self.config.tracker)
 
     def step(self, inputs: Inputs) -> Outputs:
-        health, (source, *_), (output,) = inputs.health, self.wiring.reads, self.wiring.writes
-        objects = inputs.get(source) or Objects(health.stamp)
+        health, (source, *_), (output, *boxes) = (
+            inputs.health,
+            self.wiring.reads,
+            self.wiring.writes,
+        )
+        objects = with_boxes(
+            inputs.get(source) or Objects(health.stamp), inputs.get("object_boxes")
+        )
         # ODSF's tracker never hears of a scan that is missing, and an unreadable one is the same.
         is_missing = not objects.sensors and (not health.lidar or health.lidar.cause == NO_SCAN)
         if output == "lidar_tracks" and is_missing and not objects.items:
             return {output: objects}
         tracks = self.algorithm.update(replace(objects, stamp=health.time), health.ego.motion)
-        return {output: replace(tracks, stamp=health.stamp)}
+        return {output: replace(tracks, stamp=health.stamp)} | {t: boxes_of(tracks) for t in boxes}

@@ -38,7 +38,7 @@ class SharedSensing(Detector):
     def look(
         self, stamp: Stamp, camera: Camera, image: Array, depth_map: Array | None
     ) -> Detections:
-        key = (stamp, camera.name, id(image), camera.name == self.lead.camera)
+        key = (stamp, camera.name, id(image), camera.name in self.lead.cameras)
         return self._once(key, super().look, stamp, camera, image, depth_map)
 
     def cluster(self, stamp: Stamp, scan: Scan) -> Objects:
