@@ -73,7 +73,7 @@ class CoverCheck:
 
     def _hides_road_user(self, patch: Array, witness: Witness) -> bool:
         """By its lower half, where wheels or legs always stand out from the road."""
-        boxes = witness.views(self._camera).boxes[witness.solid]
+        boxes = witness.views(self._camera).boxes[witness.faced(self._camera)]
         boxes = boxes[(boxes[:, 3] - boxes[:, 1] > _PLAIN_TO_SEE)]
         boxes[:, 1] = (boxes[:, 1] + boxes[:, 3]) / 2
         return bool((self._blocks.share_of_boxes(patch, boxes) > 0.999).any())

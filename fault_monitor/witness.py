@@ -35,11 +35,18 @@ class Witness:
             self._views[camera.name] = Views.of(self.road_users, camera)
         return self._views[camera.name]
 
+    def faced(self, camera: Camera) -> Array:
+        """Which solid road users have their middle in view.
+
+        A box is larger than its body, so the image may show nothing of one that only reaches in.
+        """
+        centres = np.reshape([item.position for item in self.road_users], (-1, 3))
+        return np.asarray(self.solid & camera.sees(*camera.project(centres)))
+
     def image_motion(self, camera: Camera) -> float:
         """How far the outline of any solid road user has moved since the last frame, pixels."""
         shifts = np.abs(self.views(camera).boxes - Views.of(self._before, camera).boxes)
-        in_view = self.views(camera).boxes.any(axis=1)
-        return float(shifts[self.solid & in_view].max(initial=0))
+        return float(shifts[self.faced(camera)].max(initial=0))
 
     def looming(self, camera: Camera) -> Array:
         """The image boxes of tall things just before the camera: a wall, the back of a lorry."""

@@ -6,6 +6,7 @@ from typing import Any
 from mlsf_core.errors import InputError
 
 _TOOLS = {
+    "circling": "mlsf_tools.simulator._circling:CirclingDrive",
     "demo": "mlsf_tools.simulator.demo:DemoDrive",
     "evaluator": "mlsf_tools.ros.evaluator:Evaluator",
     "painter": "mlsf_tools.ros.painter:Painter",

@@ -1,7 +1,9 @@
-# A car with six cameras all round, for the simulator. kitti.yaml explains the keys.
+# A car with six cameras and two LiDARs, for the simulator. kitti.yaml explains the keys.
 format: 1
 
+# The simulator gives each LiDAR 200°: one faces forwards and the other backwards.
 lidar: {frame: lidar, height: 1.73}
+more_lidars: [{name: rear_lidar, position: [-0.4, 0, 0], roll_pitch_yaw: [0, 0, 3.1416]}]
 
 vehicle: {front: 2.4, length: 4.8, width: 1.815, height: 1.9}
 

@@ -70,6 +70,10 @@ class Surround(Matching):
         ]
         cameras, views = [part._camera for part in parts], [part._views for part in parts]
         self._best_boxes = best_boxes(cameras, seen, views)
+        # A camera whose box was too weak to name an object has not been silent about it.
+        for column in {column for part in parts for column in part.paired}:
+            best = self._best_boxes[column]
+            self._best_boxes[column] = best and best._replace(is_clear=False)
         self.groups, self.repeats = {}, {}
         order = sorted(range(len(self._origins)), key=lambda row: -self._strength(row))
         for row in order:

@@ -42,6 +42,8 @@ class Matching:
         pairs = pair(self.detections, self.ranges, self.items, overlaps, settings)
         self.groups = {row: [column] for row, column in pairs.items()}
         """The columns that make up each matched row, the main piece first."""
+        self.paired = set(pairs.values())
+        """The columns that a box was drawn on, however weak."""
         self.repeats: dict[int, list[int]] = {}
         """For a row, those of other cameras that show the same road user."""
         if settings.merge_pieces:

@@ -24,6 +24,7 @@ from mlsf_pipeline.recordings.recording import Recording
 from mlsf_pipeline.recordings.sensor_topics import Choices
 
 DEMO, LIVE = "demo", "live"
+_SIMULATED = (DEMO, "circling")
 
 
 @dataclass(frozen=True)
@@ -75,11 +76,11 @@ def open_source(
     named, path = read_rig(rig, note) if rig else None, Path(source).expanduser()
     if source == LIVE:
         storage = _live_graph()
-    elif source != DEMO and (stored := _storage_at(path, note)):
+    elif source not in _SIMULATED and (stored := _storage_at(path, note)):
         saved = (path if path.is_dir() else path.parent) / RIG_FILE
         storage, named = stored, named or (read_rig(saved, note) if saved.exists() else None)
     else:
-        recording = tool(DEMO)() if source == DEMO else KittiDrive(path)
+        recording = tool(source)() if source in _SIMULATED else KittiDrive(path)
         return recording, (named or recording.rig()).select(cameras).upright()
     topics = topics or Choices()
     if isinstance(storage, Files) and not named:

@@ -4,12 +4,14 @@ import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
+from calibration._sectors import is_surround
 from calibration.rig import Rig
 from mlsf_core.geometry import footprint
 from mlsf_core.types import Alert, Array, Object3D, Objects, Scan
 from mlsf_tools.drawing import style
 
 _BEHIND, _AHEAD = 8.0, 62.0
+_AHEAD_WITH_SURROUND = 42.0
 _RING_SPACING = 20
 _BACKGROUND, _RING, _ROAD_POINT, _HIGH_POINT = (16, 18, 24), (44, 48, 58), (48, 54, 66), (200,) * 3
 _ROAD_BAND = 0.3
@@ -17,10 +19,11 @@ _ROAD_BAND = 0.3
 
 def draw_birds_eye(rig: Rig, scan: Scan | None, tracks: Objects, alert: Alert, side: int) -> Array:
     scale = side / (_BEHIND + _AHEAD)
+    ahead = _AHEAD_WITH_SURROUND if is_surround(rig) else _AHEAD
 
     def pixels(points: ArrayLike) -> Array:
         x, y = np.asarray(points)[:, :2].T
-        return np.column_stack([side / 2 - y * scale, (_AHEAD - x) * scale]).astype(np.int32)
+        return np.column_stack([side / 2 - y * scale, (ahead - x) * scale]).astype(np.int32)
 
     def outline(points: ArrayLike, colour: style.Colour, thickness: int = 1) -> None:
         cv2.polylines(image, [pixels(points)], True, colour, thickness, cv2.LINE_AA)

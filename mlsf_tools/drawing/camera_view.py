@@ -8,7 +8,7 @@ import numpy as np
 from calibration.camera import NEAR_PLANE
 from calibration.rig import Rig
 from mlsf_core.geometry import corners
-from mlsf_core.types import Alert, Array, CameraHealth, Objects
+from mlsf_core.types import Alert, Array, Box, CameraHealth, Object3D, Objects
 from mlsf_tools.drawing import style
 
 _PATH_OPACITY, _REGION_OPACITY = 0.3, 0.2
@@ -25,15 +25,19 @@ def draw_camera_view(
         _draw_bad_regions(image, state)
     for item in sorted(tracks.items, key=lambda item: -item.position[0]):
         if style.is_notable(item, alert) and (box := item.box or camera.project_box(corners(item))):
-            left, top, right, bottom = (round(edge) for edge in box)
-            colour = style.object_colour(item, alert)
-            cv2.rectangle(image, (left, top), (right, bottom), colour, 2)
-            style.draw_tag(image, f"{item.label} {item.id}", (left - 1, top), colour)
+            _draw_object(image, item, box, alert)
     style.draw_lines(image, [(str(alert), style.LEVEL_COLOURS[alert.level])], 0, 0.9)
     for row, state in enumerate(reversed(health)):
         corner, colour = (0, camera.height - 22 * row), style.STATUS_COLOURS[state.status]
         style.draw_tag(image, style.health_text(state), corner, colour)
     return image
+
+
+def _draw_object(image: Array, item: Object3D, box: Box, alert: Alert) -> None:
+    left, top, right, bottom = (round(edge) for edge in box)
+    colour = style.object_colour(item, alert)
+    cv2.rectangle(image, (left, top), (right, bottom), colour, 2)
+    style.draw_tag(image, f"{item.label} {item.id}", (left - 1, top), colour)
 
 
 def _draw_bad_regions(image: Array, state: CameraHealth) -> None:

@@ -1,10 +1,11 @@
 """Draws a frame's results as markers, on the camera's image and into a video."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from calibration.camera import Camera
 from calibration.rig import Rig
 from mlsf_core.errors import InputError
 from mlsf_core.ros.conversions import image_message
@@ -29,10 +30,11 @@ class Painter:
             self._markers.publish(draw_markers(rig, tracks, alert, health))
         annotate = rig.cameras and self._annotated.get_subscription_count()
         video = self._video if film else None
-        images = self._images(stamp, get) if annotate or video else {}
+        shown = rig.cameras if video else rig.cameras[:1] if annotate else ()
+        images = _images(shown, stamp, get)
         if annotate:
             name = rig.main_camera.name
-            pixels = images[name].pixels if images else None
+            pixels = images[name].pixels if name in images else None
             view = draw_camera_view(rig, pixels, tracks, alert, health)
             self._annotated.publish(image_message(view, stamp, name))
         if video:
@@ -51,10 +53,12 @@ class Painter:
             with suppress(OSError):  # the video ends a little early
                 self._video.close()
 
-    def _images(self, stamp: Stamp, get: Callable[[str], Any]) -> dict[str, Image]:
-        """The main camera's, if it is usable. The detector names one that is not."""
-        for camera in self._rig.cameras[:1]:
-            with suppress(InputError):
-                if (pixels := get(f"{camera.name}/image")) is not None:
-                    return {camera.name: Image(stamp, camera.rectify(pixels))}
-        return {}
+
+def _images(cameras: Sequence[Camera], stamp: Stamp, get: Callable[[str], Any]) -> dict[str, Image]:
+    """Those that are usable. The detector names one that is not."""
+    images = {}
+    for camera in cameras:
+        with suppress(InputError):
+            if (pixels := get(f"{camera.name}/image")) is not None:
+                images[camera.name] = Image(stamp, camera.rectify(pixels))
+    return images

@@ -30,7 +30,7 @@ class Visualiser:
         offer_vision_messages(node, rig)
         topics = ["tracks", "alert", *([SENSOR_HEALTH] if options.video else [])]
         if options.side is Side.ALL:  # else they would have to cross a link
-            topics += [f"{name}/image" for name in rig.camera_names[:1]]
+            topics += [f"{name}/image" for name in rig.camera_names[: None if options.video else 1]]
             topics += ["points"] if options.video else []
         FrameInputs(node, topics, sync, self._draw_frame, leads=1, wanted=self._view.is_watched)
         node.listen("alert", self._note_alert)

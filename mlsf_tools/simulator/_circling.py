@@ -2,22 +2,24 @@
 
 from cmath import rect
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from math import pi, tau
 
 import numpy as np
 
 from calibration.rig import Rig
 from calibration.rig_file import read_rig
-from mlsf_core.types import CAR, PEDESTRIAN, SECOND, EgoMotion, Frame, Image
+from mlsf_core.types import CAR, PEDESTRIAN, SECOND, Cloud, EgoMotion, Frame, Image, Scan
 from mlsf_tools.simulator.camera import SimulatedCamera
 from mlsf_tools.simulator.demo import RATE
 from mlsf_tools.simulator.lidar import SimulatedLidar
 from mlsf_tools.simulator.world import SIZES, Actor, Scene
 
 # The radius, m, and the way round. They go opposite ways, so the nearer hides the other twice.
-_CIRCLES = {CAR: (11.0, 1), PEDESTRIAN: (5.0, -1)}
+_CIRCLES = {CAR: (13.0, 1), PEDESTRIAN: (7.5, -1)}
 # Enough of a second lap to cross the border at which each began.
 _LAPS = 1.1
+_LIDAR_VIEW = np.radians(200.0)
 
 
 class CirclingDrive:
@@ -37,14 +39,17 @@ class CirclingDrive:
 
     def frames(self, cameras: Sequence[str]) -> Iterator[Frame]:
         height = self._rig.lidar.height
-        lidar = SimulatedLidar(height)
+        lidar, (rear,) = SimulatedLidar(height), self._rig.more_lidars
         views = {name: SimulatedCamera(self._rig.camera(name), height) for name in cameras}
         for number in range(len(self)):
             scene = self.scene(number / RATE)
             stamp = SECOND + number * SECOND // RATE
-            scan = lidar(scene, np.random.default_rng([self._seed, number]))
+            rng = np.random.default_rng([self._seed, number])
+            behind = replace(scene, ego_position=rear.position[:2], ego_yaw=rear.roll_pitch_yaw[2])
+            scan, other = (_in_view(lidar(each, rng)) for each in (scene, behind))
+            scans = {rear.name: Cloud(stamp, other)}
             images = {name: Image(stamp, view(scene)) for name, view in views.items()}
-            yield Frame(number, stamp, scan, images, EgoMotion((0.0, 0.0)))
+            yield Frame(number, stamp, scan, images, EgoMotion((0.0, 0.0)), scans=scans)
 
     def scene(self, time: float) -> Scene:
         actors = []
@@ -55,3 +60,7 @@ class CirclingDrive:
                 Actor(kind, (place.real, place.imag), SIZES[kind], yaw, self._colours[kind])
             )
         return Scene(tuple(actors))
+
+
+def _in_view(scan: Scan) -> Scan:
+    return scan[np.abs(np.arctan2(scan[:, 1], scan[:, 0])) < _LIDAR_VIEW / 2]
