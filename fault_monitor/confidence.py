@@ -5,6 +5,7 @@ from math import hypot, log
 
 import numpy as np
 
+from calibration._sectors import is_surround
 from calibration.rig import Rig
 from fault_monitor.settings import MonitorSettings
 from fault_monitor.sightings import Sightings
@@ -29,6 +30,8 @@ _DOUBTED, _MEMORY = 0.8, 0.15
 class Confidence:
     def __init__(self, rig: Rig, settings: MonitorSettings) -> None:
         self._names, self._settings = rig.camera_names, settings
+        # Otherwise a camera may face a way in which no LiDAR looks, or none that works.
+        self._lidar_covers_all = not (is_surround(rig) or rig.more_lidars)
         self._log = np.zeros(len(self._names))
         self._missed, self._invented = np.zeros_like(self._log), np.zeros_like(self._log)
 
@@ -94,6 +97,9 @@ class Confidence:
         # One car can be hidden from one camera by its place on the vehicle. Two are not.
         asked = easy & (found.sum(axis=0) - found > 0)
         missed = (asked & ~found).sum(axis=1) == asked.sum(axis=1)
+        # One that finds road users where no other looks has only missed the rim of its view.
+        alone = (box_area(boxes).reshape(found.shape) > 0).sum(axis=0) == 1
+        missed &= ~(found & alone & easy).any(axis=1)
         telling = asked.sum(axis=1) >= np.where(missed, 2, 1)
         self._missed[rows] += _MEMORY * (missed - self._missed[rows]) * telling
 
@@ -105,7 +111,11 @@ class Confidence:
             for item in witness.road_users
         ]
         for row, each in zip(rows, cameras, strict=True):
-            solid = [witness.solid[track] for track in each.track_of.values() if sure[track]]
+            solid = [
+                witness.solid[track]
+                for box, track in each.track_of.items()
+                if sure[track] and (self._lidar_covers_all or each.seen.items[box].depth)
+            ]
             if any(solid) or len(solid) > 1:
                 self._invented[row] += _MEMORY * (float(not any(solid)) - self._invented[row])
 
