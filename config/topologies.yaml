@@ -27,10 +27,10 @@ ocsf:  # centralised: fuse the two sensors' boxes, then track
     writes: [detections, camera_health]
     surround: {reads: [resting_cameras], writes: [sector_detections]}
   clusterer: &clusterer {reads: [points, sensor_health], writes: [clusters]}
-  fusion: &fusion
+  fusion:
     reads: [clusters, detections, sensor_health]
     writes: [objects]
-    surround: {reads: [sector_detections], writes: [object_boxes]}
+    surround: {reads: [sector_detections], feedback: tracks, writes: [object_boxes]}
   tracker: &tracker
     reads: [objects, sensor_health, <ego>]
     writes: [tracks]
@@ -48,7 +48,11 @@ odsf:  # decentralised: track in each sensor, then fuse the tracks
     surround: {reads: [sector_detections], writes: [sector_tracks]}
     side: camera
   clusterer: {<<: *clusterer, side: lidar}
-  tracker: {reads: [clusters, sensor_health, <ego>], writes: [lidar_tracks], side: lidar}
+  tracker:
+    reads: [clusters, sensor_health, <ego>]
+    writes: [lidar_tracks]
+    surround: {feedback: lidar_tracks}
+    side: lidar
   track_fusion:
     reads: [lidar_tracks, image_tracks, sensor_health, <ego>]
     writes: [tracks]
@@ -63,7 +67,10 @@ camera:
     surround: {reads: [<ego>], writes: [resting_cameras]}
   fault_monitor: *fault_monitor
   sensor_monitor: {reads: [detections, <ego>], writes: [sensor_health]}
-  fusion: {<<: *fusion, reads: [detections]}
+  fusion:
+    reads: [detections]
+    writes: [objects]
+    surround: {reads: [sector_detections], writes: [object_boxes]}
   tracker: *tracker
   eba: *eba
 

@@ -1,22 +1,21 @@
 """The previous frame's tracks, moved on to this frame: what the cameras ought to show."""
 
-from math import cos, hypot, sin
+from math import hypot
 
 import numpy as np
 
 from calibration.camera import NEAR_PLANE, Camera
-from mlsf_core.types import SECOND, UNKNOWN, Array, EgoMotion, Object3D, Objects, Sensor, Stamp
+from mlsf_core.types import SECOND, UNKNOWN, Array, Objects, Sensor, Stamp
 from mlsf_perception.fusion.views import Views
+from mlsf_perception.tracking._prediction import STALE, advanced
 
-# Over a longer gap, a constant velocity no longer says where a road user is, s.
-_STALE = 0.5
 # What is this tall and this near can fill a good part of an image with one plain surface, m.
 _LOOMING_HEIGHT, _LOOMING_DISTANCE = 1.0, 6.0
 
 
 class Witness:
     def __init__(self, tracks: Objects | None, stamp: Stamp) -> None:
-        if tracks is None or not 0 < stamp - tracks.stamp <= _STALE * SECOND:
+        if tracks is None or not 0 < stamp - tracks.stamp <= STALE * SECOND:
             tracks = None
         self.is_present = tracks is not None
         self._tracks = tracks or Objects(stamp)
@@ -24,7 +23,7 @@ class Witness:
         self.has_lidar = Sensor.LIDAR in self._tracks.sensors
         self.speed = hypot(*self._tracks.ego.velocity or (0.0, 0.0))
         self._before = [item for item in self._tracks.items if item.label != UNKNOWN]
-        self.road_users = [_advanced(item, self._tracks.ego, self.seconds) for item in self._before]
+        self.road_users = [advanced(item, self._tracks.ego, self.seconds) for item in self._before]
         self.solid = np.array([Sensor.LIDAR in item.sensors for item in self._before], dtype=bool)
         """Which of the road users the LiDAR vouches for."""
         self._views: dict[str, Views] = {}
@@ -57,12 +56,3 @@ class Witness:
         ]
         views = Views.of(tall, camera)
         return np.asarray(views.boxes[(views.near > NEAR_PLANE) & (views.near < _LOOMING_DISTANCE)])
-
-
-def _advanced(item: Object3D, ego: EgoMotion, seconds: float) -> Object3D:
-    own_x, own_y = ego.velocity or (0.0, 0.0)
-    x = item.position[0] + (item.velocity[0] - own_x) * seconds
-    y = item.position[1] + (item.velocity[1] - own_y) * seconds
-    turn = ego.yaw_rate * seconds
-    position = (x * cos(turn) + y * sin(turn), y * cos(turn) - x * sin(turn), item.position[2])
-    return item.but(position=position, yaw=item.yaw - turn)

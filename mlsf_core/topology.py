@@ -28,6 +28,7 @@ class Side(str, Enum):
 class _Further(Settings):
     reads: tuple[str, ...] = ()
     writes: tuple[str, ...] = ()
+    feedback: str = ""
 
 
 class Wiring(Settings):
@@ -47,8 +48,10 @@ class Wiring(Settings):
         return [t for t in (*self.reads, self.spare) if t and t not in (EGO, SENSOR_HEALTH)]
 
     def for_surround(self) -> "Wiring":
-        reads, writes = self.reads + self.surround.reads, self.writes + self.surround.writes
-        return self.model_copy(update={"reads": reads, "writes": writes, "surround": _Further()})
+        more = self.surround
+        topics = {"reads": self.reads + more.reads, "writes": self.writes + more.writes}
+        rest = {"feedback": more.feedback or self.feedback, "surround": _Further()}
+        return self.model_copy(update={**topics, **rest})
 
     def for_cameras(self, cameras: Sequence[str]) -> "Wiring":
         """With a topic for each camera in place of one that names <camera>."""

@@ -1,6 +1,7 @@
 """OCSF: joins the cameras' boxes with the LiDAR's."""
 
 from mlsf_core._camera_boxes import boxes_of
+from mlsf_perception.fusion._shadows import rejoined
 from mlsf_perception.fusion.central import CentralFusion
 from mlsf_pipeline.stage import Inputs, Outputs, Stage
 
@@ -12,8 +13,9 @@ class FusionStage(Stage[CentralFusion]):
         return CentralFusion(self.rig, self.config.fusion)
 
     def step(self, inputs: Inputs) -> Outputs:
-        health, seen = inputs.health, (inputs.get("detections"), inputs.sensed("clusters"))
-        frame = health.stamp, *seen, health.scan_is_complete
+        health, clusters = inputs.health, inputs.sensed("clusters")
+        clusters = clusters and rejoined(clusters, inputs.feedback)
+        frame = health.stamp, inputs.get("detections"), clusters, health.scan_is_complete
         if not self.is_surround:
             return {"objects": self.algorithm(*frame)}
         objects = self.algorithm(*frame, inputs.get("sector_detections"))

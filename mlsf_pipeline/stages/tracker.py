@@ -5,6 +5,7 @@ from dataclasses import replace
 from mlsf_core._camera_boxes import boxes_of, with_boxes
 from mlsf_core.health import NO_SCAN
 from mlsf_core.types import Objects
+from mlsf_perception.fusion._shadows import rejoined
 from mlsf_perception.tracking.tracker import Tracker
 from mlsf_pipeline.stage import Inputs, Outputs, Stage
 
@@ -28,5 +29,6 @@ class TrackerStage(Stage[Tracker]):
         is_missing = not objects.sensors and (not health.lidar or health.lidar.cause == NO_SCAN)
         if output == "lidar_tracks" and is_missing and not objects.items:
             return {output: objects}
+        objects = rejoined(objects, inputs.feedback)
         tracks = self.algorithm.update(replace(objects, stamp=health.time), health.ego.motion)
         return {output: replace(tracks, stamp=health.stamp)} | {t: boxes_of(tracks) for t in boxes}

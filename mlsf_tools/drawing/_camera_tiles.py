@@ -23,7 +23,7 @@ def draw_camera_tiles(
     health: Sequence[CameraHealth],
     width: int,
 ) -> Array:
-    """In reading order, the cameras go clockwise round the vehicle from its front."""
+    """In reading order, the cameras go from the vehicle's left to its right."""
     cameras = sorted(rig.cameras[1:], key=_clockwise)
     columns = max(ceil(sqrt(len(cameras))), min(len(cameras), 3))
     across = width // columns
@@ -51,9 +51,9 @@ def draw_camera_tiles(
 
 
 def _clockwise(camera: Camera) -> int:
-    """In steps of 10 degrees, so that the cameras of a stereo pair keep the rig's order."""
+    """From the rear, in steps of 10 degrees, so that a stereo pair keeps the rig's order."""
     x, y, _ = camera.from_lidar[2, :3].tolist()
-    return round(-np.degrees(atan2(y, x)) / 10) % 36
+    return (round(-np.degrees(atan2(y, x)) / 10) + 17) % 36
 
 
 def _box(item: Object3D, camera: Camera) -> Box | None:
