@@ -85,6 +85,8 @@ def blur(survey: ImageSurvey, blocks: Blocks) -> Symptom | None:
 
 def _has_melted(survey: ImageSurvey) -> bool:
     """Whether the blur is so wide that it leaves no edge to measure."""
+    if (survey.sharpness > _SOFT).sum() >= _FEWEST_EDGES:  # a bare view, as beside the road
+        return False
     steps = cv2.morphologyEx(survey.brightness, cv2.MORPH_GRADIENT, np.ones((2, 2), np.uint8))
     step = _quantile(steps, 0.95)
     return step > _LEAST_STEP and _quantile(survey.contrast, 0.95) < _MELTED * step

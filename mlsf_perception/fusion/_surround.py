@@ -7,7 +7,7 @@ from calibration._sectors import sectors
 from calibration.camera import Camera
 from calibration.rig import Rig
 from mlsf_core.geometry import box_area, box_intersection
-from mlsf_core.types import Box, CameraBox, Detections, Object3D, Objects
+from mlsf_core.types import Box, CameraBox, Detections, Object3D, Objects, Sensor
 from mlsf_perception.fusion._sight import best_boxes
 from mlsf_perception.fusion.association import _is_piece
 from mlsf_perception.fusion.builds import BUILDS, akin
@@ -70,6 +70,7 @@ class Surround(Matching):
         ]
         cameras, views = [part._camera for part in parts], [part._views for part in parts]
         self._best_boxes = best_boxes(cameras, seen, views)
+        self._absent = {p._camera.name for p in parts if Sensor.CAMERA not in p.sensors}
         # A camera whose box was too weak to name an object has not been silent about it.
         for column in {column for part in parts for column in part.paired}:
             best = self._best_boxes[column]
@@ -112,6 +113,10 @@ class Surround(Matching):
     def is_watched(self, column: int) -> bool:
         best = self._best_boxes[column]
         return best is not None and best.is_clear
+
+    def awaits_camera(self, column: int) -> bool:
+        best = self._best_boxes[column]
+        return best is not None and best.camera in self._absent
 
     def recalled(self, column: int, known: Object3D) -> Object3D:
         item, best = super().recalled(column, known), self._best_boxes[column]

@@ -102,7 +102,10 @@ class TrackFusion:
         self, matching: Matching, column: int, named: list[Object3D], elapsed: float
     ) -> _Fused | None:
         track, watched = matching.items[column], matching.is_watched(column)
-        if known := self._labels.recall(track.id, elapsed if watched else 0.0):
+        known = self._labels.recall(track.id, elapsed if watched else 0.0)
+        if known is None and matching.awaits_camera(column):
+            known = self._labels.bridge(track.id, elapsed)
+        if known:
             item = matching.recalled(column, known)
             if not _repeats(item, named):
                 named.append(item)

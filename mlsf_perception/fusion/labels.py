@@ -17,6 +17,8 @@ class _Record:
     """The fused object, when both sensors last saw it."""
     doubt: float = 0.0
     """For how long since then the camera has looked at it and seen nothing, s."""
+    age: float = 0.0
+    """The time since then, s."""
 
 
 class LabelMemory:
@@ -38,7 +40,7 @@ class LabelMemory:
 
     def note(self, track_id: int, item: Object3D) -> None:
         record = self._records[track_id]
-        record.item, record.doubt = item, 0.0
+        record.item, record.doubt, record.age = item, 0.0, 0.0
 
     def recall(self, track_id: int, unseen_for: float) -> Object3D | None:
         """`unseen_for` is this frame's time in the view of a working camera, else zero."""
@@ -46,6 +48,12 @@ class LabelMemory:
         record.doubt += unseen_for
         trusted = max(record.votes.values()) >= _VOTES_TO_KEEP and record.doubt <= self._patience
         return record.item if trusted else None
+
+    def bridge(self, track_id: int, elapsed: float) -> Object3D | None:
+        """While its camera sits out, even a class of few votes holds for a moment."""
+        record = self._records[track_id]
+        record.age += elapsed
+        return record.item if not record.doubt and record.age <= self._patience else None
 
     def keep_only(self, track_ids: set[int]) -> None:
         self._records = {key: old for key, old in self._records.items() if key in track_ids}

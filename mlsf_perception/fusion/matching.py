@@ -106,6 +106,10 @@ class Matching:
         """Whether the lack of a box speaks against the object's class."""
         return self.image_boxes[column] is not None and Sensor.CAMERA in self.sensors
 
+    def awaits_camera(self, column: int) -> bool:
+        """Whether the camera that faces the object may only be waiting for its turn."""
+        return False
+
     def recalled(self, column: int, known: Object3D) -> Object3D:
         """A LiDAR object with the class and heading that it had when the camera last saw it."""
         item = self.items[column].but(label=known.label, score=known.score)
