@@ -54,6 +54,8 @@ class Surround(Matching):
     one. A box without a LiDAR object is compared with the image of what other cameras have found.
     """
 
+    _slides = True
+
     def __init__(
         self, parts: Sequence[Matching], seen: Sequence[Detections | None], settings: FusionSettings
     ) -> None:

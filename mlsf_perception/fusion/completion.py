@@ -17,6 +17,8 @@ _EDGE_SPREAD = 0.1  # an image edge's distance from the camera's, as a share of 
 _ACROSS_COST = 2.0
 # A piece under this share of the length is a corner or a bumper's curve, whose yaw may be any.
 _SHOWS_YAW = 0.35
+# A piece of this share of the length has both its ends.
+_WHOLE = 0.8
 # Two road users that touch have their centres a whole length or width apart.
 _SAME_PLACE = 0.8
 
@@ -51,18 +53,30 @@ def merge(pieces: Sequence[Object3D]) -> Object3D:
 
 
 def complete(
-    pieces: Sequence[Object3D], build: Build, box: Box | None, camera: Camera, heading: float = 0.0
+    pieces: Sequence[Object3D],
+    build: Build,
+    box: Box | None,
+    camera: Camera,
+    heading: float = 0.0,
+    slide: bool = False,
 ) -> Object3D:
     """Grows the pieces to the class's size, under the yaw that best explains the camera's `box`.
 
     A cluster's longer side need not be the length: a car seen from behind is wider than long.
+    With `slide`, the box also says which end is missing of what passes broadside, as where a
+    LiDAR's view ends.
     """
     main = pieces[0]
     usual = (*build.footprint(main.size[2]), build.size[2])
     yaws = [main.yaw, main.yaw + pi / 2]
     if max(main.size[:2]) < _SHOWS_YAW * usual[0]:
         yaws.append(heading)
-    options = [_boxed(main, _grown(extent(pieces, yaw), usual), yaw) for yaw in yaws]
+    is_part = slide and box is not None and max(main.size[:2]) < _WHOLE * usual[0]
+    options = [
+        _boxed(main, _grown(extent(pieces, yaw), usual, ahead), yaw)
+        for ahead in ((0.5, 0.0, 1.0) if is_part else (0.5,))
+        for yaw in yaws
+    ]
 
     def cost(option: Object3D, image: Sequence[float]) -> float:
         errors = [(option.size[side] / usual[side] - 1) / _SIZE_SPREAD for side in (0, 1)]
@@ -75,13 +89,17 @@ def complete(
     return options[costs.index(min(costs))]
 
 
-def _grown(bounds: _Bounds, usual: Vector3) -> _Bounds:
-    """A face that the sensor at the origin looks at stays, and the one behind it moves."""
+def _grown(bounds: _Bounds, usual: Vector3, ahead: float) -> _Bounds:
+    """A face that the sensor at the origin looks at stays, and the one behind it moves.
+
+    If it looks at neither end, the share `ahead` of the missing length goes to the front.
+    """
     grown = []
     for axis, (low, high) in enumerate(bounds):
         missing = max(usual[axis] - (high - low), 0)
         # A cluster already reaches down to the ground.
-        upwards = missing if low > 0 or axis == 2 else 0.0 if high < 0 else missing / 2
+        share = 0.5 if axis else ahead
+        upwards = missing if low > 0 or axis == 2 else 0.0 if high < 0 else missing * share
         grown.append((low - missing + upwards, high + upwards))
     return grown
 

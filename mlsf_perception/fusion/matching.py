@@ -20,6 +20,9 @@ _CAMERA = frozenset({Sensor.CAMERA})
 class Matching:
     """Rows index `detections` and `ranges`; columns index `items`."""
 
+    _slides = False
+    """Whether road users are expected to pass broadside."""
+
     def __init__(
         self,
         seen: Detections | None,
@@ -80,7 +83,7 @@ class Matching:
         detection, camera = self.detections[row], self.camera(row)
         pieces = [self.items[column] for column in self.groups[row]]
         if self._settings.complete_boxes and label in BUILDS:
-            item = complete(pieces, BUILDS[label], detection.box, camera)
+            item = complete(pieces, BUILDS[label], detection.box, camera, slide=self._slides)
         else:
             item = merge(pieces)
         by_camera = self._settings.image_box == "camera"

@@ -179,3 +179,28 @@ def test_a_jump_back_in_time_starts_afresh(street):
     road.number = 0
     road.step()
     assert confidences(road) == {"main": 0.5, "right": 0.5}
+
+
+def test_each_sector_gets_its_own_cameras_boxes(street):
+    road = street(6, cars=((22, 0), (-15, 0)))
+    road.step(side=None)
+    sectors = {each.camera: each for each in road.monitor.sectors}
+    assert [box.box for box in sectors["rear"].items] == [pytest.approx(road.boxes("rear")[0].box)]
+    assert (sectors["half_left"].has_image, sectors["half_left"].items) == (True, ())
+    assert not sectors["side"].has_image
+
+
+def test_a_camera_is_not_doubted_where_no_lidar_looks(street):
+    road = street(6, cars=((-15, 2), (-16, -2)))
+    for _ in range(15):
+        road.step()
+        unconfirmed = (replace(t, sensors=frozenset({Sensor.CAMERA})) for t in road.tracks.items)
+        road.tracks = replace(road.tracks, items=tuple(unconfirmed))
+    assert road.health["rear"].status is CameraStatus.OK
+
+
+def test_misses_at_the_rim_do_not_count_against_a_camera_that_finds_its_own_cars(street):
+    road = street(6, cars=((13, 6), (16, 5), (5, 9)))
+    for _ in range(15):
+        road.step(half_left=road.boxes("half_left")[2:])
+    assert road.health["half_left"].status is CameraStatus.OK
