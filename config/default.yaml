@@ -13,8 +13,12 @@ sync:
 detector:
   # A .tflite file, or the name of a shipped one.
   model: "mlsf"
-  # The model of all cameras but the main one. Empty for the main one's.
+  # The model of cameras that look the same way as another. Empty for the main one's.
   extra_model: "light"
+  # How many sectors besides the main one are looked at in a frame; they take turns. With 0, a replay looks at all, and the live graph at as many as fit into `time_budget`.
+  further_sectors: 0
+  # The time that the live graph may spend on one frame's images before sectors take turns, s.
+  time_budget: 0.08
   # A foreign model's label file, one class a line. Empty for COCO's classes.
   labels: ""
   # `cpu`, `edgetpu`, one of several as `edgetpu:1` or `edgetpu:usb:0`, or `auto`.

@@ -52,8 +52,10 @@ def truth(number):
 
 @cache
 def frames():
-    images = {name: Image(0, BLANK) for name in RIG.camera_names}
-    return [replace(frame, images=images) for frame in DRIVE.frames([])]
+    return [
+        replace(frame, images=dict.fromkeys(RIG.camera_names, Image(frame.stamp, BLANK)))
+        for frame in DRIVE.frames([])
+    ]
 
 
 @cache
