@@ -25,6 +25,12 @@ class Side(str, Enum):
     CENTRE = "centre"
 
 
+class _Further(Settings):
+    reads: tuple[str, ...] = ()
+    writes: tuple[str, ...] = ()
+    feedback: str = ""
+
+
 class Wiring(Settings):
     reads: tuple[str, ...]
     writes: tuple[str, ...]
@@ -33,11 +39,19 @@ class Wiring(Settings):
     side: Side = Side.ALL
     spare: str = ""
     """A topic that is never waited for. Its stamps open the frames while the first is silent."""
+    surround: _Further = _Further()
+    """The further topics on a rig whose cameras look different ways."""
 
     @property
     def leads(self) -> list[str]:
         """The topics that can open a frame. The others only describe one."""
         return [t for t in (*self.reads, self.spare) if t and t not in (EGO, SENSOR_HEALTH)]
+
+    def for_surround(self) -> "Wiring":
+        more = self.surround
+        topics = {"reads": self.reads + more.reads, "writes": self.writes + more.writes}
+        rest = {"feedback": more.feedback or self.feedback, "surround": _Further()}
+        return self.model_copy(update={**topics, **rest})
 
     def for_cameras(self, cameras: Sequence[str]) -> "Wiring":
         """With a topic for each camera in place of one that names <camera>."""
