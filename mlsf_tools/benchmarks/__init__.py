@@ -1,4 +1,8 @@
 """`mlsf bench`. Each name below is a module here with a `results(workload)` function."""
 
-BENCHMARKS = ("lidar", "ukf", "ego", "frame", "scaling", "live", "endurance")
-USUAL = BENCHMARKS[:-1]
+from pathlib import Path
+
+BENCHMARKS = ("lidar", "ukf", "ego", "frame", "scaling", "live", "endurance", "board")
+USUAL = BENCHMARKS[:-2]
+ARM64 = Path(".workspace/arm64")
+"""Where `scripts/set_up_arm64` is expected to have put its Python."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -14,6 +15,7 @@ from calibration.rig import Rig
 from mlsf_core.types import Frame
 from mlsf_pipeline.config import Config
 from mlsf_tools import console
+from mlsf_tools.benchmarks import ARM64
 from mlsf_tools.benchmarks.memory import PeakGauge, tracing
 
 Step = Callable[[Any], object]
@@ -33,7 +35,7 @@ class Workload:
     minutes: float = 20.0
     """Of the endurance run."""
     config: Config = field(default_factory=Config)
-    """The defaults, but for the detector's model and device."""
+    arm64: Path = ARM64
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +52,14 @@ class Timing:
     name: str
     p50_ms: float
     p99_ms: float
-    peak_mb: float
+    peak_mb: float | None
     ratio: float | None = None
     """Its median over that of the row that it is compared with."""
     more: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def of(
-        cls, name: str, times: Sequence[float], peak_mb: float, base: Sequence[float] = ()
+        cls, name: str, times: Sequence[float], peak_mb: float | None, base: Sequence[float] = ()
     ) -> "Timing":
         """`times` and `base` are in milliseconds."""
         p50, p99 = np.percentile(times, (50, 99)).tolist()

@@ -1,9 +1,15 @@
 import json
+import os
+import platform
+import shutil
 import sys
+import sysconfig
 
 import pytest
 
 from mlsf_core.topology import Topology
+from mlsf_tools.benchmarks import board
+from mlsf_tools.benchmarks._emulator import emulated
 from mlsf_tools.benchmarks.timing import Comparison, measure
 from mlsf_tools.cli import main
 
@@ -102,3 +108,65 @@ def test_bad_input_is_named(arguments, capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["bench", *arguments])
     assert arguments[-1] in capsys.readouterr().err
+
+
+def test_the_board_benchmark_names_what_it_lacks(mlsf, tmp_path, monkeypatch):
+    def complaint():
+        outcome = mlsf("bench", "--only=board", "--frames=1", "--arm64", tmp_path)
+        assert outcome.status == 2
+        return " ".join(outcome.err.split())
+
+    assert "scripts/set_up_arm64" in complaint()
+    (programs := tmp_path / "root/usr/bin").mkdir(parents=True)
+    (tmp_path / "site").mkdir()
+    (programs / "python3.7").touch()
+    (programs / "python3").symlink_to("python3.7")
+    assert "it has python3.7" in complaint()
+    (programs / "python3").unlink()
+    (programs / f"python{sysconfig.get_python_version()}").touch()
+    (programs / "python3").symlink_to(f"python{sysconfig.get_python_version()}")
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert "sudo apt install qemu-user" in complaint()
+
+
+def test_the_board_is_charged_for_all_but_the_network(mlsf, tmp_path, monkeypatch):
+    counts = [{"detector": 100 + n, "invoke": 100, "eba": 2, "total": 103 + n} for n in (1, 2, 9)]
+    monkeypatch.setattr(board, "_count", lambda _: [{Topology.OCSF: each} for each in counts])
+    assert mlsf("bench", "--only=board", "--frames=1", "--out", tmp_path / "b.json").status == 0
+    rows = json.loads((tmp_path / "b.json").read_text())["comparisons"][0]["timings"]
+    millions = {row["name"]: row["more"]["p50, million"] for row in rows}
+    assert millions == {"detector": 2, "eba": 2, "all but the network": 5}
+    assert rows[-1]["p50_ms"] == pytest.approx(5 * board.MS_PER_MILLION)
+
+
+COUNTED = """
+import itertools, sys, threading
+from mlsf_tools.benchmarks._emulator import instructions
+counts = []
+for length in (1, 100_000, 200_000, 300_000):
+    thread = threading.Thread(target=all, args=(itertools.repeat(1, length),))
+    before = instructions()
+    thread.start()
+    thread.join()
+    counts.append(instructions() - before)
+open(sys.argv[1], "w").write(str(counts))
+"""
+
+
+@pytest.mark.skipif(not shutil.which(f"qemu-{platform.machine()}"), reason="needs qemu-user")
+def test_the_count_grows_with_the_work_of_any_thread(tmp_path):
+    program = (sys.executable, "-c", COUNTED, tmp_path / "counts")
+    with emulated(platform.machine(), program, os.environ) as process:
+        assert process.wait(60) == 0
+    _, one, two, three = json.loads((tmp_path / "counts").read_text())
+    assert two - one > 10 * 100_000
+    assert three - two == pytest.approx(two - one, rel=0.05)
+
+
+@pytest.mark.skipif(not os.environ.get("MLSF_ARM64"), reason="MLSF_ARM64 is not set")
+def test_the_coral_settings_keep_to_their_instructions_on_the_board(mlsf, clip, tmp_path):
+    options = ("--config=coral", "--arm64", os.environ["MLSF_ARM64"], "--out", tmp_path / "b.json")
+    assert mlsf("bench", clip, "--only=board", *options).status == 0
+    ocsf = json.loads((tmp_path / "b.json").read_text())["comparisons"][0]["timings"]
+    assert {row["name"] for row in ocsf} > Topology.OCSF.nodes().keys()
+    assert 10 < ocsf[-1]["more"]["p50, million"] <= 40
