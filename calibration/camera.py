@@ -76,8 +76,8 @@ class Camera:
 
     def ray(self, u: float, v: float) -> Vector3:
         """`rays` for one pixel."""
-        x, y, z = [u * a + v * b + c for a, b, c in self._back_projection.T.tolist()]
-        return x, y, z
+        a, b, c, d, e, f, g, h, i = self._back_projection_by_axis
+        return u * a + v * b + c, u * d + v * e + f, u * g + v * h + i
 
     def project_edges(self, corners: Array) -> Array:
         """(N, 2, 2) pixel ends of those parts of a box's edges that lie before the camera."""
@@ -101,6 +101,10 @@ class Camera:
     @cached_property
     def _back_projection(self) -> Array:
         return np.linalg.inv(self.intrinsics).T @ self.from_lidar[:3, :3]
+
+    @cached_property
+    def _back_projection_by_axis(self) -> list[float]:
+        return list(self._back_projection.T.ravel().tolist())
 
     @cached_property
     def _lens_maps(self) -> tuple[Array, Array] | None:

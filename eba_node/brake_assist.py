@@ -6,8 +6,6 @@ from dataclasses import replace
 from statistics import median
 from typing import NamedTuple
 
-import numpy as np
-
 from calibration.rig import Lidar, Vehicle
 from eba_node._coverage import Coverage
 from eba_node._readings import Readings
@@ -22,7 +20,7 @@ from eba_node.settings import BrakeSettings
 from eba_node.threat import RELEASE_SLACK, Threat, assess
 from eba_node.watch import Watch
 from mlsf_core.health import EgoHealth, SensorHealth
-from mlsf_core.types import SECOND, Alert, EgoMotion, Level, Objects, Stamp, Vector3
+from mlsf_core.types import SECOND, Alert, EgoMotion, Level, Object3D, Objects, Stamp, Vector3
 
 __all__ = ["BrakeAssist", "BrakeSettings"]
 
@@ -52,7 +50,10 @@ class BrakeAssist:
         self._settings = settings
         self._stamp: Stamp | None = None
         self._periods: deque[float] = deque(maxlen=_PERIODS)
-        DrivingPath.of(vehicle, EgoMotion()).locate(np.zeros((0, 2)))  # compiles its kernel
+        ego, item = EgoMotion((1.0, 0.0)), Object3D((0.0, 0.0, 0.0), (1.0, 1.0, 1.0))
+        path = DrivingPath.of(vehicle, ego)
+        obstacles(Objects(0, (item,)), path, vehicle, lidar, settings)  # compiles or loads kernels
+        assess(item, path, ego, settings)
         self._driver, self._readings = Driver(), Readings(vehicle)
         self._watches: list[Watch] = []
 
@@ -74,12 +75,14 @@ class BrakeAssist:
         elif settings.rule == "patch":
             alert = judge_by_patch(tracks, self._vehicle, settings)
         else:
-            timed = replace(tracks if health else against_scenery(tracks), stamp=now)
+            seen = tracks if health else against_scenery(tracks)
+            timed = Objects(now, seen.items, seen.sensors, seen.ego)
             alert = self._predict(timed, ego, coverage, timing, is_continuous)
         alert, shortfall = self._within_sight(alert, tracks, coverage, timing)
+        reason = alert.reason
         if tracks.sensors or health or alert.level is Level.BRAKE:
-            alert = replace(alert, reason=with_caveats(alert.reason, tracks, health, shortfall))
-        return replace(alert, stamp=stamp)
+            reason = with_caveats(reason, tracks, health, shortfall)
+        return replace(alert, stamp=stamp, reason=reason)
 
     def _advance(self, now: Stamp) -> bool:
         """Whether time runs on. After a jump, only a threat that is still there is kept."""

@@ -51,9 +51,7 @@ class DrivingPath:
 
     def place(self, along: float, across: float) -> Vector2:
         """The inverse of `locate`."""
-        turn = self.curvature * along
-        chord = along * (sin(turn / 2) / (turn / 2) if turn else 1.0)
-        offset = rect(chord, self.heading + turn / 2) + 1j * rect(across, self.heading + turn)
+        offset = self._chord(along) + 1j * rect(across, self.direction(along))
         return self.start[0] + offset.real, self.start[1] + offset.imag
 
     def direction(self, along: float) -> float:
@@ -63,8 +61,18 @@ class DrivingPath:
         """Out along the right edge and back along the left."""
         steps = _OUTLINE_STEPS if abs(self.curvature) >= _STRAIGHT else 1
         marks = [min(length, self.reach) * step / steps for step in range(steps + 1)]
-        right = [self.place(along, -self.width / 2) for along in marks]
-        return (*right, *[self.place(along, self.width / 2) for along in reversed(marks)])
+        start, right, left = complex(*self.start), [], []
+        for along in marks:
+            middle = start + self._chord(along)
+            aside = 1j * rect(self.width / 2, self.heading + self.curvature * along)
+            right.append(middle - aside)
+            left.append(middle + aside)
+        return tuple([(corner.real, corner.imag) for corner in right + left[::-1]])
+
+    def _chord(self, along: float) -> complex:
+        """From the start to the path's middle."""
+        half = self.curvature * along / 2
+        return rect(along * (sin(half) / half if half else 1.0), self.heading + half)
 
 
 @kernel

@@ -1,8 +1,6 @@
 """Whether the vehicle will run into an object, how soon, and what it takes not to."""
 
-from cmath import rect
 from dataclasses import dataclass, replace
-from functools import cache
 from math import inf, pi, radians, sin
 
 import numpy as np
@@ -11,8 +9,8 @@ from eba_node.motion import Motion
 from eba_node.path import DrivingPath
 from eba_node.settings import BrakeSettings
 from eba_node.trails import is_person_sized
-from mlsf_core.geometry import footprint
 from mlsf_core.types import UNKNOWN, Array, EgoMotion, Object3D
+from mlsf_perception.compiled import kernel
 
 # Drivers are not yet expected to react to what is further off, s.
 HORIZON = 4.0
@@ -29,6 +27,7 @@ _WING = 0.5
 _LIMBS = 0.6
 # Finer than any vehicle is wide, so that no edge crosses the path between two points.
 _OUTLINE_SPACING = 0.25
+_CORNERS = (0.5 + 0.5j, -0.5 + 0.5j, -0.5 - 0.5j, 0.5 - 0.5j)
 # Longer than a bicycle and thinner than a car, m.
 _EDGE_LENGTH, _EDGE_WIDTH = 2.5, 0.7
 _GLANCING = radians(25)
@@ -57,8 +56,10 @@ def assess(
     item: Object3D, path: DrivingPath, ego: EgoMotion, settings: BrakeSettings, slack: float = 0.0
 ) -> Threat | None:
     """None if the predicted outlines never meet. `slack` widens the path on each side."""
-    along, across = path.locate(_outline(item))
-    direction = path.direction(float(along.sum()) / len(along))
+    along, across = path.locate(
+        _outline(*map(float, (*item.position[:2], *item.size[:2], item.yaw)))
+    )
+    direction = path.direction(sum(along.tolist()) / len(along))
     motion, road_edge = Motion.of(item, direction), _is_road_edge(item, direction)
     if ego.velocity is None:
         # Only the difference of the speeds is known, so put all of it down to the vehicle.
@@ -71,32 +72,26 @@ def assess(
         motion = Motion(along=max(motion.along, 0.0))
     elif not motion.settled:
         # It may get the object out of the way, but not bring it in or nearer.
-        leaving = motion.across if np.abs(across).min() < path.width / 2 else 0.0
+        leaving = motion.across if min(map(abs, across.tolist())) < path.width / 2 else 0.0
         motion = replace(motion, along=max(motion.along, 0.0), across=leaving)
 
-    half_width, drift = path.width / 2 + slack, motion.across * _TIMES[-1]
-    if across.min() + min(drift, 0) >= half_width or across.max() + max(drift, 0) <= -half_width:
+    half_width, travel = path.width / 2 + slack, motion.travel(_TIMES)
+    step, near_side = _first_contact(
+        along, across, float(motion.across), travel, float(speed), half_width
+    )
+    if step == 0 or near_side + travel[step] > path.reach:
         return None
-    sideways = across + motion.across * _TIMES[:, None]
-    # How far the vehicle would have to move aside to miss it.
-    overlap = half_width + np.minimum(sideways.max(axis=1), -sideways.min(axis=1))
-    inside = (np.abs(sideways) < half_width) & (overlap > _DRIFT * _TIMES)[:, None]
-    near_side = np.where(inside, along, inf).min(axis=1)
-    limit = near_side + motion.travel(_TIMES)
-    gap = limit - speed * _TIMES
-    step = int(np.argmax(gap <= 0))
-    if step == 0 or _TIMES[step] > HORIZON or limit[step] > path.reach:
-        return None
-    closing = speed - float(np.diff(motion.travel(_TIMES[step - 1 : step + 1]))[0]) / _STEP
-    if closing <= 0 or gap[step] < -closing * _STEP - _WING:
+    gap = near_side + travel[step] - speed * _TIMES[step]
+    closing = speed - float(travel[step] - travel[step - 1]) / _STEP
+    if closing <= 0 or gap < -closing * _STEP - _WING:
         return None  # it comes in from the side or from behind, where braking is no help
 
-    contact = max(float(_TIMES[step] + gap[step] / closing), 0.0)
+    contact = max(float(_TIMES[step] + gap / closing), 0.0)
     # The vehicle stays behind the object even if that will have crossed by then. Against one that
     # keeps coming, the most that brakes can do is to stop short of where the two would meet.
     standoff = settings.standoff + (_LIMBS if is_person_sized(item) else 0.0)
     if motion.along > 0:
-        room = near_side[step] + motion.at_worst().travel(_TIMES) - standoff
+        room = near_side + motion.at_worst().travel(_TIMES) - standoff
     else:
         room = np.full_like(_TIMES, speed * contact - standoff)
     return Threat(
@@ -108,26 +103,49 @@ def assess(
         time_to_brake=_last_moment(room, speed, settings.deceleration) - settings.brake_delay,
         deceleration=_needed(room, speed, settings.brake_delay),
         swerve=_swerve(
-            sideways[step], half_width, _TIMES[step] + (along - near_side[step]).clip(0) / closing
+            across + motion.across * _TIMES[step],
+            half_width,
+            _TIMES[step] + (along - near_side).clip(0) / closing,
         ),
         road_edge=road_edge,
     )
 
 
-def _outline(item: Object3D) -> Array:
-    """Points all round the footprint: corners alone would miss a wall that spans the path."""
-    (x, y, _), (length, width, _) = item.position, item.size
-    square = _round_a_square(min(int(max(length, width) / _OUTLINE_SPACING) + 1, 100))
-    points = square @ (rect(length, item.yaw), 1j * rect(width, item.yaw)) + complex(x, y)
-    return np.asarray(points.view(float).reshape(-1, 2))
+@kernel
+def _first_contact(
+    along: Array, across: Array, drift: float, travel: Array, speed: float, half_width: float
+) -> tuple[int, float]:
+    """The first of `_TIMES` at which the bumper has reached an outline, or 0 for none in time.
+
+    Also how far along the path the part that is in the way then lies now. The outline moves
+    across at the speed `drift`, and along by `travel`.
+    """
+    rightmost, leftmost = across.min(), across.max()
+    for step, time in enumerate(_TIMES):
+        if time > HORIZON:
+            break
+        shift, near_side = drift * time, inf
+        # How far the vehicle would have to move aside to miss it.
+        overlap = half_width + min(leftmost + shift, -(rightmost + shift))
+        for point in range(len(along) if overlap > _DRIFT * time else 0):
+            if abs(across[point] + shift) < half_width:
+                near_side = min(near_side, along[point])
+        if near_side + travel[step] - speed * time <= 0:
+            return step, near_side
+    return 0, inf
 
 
-@cache
-def _round_a_square(count: int) -> Array:
-    """So many points on each side of the unit square about the origin."""
-    corners = footprint(Object3D((0, 0, 0), (1, 1, 1)))
-    shares = np.arange(count)[:, None, None] / count
-    return (corners + shares * (corners[[3, 0, 1, 2]] - corners)).reshape(-1, 2)
+@kernel
+def _outline(x: float, y: float, length: float, width: float, yaw: float) -> Array:
+    """Points all round a footprint: corners alone would miss a wall that spans the path."""
+    count, turn = int(min(max(length, width) / _OUTLINE_SPACING, 99.0)) + 1, np.exp(1j * yaw)
+    points = np.empty((4 * max(count, 1), 2))
+    for k in range(len(points)):
+        step, side = divmod(k, 4)
+        place = _CORNERS[side] + (_CORNERS[side - 1] - _CORNERS[side]) * (step / max(count, 1))
+        place = complex(place.real * length, place.imag * width) * turn
+        points[k, 0], points[k, 1] = x + place.real, y + place.imag
+    return points
 
 
 def _is_road_edge(item: Object3D, direction: float) -> bool:

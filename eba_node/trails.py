@@ -6,7 +6,6 @@ is seen whole, so a line through its last few places gives its velocity sooner a
 """
 
 from cmath import rect
-from dataclasses import replace
 from math import copysign, hypot, isnan, nan, sqrt
 
 import numpy as np
@@ -71,7 +70,7 @@ class Trails:
                 side = copysign(1, aside) if abs(aside) > path.width / 2 else 0.0
                 fits = _speeds(trail, side, _NOISE + _ANGULAR_NOISE * item.position[0])
                 self._trails[item.id], items[index] = trail, _with_speeds(fits, item)
-        return replace(tracks, items=tuple(items))
+        return Objects(tracks.stamp, tuple(items), tracks.sensors, tracks.ego)
 
 
 def _footstep(item: Object3D) -> Vector3:
@@ -84,12 +83,12 @@ def _footstep(item: Object3D) -> Vector3:
 def _with_speeds(fits: tuple[Vector2, Vector2], item: Object3D) -> Object3D:
     if (isnan(fits[0][0]) and isnan(fits[1][0])) or hypot(*item.velocity) > _MAX_SPEED:
         return item
-    velocity, acceleration = list(item.velocity), list(item.acceleration)
-    covariance = list(item.covariance)
-    for axis, (speed, doubt) in enumerate(fits):
-        if not isnan(speed):
-            velocity[axis], acceleration[axis], covariance[10 + 5 * axis] = speed, 0.0, doubt**2
-    (vx, vy), (ax, ay) = velocity, acceleration
+    (vx, vy), (ax, ay), covariance = item.velocity, item.acceleration, list(item.covariance)
+    (forward, forward_doubt), (sideways, sideways_doubt) = fits
+    if not isnan(forward):
+        vx, ax, covariance[10] = forward, 0.0, forward_doubt**2
+    if not isnan(sideways):
+        vy, ay, covariance[15] = sideways, 0.0, sideways_doubt**2
     return item.but(velocity=(vx, vy), acceleration=(ax, ay), covariance=tuple(covariance))
 
 
@@ -124,12 +123,12 @@ def _fit(times: Array, places: Array, noise: float) -> Vector2:
     if count < _FEWEST:
         return nan, nan
     # The median of all pairs' slopes (Theil and Sen) ignores a place or two that jumped.
-    slopes = [
-        (places[end] - places[start]) / (times[end] - times[start])
-        for end in range(count)
-        for start in range(end)
-    ]
-    speed = float(np.median(np.array(slopes)))
+    slopes, pairs = np.empty(count * (count - 1) // 2), 0
+    for end in range(count):
+        for start in range(end):
+            slopes[pairs] = (places[end] - places[start]) / (times[end] - times[start])
+            pairs += 1
+    speed = float(np.median(slopes))
     scatter = (places - speed * times).std() * sqrt(count / (count - 2))
     doubt = max(scatter, noise) / (times.std() * sqrt(count))
     if scatter > _SCATTER * count:

@@ -32,16 +32,17 @@ class Blocks:
         self.horizon = (top >= 0) & (bottom < 0)
         off_centre = ((top + bottom) / 2 - _ROAD_USERS) / _ROAD_USERS_SPREAD
         self._importance = np.exp(-(off_centre**2) / 2) + _LEAST_IMPORTANCE
+        self._whole = self._importance.sum()
         pixels, depths = camera.project(_LANE - (0, 0, lidar_height))
-        self._lane = (pixels[camera.sees(pixels, depths)] // size).astype(int).T[::-1]
+        self._lane = (pixels[camera.sees(pixels, depths)] // size).astype(int) @ (1, GRID[1])
 
     def share_of_view(self, mask: Array) -> float:
         """Each block counts by how likely it is to show a road user."""
-        return float(self._importance[mask].sum() / self._importance.sum())
+        return float(self._importance[mask].sum() / self._whole)
 
     def share_of_lane(self, mask: Array) -> float:
         """Zero for a camera that looks elsewhere."""
-        return float(mask[tuple(self._lane)].mean()) if self._lane.size else 0.0
+        return np.count_nonzero(mask.take(self._lane)) / max(self._lane.size, 1)
 
     def share_of_boxes(self, mask: Array, boxes: Array) -> Array:
         inside = box_intersection(boxes, self._boxes[mask.ravel()]).sum(axis=1)

@@ -55,8 +55,11 @@ class Condition:
 
     def fitness(self) -> float:
         """The local weight of its whole view."""
-        whole = np.array([[0, 0, self.camera.width, self.camera.height]])
-        return float(self.local_weights(whole)[0]) if self.usable else 0.0
+        if self._symptom is None or not self.usable:
+            return float(self.usable)
+        return float(
+            self.local_weights(np.array([[0, 0, self.camera.width, self.camera.height]]))[0]
+        )
 
     def health(self, confidence: float) -> CameraHealth:
         if self._reported is None:

@@ -1,7 +1,7 @@
 """The global confidence K: how well each camera has agreed with the tracks."""
 
 from collections.abc import Sequence
-from math import hypot, log
+from math import exp, hypot, log
 
 import numpy as np
 
@@ -20,8 +20,9 @@ _IOU_MARGIN = 1e-3
 # Even a small network finds a road user this tall, as a share of the focal length: a car at 20 m.
 _EASY = 0.075
 _FOUND = 0.5
-# The LiDAR has an object for every road user this near that the camera is sure of, m.
-_LIDAR_SURE, _SURE_SCORE = 30.0, 0.6
+LIDAR_SURE = 30.0
+"""The LiDAR has an object for every road user this near that the camera is sure of, m."""
+_SURE_SCORE = 0.6
 # A camera is doubted once it has missed, or invented, this share of them over about a second.
 _DOUBTED, _MEMORY = 0.8, 0.15
 
@@ -34,8 +35,8 @@ class Confidence:
 
     def values(self) -> dict[str, float]:
         """Only their ratios matter. The largest is 1, so that equation (9) cannot overflow."""
-        values = np.exp(np.maximum(self._log - self._log.max(), -100))
-        return dict(zip(self._names, values.tolist(), strict=True))
+        best = max(logs := self._log.tolist())
+        return {n: exp(max(each - best, -100)) for n, each in zip(self._names, logs, strict=True)}
 
     def doubt(self, camera: str) -> str:
         """What speaks against a camera whose images look sound, such as one knocked askew."""
@@ -45,7 +46,7 @@ class Confidence:
         return "disagrees with the LiDAR" if self._invented[index] > _DOUBTED else ""
 
     def update(self, cameras: Sequence[Sightings], witness: Witness) -> None:
-        if not cameras or not witness.road_users:
+        if len(cameras) < 2 or not witness.road_users:  # K is relative to the other cameras
             return
         rows, overlaps, boxes = self._tabulate(cameras, witness)
         in_view = box_area(boxes).reshape(overlaps.shape) > 0
@@ -57,9 +58,10 @@ class Confidence:
     def review(self, cameras: Sequence[Sightings], witness: Witness) -> None:
         """Keeps the record of cameras whose images give no excuse for their mistakes."""
         if cameras and witness.road_users:
+            self._note_inventions(cameras, witness)
+        if len(cameras) > 1 and witness.road_users:  # it takes another to show a miss
             rows, overlaps, boxes = self._tabulate(cameras, witness)
             self._note_misses(rows, cameras, overlaps, boxes)
-            self._note_inventions(rows, cameras, witness)
 
     def _tabulate(self, cameras: Sequence[Sightings], witness: Witness) -> tuple[Array, ...]:
         """The cameras' indices, and by camera and track the IoU and the track's image box."""
@@ -97,14 +99,15 @@ class Confidence:
         telling = asked.sum(axis=1) >= np.where(missed, 2, 1)
         self._missed[rows] += _MEMORY * (missed - self._missed[rows]) * telling
 
-    def _note_inventions(self, rows: Array, cameras: Sequence[Sightings], witness: Witness) -> None:
+    def _note_inventions(self, cameras: Sequence[Sightings], witness: Witness) -> None:
         if not witness.has_lidar:
             return
         sure = [
-            item.score > _SURE_SCORE and hypot(*item.position[:2]) < _LIDAR_SURE
+            item.score > _SURE_SCORE and hypot(*item.position[:2]) < LIDAR_SURE
             for item in witness.road_users
         ]
-        for row, each in zip(rows, cameras, strict=True):
+        for each in cameras:
+            row = self._names.index(each.camera.name)
             solid = [witness.solid[track] for track in each.track_of.values() if sure[track]]
             if any(solid) or len(solid) > 1:
                 self._invented[row] += _MEMORY * (float(not any(solid)) - self._invented[row])

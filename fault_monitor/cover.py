@@ -48,14 +48,16 @@ class CoverCheck:
         self._frames += 1
         blank = survey.contrast < _BLANK
         # What hides the road users also ends their tracks, so a finding outlasts its evidence.
-        lasts = blank[self._covered].sum() >= _STILL_BLANK * self._covered.sum()
-        self._covered &= blank & lasts
+        if covered := np.count_nonzero(self._covered):
+            self._covered &= blank & (blank[self._covered].sum() >= _STILL_BLANK * covered)
         for patch in patches(blank) if self._matters(blank) else ():
             if self._matters(patch) and self._hides_something(patch, survey, witness):
                 self._covered |= patch
         return self._named(survey, self._covered.copy()) if self._matters(self._covered) else None
 
     def _matters(self, patch: Array) -> bool:
+        if not np.count_nonzero(patch):
+            return False
         view, lane = self._blocks.share_of_view(patch), self._blocks.share_of_lane(patch)
         return view > _NATURAL_PATCH or lane >= LOST_LANE
 

@@ -1,7 +1,6 @@
 """Fault diagnosis and avoidance: judges each camera, and merges their boxes by that judgement."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 from calibration.rig import Rig
 from fault_monitor import gnms
@@ -14,6 +13,7 @@ from fault_monitor.witness import Witness
 from mlsf_core.types import CameraHealth, Detections, Objects, Stamp
 from mlsf_perception.detection.lead import deputies
 from mlsf_perception.fusion.views import Views
+from mlsf_perception.overlaps import shares
 from mlsf_perception.tracking import assignment
 
 __all__ = ["FaultMonitor", "MonitorSettings"]
@@ -23,7 +23,8 @@ class FaultMonitor:
     def __init__(self, rig: Rig, settings: MonitorSettings) -> None:
         self._rig, self._settings = rig, settings
         self._deputies = deputies(rig)
-        Views.of((), rig.main_camera)  # compiles the kernels, or loads them from the cache
+        none = Views.of((), rig.main_camera).boxes  # compiles the kernels, or loads them
+        shares(none, none)
         assignment.warm_up()
         self._reset()
 
@@ -60,7 +61,8 @@ class FaultMonitor:
         if not any(each.camera.name in self._deputies for each in usable):
             return Detections(stamp, main.name, has_image=False)
         if [each.camera for each in usable] == [main]:
-            return replace(usable[0].seen, survey=None)
+            seen = usable[0].seen
+            return Detections(seen.stamp, seen.camera, seen.items, seen.has_image, seen.leads)
         voters = [
             gnms.Voter(
                 each.camera,

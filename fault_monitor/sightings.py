@@ -6,8 +6,9 @@ import numpy as np
 
 from calibration.camera import Camera
 from fault_monitor.witness import Witness
-from mlsf_core.geometry import as_boxes, box_iou
+from mlsf_core.geometry import as_boxes
 from mlsf_core.types import Array, Detections
+from mlsf_perception.overlaps import shares
 from mlsf_perception.tracking.munkres import cheapest_pairs
 
 
@@ -23,7 +24,7 @@ class Sightings:
     @classmethod
     def of(cls, seen: Detections, camera: Camera, witness: Witness, min_iou: float) -> "Sightings":
         """The paper's Kuhn-Munkres matching, its equations (4) and (5)."""
-        iou = box_iou(as_boxes([item.box for item in seen.items]), witness.views(camera).boxes)
+        iou, _ = shares(as_boxes([item.box for item in seen.items]), witness.views(camera).boxes)
         iou[iou < min_iou] = 0
         rows, columns = cheapest_pairs(-iou.round(9))
         overlaps = np.zeros(len(witness.road_users))

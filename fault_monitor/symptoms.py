@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, field
 
-import cv2
 import numpy as np
 
 from calibration.camera import Camera
 from fault_monitor.blocks import Blocks, patches
 from mlsf_core.types import Array, ImageSurvey
+from mlsf_perception.compiled import kernel_input
+from mlsf_perception.detection._blocks import edges
 from mlsf_perception.detection.survey import GRID
 
 # Squares of one colour, as a share of the focal length. The larger is a fifth of a car at 40 m.
@@ -45,7 +46,7 @@ def garbling(survey: ImageSurvey, camera: Camera) -> Symptom | None:
     coarseness = survey.cell_size * camera.width / camera.focal_length
     if coarseness > _COARSE:
         return Symptom("out of focus", blinding=bool(coarseness > _TOO_COARSE))
-    if not coarseness and survey.disorder.mean() > _NATURAL_DISORDER:
+    if not coarseness and survey.disorder.sum() > _NATURAL_DISORDER * survey.disorder.size:
         return Symptom("scrambled", survey.disorder > _NATURAL_DISORDER * 2)
     return None
 
@@ -69,27 +70,31 @@ def blur(survey: ImageSurvey, blocks: Blocks) -> Symptom | None:
     """Judges edges only: a plain surface is neither sharp nor blurred."""
     if _has_melted(survey):
         return Symptom("blurred", ambient=is_dim(survey))
-    has_edge = ~np.isnan(survey.sharpness)
     soft = survey.sharpness < _SOFT
-    if soft.sum() < _FEWEST_EDGES:
+    if (count := np.count_nonzero(soft)) < _FEWEST_EDGES:
         return None
-    if soft.sum() > 2 * (has_edge & ~soft).sum():
+    if count > 2 * np.count_nonzero(survey.sharpness >= _SOFT):
         spoilt = np.ones(GRID, dtype=bool)
+    elif blocks.share_of_view(soft) < _NATURAL_SMEAR:  # and so has each of its patches
+        return None
     else:
         spoilt = max(patches(soft), key=blocks.share_of_view)
         if blocks.share_of_view(spoilt) < _NATURAL_SMEAR:
             return None
+    has_edge = ~np.isnan(survey.sharpness)
     blinding = bool(np.median(survey.sharpness[spoilt & has_edge]) < _TOO_SOFT)
     return Symptom("blurred", spoilt, blinding, ambient=is_dim(survey))  # long exposures smear
 
 
 def _has_melted(survey: ImageSurvey) -> bool:
     """Whether the blur is so wide that it leaves no edge to measure."""
-    steps = cv2.morphologyEx(survey.brightness, cv2.MORPH_GRADIENT, np.ones((2, 2), np.uint8))
+    steps = edges(kernel_input(survey.brightness, np.float32), *GRID)
     step = _quantile(steps, 0.95)
     return step > _LEAST_STEP and _quantile(survey.contrast, 0.95) < _MELTED * step
 
 
 def _quantile(values: Array, share: float) -> float:
     """A tenth of the cost of NumPy's."""
-    return float(np.sort(values, axis=None)[int(share * values.size)])
+    ordered = values.flatten()
+    ordered.sort()
+    return float(ordered[int(share * values.size)])

@@ -43,7 +43,8 @@ def pair_iou(first: Box, second: Box) -> float:
     """`box_iou` of two boxes, without the cost of arrays."""
     width = max(min(first[2], second[2]) - max(first[0], second[0]), 0)
     shared = width * max(min(first[3], second[3]) - max(first[1], second[1]), 0)
-    areas = sum(max(box[2] - box[0], 0) * max(box[3] - box[1], 0) for box in (first, second))
+    areas = max(first[2] - first[0], 0) * max(first[3] - first[1], 0)
+    areas += max(second[2] - second[0], 0) * max(second[3] - second[1], 0)
     return shared / max(areas - shared, 1e-12)
 
 

@@ -11,13 +11,19 @@ import numpy as np
 from calibration.camera import NEAR_PLANE, Camera
 from calibration.rig import Rig
 from mlsf_core.types import Array, Box, Scan
-from mlsf_perception.compiled import kernel, kernel_input
+from mlsf_perception._raster import in_view, levels, paint, quantised
+from mlsf_perception.compiled import kernel_input
 from mlsf_perception.detection.model_spec import ModelSpec
-from mlsf_perception.levels import percentile
+from mlsf_perception.levels import counted_percentile
 
 # Nearness is the log of how many map pixels a metre covers at the point's depth. Unlike depth,
 # that says how large an object should look through any lens. The span is 2 to 140 m on KITTI.
 _LOG_SCALES = (log(2.0), log(140.0))
+# The scales from which nearness is 1, 2 and so on, and their count under each bfloat16.
+_STEPS = np.exp(np.interp(np.arange(1.5, 255), (1, 255), _LOG_SCALES))
+_STEPS = np.array([-np.inf, *_STEPS, np.nan], np.float32)
+_GUESSES = _STEPS[:-1].searchsorted((np.arange(2**16, dtype="u4") << 16).view("f4"), "right")
+_GUESSES = _GUESSES.astype(np.uint8)
 _HEIGHTS = (-1.0, 4.0)
 _ANGULAR_RANGE = 80.0
 _ANGULAR_ELEVATIONS = np.radians([3.0, -25.0])
@@ -36,7 +42,7 @@ class ImagePoints:
     @classmethod
     def of(cls, scan: Scan, camera: Camera, lidar_height: float) -> "ImagePoints":
         view = camera.projection, camera.width, camera.height, NEAR_PLANE
-        seen = _in_view(kernel_input(scan, np.float32), *view)
+        seen = in_view(kernel_input(scan, np.float32), *view)
         return cls(seen[:2].T, camera.focal_length / seen[2], seen[3] + lidar_height, seen[4])
 
     def moved(self, zoom: Array, shift: Array | float = 0.0) -> "ImagePoints":
@@ -52,8 +58,12 @@ def letterbox_scale(image_size: tuple[int, int], input_size: tuple[int, int]) ->
 
 def aligned_map(points: ImagePoints, size: tuple[int, int]) -> Array:
     """Each point at its own pixel, so that the map lines up with the image."""
-    nearness = _levels(np.log(points.scales), *_LOG_SCALES)
-    return _rasterise(points.pixels, nearness, points.heights, points.reflectances, size)
+    return _aligned_map(points, 1.0, size)
+
+
+def _aligned_map(points: ImagePoints, zoom: float, size: tuple[int, int]) -> Array:
+    nearness = quantised(kernel_input(points.scales * zoom, np.float32), _STEPS, _GUESSES)
+    return _rasterise(points, points.pixels, zoom, nearness, size)
 
 
 def angular_map(points: ImagePoints, camera: Camera, size: tuple[int, int]) -> Array:
@@ -68,67 +78,16 @@ def angular_map(points: ImagePoints, camera: Camera, size: tuple[int, int]) -> A
     down = (top - np.arctan2(z, np.hypot(x, y))) / (top - bottom)
     nearness = np.interp(np.sqrt(x**2 + y**2 + z**2), (0, _ANGULAR_RANGE), (255, 1))
     pixels = np.column_stack([across, down]) * size
-    return _rasterise(pixels, nearness, points.heights, points.reflectances, size)
+    return _rasterise(points, pixels, 1.0, nearness, size)
 
 
 def _rasterise(
-    pixels: Array, nearness: Array, heights: Array, reflectances: Array, size: tuple[int, int]
+    points: ImagePoints, pixels: Array, zoom: float, nearness: Array, size: tuple[int, int]
 ) -> Array:
-    channels = np.array([nearness, _levels(heights, *_HEIGHTS), reflectances.clip(0, 1) * 255])
-    return _paint(kernel_input(pixels.T, float), np.rint(channels).astype(np.uint8), *size)
-
-
-def _levels(values: Array, low: float, high: float) -> Array:
-    return (1 + (values - low) * (254 / (high - low))).clip(1, 255)
-
-
-@kernel
-def _in_view(scan: Scan, projection: Array, width: int, height: int, near_plane: float) -> Array:
-    """(5, N): the column, row, depth, z and reflectance of the points that lie in the image."""
-    seen, count = np.empty((len(scan), 5), np.float32), 0
-    across, down, ahead = _row(projection, 0), _row(projection, 1), _row(projection, 2)
-    for index in range(len(scan)):
-        x, y, z = scan[index, 0], scan[index, 1], scan[index, 2]
-        depth = ahead[0] * x + ahead[1] * y + ahead[2] * z + ahead[3]
-        if not depth > near_plane:
-            continue
-        u = across[0] * x + across[1] * y + across[2] * z + across[3]
-        if 0 <= u < width * depth:
-            v = down[0] * x + down[1] * y + down[2] * z + down[3]
-            if 0 <= v < height * depth:
-                seen[count, 0], seen[count, 1], seen[count, 2] = u / depth, v / depth, depth
-                seen[count, 3], seen[count, 4] = z, scan[index, 3]
-                count += 1
-    return seen[:count].T.copy()
-
-
-@kernel
-def _row(matrix: Array, row: int) -> tuple[float, float, float, float]:
-    """As a tuple, which stays in registers."""
-    return matrix[row, 0], matrix[row, 1], matrix[row, 2], matrix[row, 3]
-
-
-@kernel
-def _paint(pixels: Array, channels: Array, width: int, height: int) -> Array:
-    # With nearness in the top byte, a pixel's maximum is its nearest point, whole.
-    packed = np.zeros((height, width), np.int32)
-    for index in range(pixels.shape[1]):
-        u, v = pixels[0, index], pixels[1, index]
-        if 0 <= u < width and 0 <= v < height:
-            value = channels[0, index] << 16 | channels[1, index] << 8 | channels[2, index]
-            packed[int(v), int(u)] = max(packed[int(v), int(u)], np.int32(value))
-    # Returns are a pixel or two apart: an empty pixel takes the one to its left, else above.
-    canvas, above = np.empty((height, width, 3), np.uint8), np.zeros(width, np.int32)
-    for row in range(height):
-        left = np.int32(0)
-        for column in range(width):
-            own = packed[row, column]
-            widened = own if own else left
-            value = widened if widened else above[column]
-            left, above[column] = own, widened
-            canvas[row, column, 0], canvas[row, column, 1] = value >> 16, value >> 8 & 255
-            canvas[row, column, 2] = value & 255
-    return canvas
+    columns = (*pixels.T, nearness, points.heights, points.reflectances)
+    us, vs, near, heights, reflectances = (kernel_input(each, np.float32) for each in columns)
+    channels = near, levels(heights, *_HEIGHTS, 1.0), levels(reflectances, 0.0, 1.0, 0.0)
+    return paint(us, vs, zoom, channels, *size)
 
 
 class DepthMapper:
@@ -146,7 +105,7 @@ class DepthMapper:
         points = ImagePoints.of(scan, self._camera, self._lidar_height)
         if self._spec.depth_map == "angular":
             return angular_map(points, self._camera, self._spec.depth_size)
-        return aligned_map(points.moved(np.full(2, self._zoom)), self._spec.depth_size)
+        return _aligned_map(points, self._zoom, self._spec.depth_size)
 
     def depth_inside(self, depth_map: Array, box: Array | Box) -> float | None:
         """The depth of whatever fills an image box, or None where the map cannot tell."""
@@ -157,10 +116,9 @@ class DepthMapper:
         width, height = right - left, bottom - top
         rows = slice(max(floor(top + 0.25 * height), 0), ceil(bottom - 0.2 * height))
         columns = slice(max(floor(left + 0.25 * width), 0), ceil(right - 0.25 * width))
-        nearness = depth_map[rows, columns, 0]
-        nearness = nearness[nearness > 0]
-        if nearness.size < 3:
+        nearness, returns = counted_percentile(depth_map[rows, columns, :1], 70, least=1)
+        if returns < 3:
             return None
         low, high = _LOG_SCALES
-        scale = exp(low + (percentile(nearness, 70) - 1) / 254 * (high - low))
+        scale = exp(low + (nearness - 1) / 254 * (high - low))
         return self._camera.focal_length * self._zoom / scale

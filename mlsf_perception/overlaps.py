@@ -1,4 +1,4 @@
-"""Which rectangles of one list overlap which of another, without a table of all pairs."""
+"""Which rectangles of one list overlap which of another, and by how much."""
 
 import numpy as np
 
@@ -8,14 +8,39 @@ from mlsf_perception.compiled import kernel, kernel_input
 
 def overlapping(first: Array, second: Array) -> tuple[Array, Array]:
     """The pairs' indices into each. A rectangle is a row of least x and y, then greatest."""
-    order = np.argsort(second[:, 0], kind="stable")
-    rows, ranks = _sweep(kernel_input(first, float), kernel_input(second[order], float))
-    return rows, order[ranks]
+    order = second[:, 0].argsort(kind="stable")
+    return _sweep(kernel_input(first, float), kernel_input(second.take(order, 0), float), order)
+
+
+def shares(first: Array, second: Array) -> tuple[Array, Array]:
+    """Of every pair: the IoU, and the share of the smaller rectangle that lies in the larger."""
+    return _shares(kernel_input(first, float), kernel_input(second, float))
 
 
 @kernel
-def _sweep(first: Array, second: Array) -> tuple[Array, Array]:
-    """`second` is sorted by its least x."""
+def _shares(first: Array, second: Array) -> tuple[Array, Array]:
+    iou, nested = np.zeros((2, len(first), len(second)))
+    for row in range(len(first)):
+        for column in range(len(second)):
+            shared, one, other = areas(first[row], second[column])
+            if shared > 0:
+                iou[row, column] = shared / max(one + other - shared, 1e-12)
+                nested[row, column] = shared / min(one, other)
+    return iou, nested
+
+
+@kernel
+def areas(first: Array, second: Array) -> tuple[float, float, float]:
+    """That two rectangles share, and of each."""
+    width = max(min(first[2], second[2]) - max(first[0], second[0]), 0.0)
+    height = max(min(first[3], second[3]) - max(first[1], second[1]), 0.0)
+    one = max(first[2] - first[0], 0.0) * max(first[3] - first[1], 0.0)
+    return width * height, one, max(second[2] - second[0], 0.0) * max(second[3] - second[1], 0.0)
+
+
+@kernel
+def _sweep(first: Array, second: Array, order: Array) -> tuple[Array, Array]:
+    """`second` is sorted by its least x, and `order` has the indices that it had."""
     starts, widest = second[:, 0].copy(), 0.0
     for column in range(len(second)):
         widest = max(widest, second[column, 2] - second[column, 0])
@@ -26,6 +51,6 @@ def _sweep(first: Array, second: Array) -> tuple[Array, Array]:
         while column < len(second) and starts[column] < right:
             if second[column, 1] < bottom and second[column, 3] > top and second[column, 2] > left:
                 rows.append(row)
-                columns.append(column)
+                columns.append(order[column])
             column += 1
     return np.array(rows, np.intp), np.array(columns, np.intp)

@@ -8,8 +8,6 @@ from collections import deque
 from collections.abc import Sequence
 from math import atan, atan2, degrees, radians
 
-import numpy as np
-
 from mlsf_core.types import EgoMotion
 from mlsf_perception._odometry.odometry import Displacement
 from mlsf_perception._odometry.panorama import Panorama
@@ -93,8 +91,9 @@ class Alignment:
 
     def _judge_tilt(self, panorama: Panorama, seconds: float) -> None:
         """A ramp or a verge lies on one side only. A tilt lowers one side as it lifts the other."""
-        first, opposite = panorama.slope[::_SAMPLED].reshape(2, -1)
-        tilts = np.sort(np.abs(first - opposite)[np.abs(first + opposite) < _PLANAR]) / 2
+        first, opposite = panorama.slope[::_SAMPLED].reshape(2, -1).tolist()
+        pairs = zip(first, opposite, strict=True)
+        tilts = sorted([abs(one - other) / 2 for one, other in pairs if abs(one + other) < _PLANAR])
         tilt = atan(tilts[len(tilts) * 3 // 4]) if len(tilts) > _PLANAR_SHARE * len(first) else None
         self._tilted_for = self._tilted_for + seconds if tilt and tilt > _MOST_TILT else 0.0
         if tilt and self._tilted_for >= _LEAST_TIME:

@@ -45,12 +45,12 @@ class Sight:
         self._history: deque[tuple[float, float, bool]] = deque()
         """The time, the range in any direction, and whether the road was wet."""
         self._time, self._short_until = 0.0, 0.0
-        _surfaces(np.zeros((0, 2, 2)))  # compiles the kernel, or loads it from the cache
+        _covered(_surfaces(np.zeros((2, 2, 2))))  # compiles the kernels, or loads them
 
     def judge(self, panorama: Panorama, ego: EgoMotion, seconds: float) -> LidarHealth:
         self._time += seconds
         farthest, returned = panorama.farthest, panorama.farthest > 0
-        if not returned.any():
+        if not np.count_nonzero(returned):
             return LidarHealth(Status.FAILED, "no returns", 0.0)
         upright = _surfaces(panorama.uprights)
         is_open = returned & ~upright
@@ -63,7 +63,7 @@ class Sight:
             reach = self._max_range
         else:
             strays = _WET_STRAYS if is_wet else _STRAYS
-            reach = float(np.partition(farthest, -strays)[-strays])
+            reach = _ranked(farthest, -strays)
         reach = self._remembered(reach, is_wet)
         if reach < min(self._min_range, self._max_range):
             self._short_until = self._time + _RECOVERY
@@ -90,7 +90,12 @@ class Sight:
 
 
 def _median(ranges: Array) -> float:
-    return float(np.sort(ranges)[len(ranges) // 2]) if len(ranges) else inf
+    return _ranked(ranges, len(ranges) // 2) if len(ranges) else inf
+
+
+def _ranked(ranges: Array, rank: int) -> float:
+    (ordered := ranges.copy()).partition(rank)
+    return float(ordered[rank])
 
 
 @kernel
@@ -113,7 +118,10 @@ def _sector(ego: EgoMotion, half_angle: float) -> slice:
     return slice(right, left + 1)
 
 
+@kernel
 def _covered(flags: Array) -> float:
     """The share of a sector in which they are set."""
-    blocks = np.logical_or.reduceat(flags, np.arange(0, len(flags), _COARSEST))
-    return np.count_nonzero(blocks) / len(blocks)
+    blocks, covered = range(0, len(flags), _COARSEST), 0
+    for start in blocks:
+        covered += int(flags[start : start + _COARSEST].any())
+    return covered / len(blocks)

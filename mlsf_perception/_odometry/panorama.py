@@ -67,9 +67,9 @@ def _sort(scan: Scan, body: Array, floor: np.float32) -> tuple[Array, Array]:
     stride = 2 if len(scan) > _DENSE else 1
     for start in range(0, len(scan), _BATCH * stride):
         count = min(_BATCH, (len(scan) - start) // stride)
+        points = scan[start::stride]
         for i in range(count):
-            k = np.uint32(start + i * stride)
-            batch[0, i], batch[1, i], batch[2, i] = scan[k, 0], scan[k, 1], scan[k, 2]
+            batch[0, i], batch[1, i], batch[2, i] = points[i, 0], points[i, 1], points[i, 2]
         _locate(batch, body, floor, cells, squares)
         for i in range(count):
             cell = cells[i]

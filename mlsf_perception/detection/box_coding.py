@@ -26,9 +26,9 @@ def cell_centres(rows: int, columns: int, stride: int) -> Array:
 
 
 def decode_boxes(values: Array, centres: Array, stride: Array | float) -> Array:
-    middles = centres + (values[:, :2] - NEUTRAL) * OFFSET_GAIN * stride
-    sizes = np.exp((values[:, 2:] - NEUTRAL) * SIZE_GAIN) * NEUTRAL_SIZE * stride
-    return np.hstack([middles - sizes / 2, middles + sizes / 2])
+    middles = centres + (values[:, :2] - NEUTRAL) * (OFFSET_GAIN * stride)
+    halves = np.exp((values[:, 2:] - NEUTRAL) * SIZE_GAIN) * (NEUTRAL_SIZE / 2 * stride)
+    return np.concatenate([middles - halves, middles + halves], axis=1)
 
 
 def anchor_grid(size: tuple[int, int], stride: int, shapes: Sequence[Vector2]) -> Array:

@@ -4,10 +4,12 @@ Our own networks give a grid of logits, then one of boxes, for each level from t
 """
 
 from collections.abc import Sequence
+from math import inf, log
 
 import numpy as np
 
 from mlsf_core.types import Array
+from mlsf_perception.compiled import kernel, kernel_input
 from mlsf_perception.detection.box_coding import anchor_grid, decode_anchored, decode_boxes
 from mlsf_perception.detection.foreign import decode_ultralytics, decode_zoo_ssd
 from mlsf_perception.detection.model_spec import ModelSpec
@@ -17,19 +19,45 @@ from mlsf_perception.detection.suppression import Candidates
 def decode(outputs: Sequence[Array], spec: ModelSpec, min_score: float) -> Candidates:
     decoders = {"dense": _dense, "zoo_ssd": decode_zoo_ssd, "ultralytics": decode_ultralytics}
     found = decoders.get(spec.head, _anchored)(outputs, spec, min_score)
-    wanted = {kind for kind, name in enumerate(spec.classes) if name}
-    return found.take(np.array([kind in wanted for kind in found.classes.tolist()], bool))
+    kinds, names = found.classes.tolist(), spec.classes
+    wanted = [0 <= kind < len(names) and bool(names[kind]) for kind in kinds]
+    return found if all(wanted) else found.take(np.array(wanted))
 
 
 def _dense(outputs: Sequence[Array], spec: ModelSpec, min_score: float) -> Candidates:
-    levels, least = [], _logit(min_score)
-    for logits, values in zip(outputs[::2], outputs[1::2], strict=True):
-        places = np.unravel_index((logits >= least).ravel().nonzero()[0], logits.shape)
-        strides = np.full(len(places[0]), spec.image_size[0] / logits.shape[1])
-        levels.append((*places, strides, values[places[:2]], logits[places]))
-    rows, columns, classes, strides, values, logits = map(np.concatenate, zip(*levels, strict=True))
-    centres = (np.array([columns, rows]) + 0.5) * strides
-    return Candidates(decode_boxes(values, centres.T, strides[:, None]), classes, _sigmoid(logits))
+    least, width = _logit(min_score), spec.image_size[0]
+    table = np.concatenate(
+        [
+            _proposals(
+                kernel_input(logits, np.float32), kernel_input(values, np.float32), width, least
+            )
+            for logits, values in zip(outputs[::2], outputs[1::2], strict=True)
+        ]
+    )
+    boxes = decode_boxes(table[:, :4], table[:, 4:6], table[:, 6:7])
+    return Candidates(boxes, table[:, 7].astype(np.intp), table[:, 8])
+
+
+@kernel
+def _proposals(logits: Array, values: Array, width: int, least: float) -> Array:
+    """For each logit from `least` up: its cell's values, centre and stride, its class and score."""
+    flat, (_, columns, classes), count = logits.ravel(), logits.shape, 0
+    for i in range(len(flat)):
+        count += flat[i] >= least
+    table, stride, found = np.empty((count, 9)), width / columns, 0
+    for i in range(len(flat) if count else 0):
+        if flat[i] >= least:
+            (row, column), proposal = divmod(i // classes, columns), table[found]
+            for k in range(4):
+                proposal[k] = values[row, column, k]
+            proposal[4], proposal[5], proposal[6] = (
+                (column + 0.5) * stride,
+                (row + 0.5) * stride,
+                stride,
+            )
+            proposal[7], proposal[8] = i % classes, 1 / (1 + np.exp(-float(flat[i])))
+            found += 1
+    return table
 
 
 def _anchored(outputs: Sequence[Array], spec: ModelSpec, min_score: float) -> Candidates:
@@ -47,9 +75,10 @@ def _anchored(outputs: Sequence[Array], spec: ModelSpec, min_score: float) -> Ca
     return Candidates(boxes, classes, scores[places, classes])
 
 
-def _logit(probability: float) -> np.float64:
-    with np.errstate(divide="ignore"):
-        return np.float64(np.log(probability) - np.log1p(-probability))
+def _logit(probability: float) -> float:
+    if not 0 < probability < 1:
+        return inf if probability > 0 else -inf
+    return log(probability / (1 - probability))
 
 
 def _sigmoid(logits: Array) -> Array:

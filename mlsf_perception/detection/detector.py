@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from contextlib import nullcontext
-from dataclasses import replace
+
+import numpy as np
 
 from calibration.camera import Camera
 from calibration.rig import Rig
@@ -39,6 +40,7 @@ class Detector:
             self._extra_model = Model(settings.extra_model_path, settings, timer, threads)
         self._mappers = depth_mappers(rig, self._model.spec)
         self.lead = Lead(rig)
+        survey(np.zeros((1, 1, 3), np.uint8))  # compiles the kernels, or loads them
 
     @property
     def depth_mapper(self) -> DepthMapper:
@@ -66,12 +68,15 @@ class Detector:
     ) -> Detections:
         leads = camera.name == self.lead.camera
         model = self._model if leads or depth_map is not None else self._extra_model
+        looks = survey(image)  # before the network has pushed the image out of the cache
         found = self._detect(model, image, depth_map)
-        return Detections(stamp, camera.name, found, leads=leads, survey=survey(image))
+        return Detections(stamp, camera.name, found, leads=leads, survey=looks)
 
     def _detect(self, model: Model, image: Array, depth_map: Array | None) -> tuple[Detection, ...]:
         found = model(image, depth_map)
         if depth_map is None:
             return tuple(found)
         depth_inside = self._mappers[self.lead.camera].depth_inside
-        return tuple(replace(d, depth=depth_inside(depth_map, d.box)) for d in found)
+        return tuple(
+            Detection(d.box, d.label, d.score, depth_inside(depth_map, d.box)) for d in found
+        )

@@ -27,10 +27,11 @@ def prepare(image: Array, size: tuple[int, int], stretch: bool) -> tuple[Array, 
     width, height = size
     if not stretch:
         width, height = (max(round(side * letterbox_scale(extent, size)), 1) for side in extent)
-    zoom = np.divide((width, height), extent)
+    zoom = np.array((width / extent[0], height / extent[1]))
     # Linear interpolation is the faster, but skips pixels once it shrinks by more than half.
-    method = cv2.INTER_AREA if zoom.max() < 0.5 else cv2.INTER_LINEAR
-    canvas = np.zeros((*size[::-1], 3), dtype=np.uint8)
+    method = cv2.INTER_AREA if max(zoom.tolist()) < 0.5 else cv2.INTER_LINEAR
+    canvas = np.empty((*size[::-1], 3), dtype=np.uint8)
+    canvas[height:], canvas[:height, width:] = 0, 0
     shown = cv2.resize(image, (width, height), canvas[:height, :width], interpolation=method)
     if (brighter := brighten(shown)) is not shown:
         shown[:] = brighter

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mlsf_core.geometry import box_area
+from mlsf_core.tables import as_tuples
 from mlsf_core.types import Array, Detection
 from mlsf_perception.detection.decoding import decode
 from mlsf_perception.detection.foreign import infer_spec
@@ -40,9 +40,10 @@ class Model:
         canvas, zoom = prepare(image, spec.image_size, spec.stretch)
         outputs = self._network(canvas, self._no_depth if depth_map is None else depth_map)
         found = suppress(decode(outputs, spec, settings.min_score), settings.max_overlap)
-        boxes = (found.boxes / np.tile(zoom, 2)).clip(0, 2 * image.shape[1::-1])
-        labels = [spec.classes[index] for index in found.classes]
+        boxes = np.minimum(np.maximum(found.boxes / (2 * zoom.tolist()), 0), 2 * image.shape[1::-1])
+        proposed = zip(as_tuples(boxes), found.classes.tolist(), found.scores.tolist(), strict=True)
         return [
-            Detection(tuple(boxes[i].tolist()), labels[i], float(found.scores[i]))
-            for i in np.flatnonzero(box_area(boxes) > 0)
+            Detection(box, spec.classes[kind], score)
+            for box, kind, score in proposed
+            if box[2] > box[0] and box[3] > box[1]
         ]

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-import cv2
 import numpy as np
 
 from mlsf_core.types import Array
+from mlsf_perception.compiled import kernel
+from mlsf_perception.detection._lookup import Lookup
 
 Timer = Callable[[], AbstractContextManager[Any]]
 
@@ -22,7 +23,7 @@ class Network:
         self._inputs = sorted(interpreter.get_input_details(), key=lambda t: "depth" in t["name"])
         self._outputs = sorted(interpreter.get_output_details(), key=lambda t: t["name"])
         levels = np.linspace(*input_range, 256)
-        self._tables = [_quantise(levels, tensor) for tensor in self._inputs]
+        self._tables = [Lookup(_quantise(levels, tensor)) for tensor in self._inputs]
 
     def __call__(self, image: Array, depth_map: Array) -> list[Array]:
         """Both are (height, width, 3). A model with one input does not see the depth map."""
@@ -35,12 +36,12 @@ class Network:
         return [_dequantise(self._interpreter.get_tensor(t["index"]), t) for t in self._outputs]
 
 
-def _fill(tensor: Array, pixels: Array, table: Array) -> None:
+def _fill(tensor: Array, pixels: Array, table: Lookup) -> None:
     """In a function of its own, as the interpreter refuses to run while a view of it is held."""
     if tensor.shape == pixels.shape:
-        cv2.LUT(pixels, table, tensor)
+        table(pixels, tensor)
     else:
-        tensor[:] = cv2.LUT(pixels, table).transpose(2, 0, 1)
+        tensor[:] = table(pixels).transpose(2, 0, 1)
 
 
 def _quantise(values: Array, tensor: dict[str, Any]) -> Array:
@@ -54,4 +55,14 @@ def _quantise(values: Array, tensor: dict[str, Any]) -> Array:
 
 def _dequantise(values: Array, tensor: dict[str, Any]) -> Array:
     scale, zero_point = tensor["quantization"]
+    if values.dtype == np.int8 and scale:
+        return _scaled(values.ravel(), zero_point, scale).reshape(values.shape[1:])
     return (values[0].astype(np.float32) - zero_point) * (scale or 1.0)
+
+
+@kernel
+def _scaled(values: Array, zero_point: int, scale: float) -> Array:
+    real = np.empty(len(values), np.float32)
+    for i in range(len(values)):
+        real[i] = (np.float32(values[i]) - np.float32(zero_point)) * np.float32(scale)
+    return real

@@ -1,9 +1,19 @@
 """Measures an image block by block, for the fault monitor. Most measures skip rows or columns."""
 
+from functools import lru_cache
+
 import cv2
 import numpy as np
 
 from mlsf_core.types import Array, ImageSurvey
+from mlsf_perception.compiled import kernel, kernel_input
+from mlsf_perception.detection._blocks import (
+    add_steps,
+    block_maxima,
+    edges,
+    row_differences,
+    shrink,
+)
 
 GRID = (8, 16)
 """Rows and columns of blocks."""
@@ -27,86 +37,123 @@ _FEWEST_STEPS = 6
 
 
 def survey(image: Array) -> ImageSurvey:
-    grey = _grey(image)
-    lines = grey[_spread(len(grey), GRID[0] * _LINES_PER_BLOCK)]
-    fine, coarse = (cv2.absdiff(lines[:, lag:], lines[:, :-lag]) for lag in (1, _EDGE_SPAN))
-    steps = fine.reshape(GRID[0], _LINES_PER_BLOCK, -1).sum(axis=1, dtype=np.uint16)
-    strips = lines.reshape(GRID[0] * _CELLS_PER_BLOCK[0], 2, -1)
-    halves = cv2.addWeighted(strips[:, 0], 0.5, strips[:, 1], 0.5, 0, dtype=cv2.CV_32F)
-    cells = _shrunk(halves, np.multiply(GRID, _CELLS_PER_BLOCK))
-    grain = _shrunk(steps, GRID) / _LINES_PER_BLOCK
+    image = _of_usual_size(image)
+    cells, steps, grain, fine, coarse = _along_lines(_grey_lines(image))
     return ImageSurvey(
-        brightness=_shrunk(cells, GRID),
-        contrast=_block_max(_edges(cells)),
-        sharpness=_sharpness(_block_max(fine), _block_max(coarse), float(grain.min())),
+        brightness=_block_means(cells),
+        contrast=edges(cells, *GRID),  # of cells, so that noise does not pass for detail
+        sharpness=_sharpness(fine, coarse, grain),
         grain=grain,
-        disorder=np.repeat(_shrunk(_broken_rows(grey)[:, None], (GRID[0], 1)), GRID[1], axis=1),
-        cell_size=_cell_size(steps.sum(axis=0, dtype=np.float32)) / grey.shape[1],
+        disorder=_disorder(image),
+        cell_size=_cell_size(steps) / image.shape[1],
     )
 
 
-def _grey(image: Array) -> Array:
-    grey = cv2.cvtColor(image, cv2.COLOR_RGB2GRAY)
-    height, width = grey.shape
+def _of_usual_size(image: Array) -> Array:
+    """With three channels, or with one grey one if it had to be resized."""
+    height, width = image.shape[:2]
     factor = -(-width // _WIDEST)
     size = (max(width // factor, _SAMPLED_COLUMNS), max(height // factor, 2 * _ROW_WINDOW))
-    return grey if size == (width, height) else cv2.resize(grey, size, interpolation=cv2.INTER_AREA)
+    if size != (width, height):
+        grey = cv2.cvtColor(image, cv2.COLOR_RGB2GRAY)
+        image = cv2.resize(grey, size, interpolation=cv2.INTER_AREA)[..., None]
+    return kernel_input(image, np.uint8)
 
 
+def _grey_lines(image: Array) -> Array:
+    lines = image.take(_spread(len(image), GRID[0] * _LINES_PER_BLOCK), axis=0)
+    return lines[..., 0] if lines.shape[2] == 1 else cv2.cvtColor(lines, cv2.COLOR_RGB2GRAY)
+
+
+@lru_cache
 def _spread(length: int, count: int) -> Array:
     return ((np.arange(count) + 0.5) * length / count).astype(np.intp)
 
 
-def _shrunk(values: Array, shape: Array | tuple[int, int]) -> Array:
-    size = (int(shape[1]), int(shape[0]))
-    return cv2.resize(values.astype(np.float32, copy=False), size, interpolation=cv2.INTER_AREA)
+@kernel
+def _along_lines(lines: Array) -> tuple[Array, Array, Array, Array, Array]:
+    """The cells' grey levels, and each column's summed step to the next.
+
+    Then for each block its mean step, its largest step, and its largest over an edge's span.
+    """
+    width, (rows, columns) = lines.shape[1], GRID
+    cells = np.empty((rows * _CELLS_PER_BLOCK[0], columns * _CELLS_PER_BLOCK[1]), np.float32)
+    grain, fine, coarse = np.empty((3, rows, columns), np.float32)
+    all_steps, pair = np.zeros(width - 1, np.float32), np.empty(width, np.uint16)
+    for row in range(rows):
+        sums, largest = np.zeros((2, width), np.uint16), np.zeros((2, width), np.uint8)
+        for cell in range(row * _CELLS_PER_BLOCK[0], (row + 1) * _CELLS_PER_BLOCK[0]):
+            upper, lower = lines[2 * cell], lines[2 * cell + 1]
+            for line in (upper, lower):
+                add_steps(line, 1, sums[0], largest[0])
+                add_steps(line, _EDGE_SPAN, sums[1], largest[1])
+            for i in range(width):
+                pair[i] = upper[i] + lower[i]
+            shrink(pair, cells[cell])
+        shrink(sums[0, :-1], grain[row])
+        block_maxima(largest[0, :-1], fine[row])
+        block_maxima(largest[1, :-_EDGE_SPAN], coarse[row])
+        for i in range(width - 1):
+            all_steps[i] += np.float32(sums[0, i])
+    return cells * np.float32(0.5), all_steps, grain / np.float32(_LINES_PER_BLOCK), fine, coarse
 
 
-def _block_max(values: Array) -> Array:
-    bands = values.reshape(GRID[0], -1, values.shape[1]).max(axis=1)
-    starts = np.arange(GRID[1]) * values.shape[1] // GRID[1]
-    return np.maximum.reduceat(bands, starts, axis=1).astype(np.float32)
+@kernel
+def _block_means(cells: Array) -> Array:
+    means, (tall, wide) = np.empty(GRID, np.float32), _CELLS_PER_BLOCK
+    for row, column in np.ndindex(*GRID):
+        total = 0.0
+        for i in range(tall):
+            for j in range(wide):
+                total += cells[row * tall + i, column * wide + j]
+        means[row, column] = total / (tall * wide)
+    return means
 
 
-def _edges(cells: Array) -> Array:
-    """Between averaged cells, so that the sensor's noise does not pass for detail."""
-    return cv2.morphologyEx(cells, cv2.MORPH_GRADIENT, np.ones((2, 2), np.uint8))
-
-
-def _sharpness(fine: Array, coarse: Array, noise: float) -> Array:
+@kernel
+def _sharpness(fine: Array, coarse: Array, grain: Array) -> Array:
     """Noise alone would make a soft edge look sharp, so its likely peak is taken off."""
-    step, edge = (np.maximum(each - np.float32(_NOISE_PEAK * noise), 0) for each in (fine, coarse))
-    return np.divide(step, edge, out=np.full_like(step, np.nan), where=edge >= _LEAST_EDGE)
+    noise, sharpness = np.float32(_NOISE_PEAK * grain.min()), np.empty(GRID, np.float32)
+    for block in np.ndindex(*GRID):
+        step, edge = np.maximum(fine[block] - noise, np.float32(0)), coarse[block] - noise
+        sharpness[block] = step / edge if edge >= _LEAST_EDGE else np.nan
+    return sharpness
 
 
 def _cell_size(steps: Array) -> float:
     """`steps` is the summed difference of each column to the next."""
-    isolated = np.minimum(steps[1:], steps[:-1]).sum() < _ISOLATED_STEPS * steps.sum()
+    if not _are_isolated(steps):
+        return 0.0
     beside = np.maximum(steps[:-2], steps[2:])
     borders = np.flatnonzero((steps[1:-1] > 2 * beside) & (steps[1:-1] > steps.mean()))
-    if not isolated or len(borders) < _FEWEST_STEPS:
-        return 0.0
-    return float(np.median(np.diff(borders)))
+    return float(np.median(np.diff(borders))) if len(borders) >= _FEWEST_STEPS else 0.0
 
 
-def _broken_rows(grey: Array) -> Array:
-    """For each row but the first, whether it was shuffled singly or begins a shuffled slice."""
-    stride = grey.shape[1] // _SAMPLED_COLUMNS
-    left, right = (np.ascontiguousarray(part[:, ::stride]) for part in (grey[:, :-1], grey[:, 1:]))
-    along, down = _row_difference(left, right)[1:], _row_difference(left[1:], left[:-1])
-    far = _padded(_row_difference(left[_ROW_LAG:], left[:-_ROW_LAG]), _ROW_LAG // 2)
-    usual = [cv2.blur(rows, (1, _ROW_WINDOW)).ravel() for rows in (along, down, far)]
-    shuffled = (usual[1] > _SHUFFLED * usual[2]) & (usual[1] > _BREAK * usual[0] + _LEAST_BREAK)
-    padded = _padded(down, 1)
-    seam = down > _BREAK * np.maximum(padded[:-2], padded[2:]) + _LEAST_BREAK
-    return np.asarray(shuffled | seam)
+@kernel
+def _are_isolated(steps: Array) -> bool:
+    total, going_on = float(steps[0]), 0.0
+    for i in range(len(steps) - 1):
+        total, going_on = total + steps[i + 1], going_on + min(steps[i], steps[i + 1])
+    return going_on < _ISOLATED_STEPS * total
 
 
-def _padded(values: Array, width: int) -> Array:
-    """With both ends repeated. `np.pad` takes ten times as long."""
-    return values.take(np.arange(-width, len(values) + width), mode="clip")
-
-
-def _row_difference(first: Array, second: Array) -> Array:
-    sums = cv2.reduce(cv2.absdiff(first, second), 1, cv2.REDUCE_SUM, dtype=cv2.CV_32S)
-    return np.asarray(sums.ravel() / first.shape[1])
+@kernel
+def _disorder(image: Array) -> Array:
+    """The share of each block's rows that were shuffled singly, or begin a shuffled slice."""
+    along, down, far = row_differences(image, image.shape[1] // _SAMPLED_COLUMNS, _ROW_LAG)
+    last, broken = len(image) - 1, np.empty(len(image) - 1, np.uint16)
+    for row in range(1, last + 1):
+        all_along = all_down = all_far = 0.0
+        for near in range(row - _ROW_WINDOW // 2, row + _ROW_WINDOW // 2 + 1):
+            mirrored = last - abs(last - 1 - abs(near - 1))
+            all_along, all_down = all_along + along[mirrored], all_down + down[mirrored]
+            all_far += far[min(max(mirrored + _ROW_LAG // 2, _ROW_LAG), last)]
+        least = _BREAK * all_along + _LEAST_BREAK * _ROW_WINDOW
+        shuffled = all_down > max(_SHUFFLED * all_far, least)
+        beside = max(down[max(row - 1, 1)], down[min(row + 1, last)])
+        broken[row - 1] = shuffled or down[row] > _BREAK * beside + _LEAST_BREAK
+    shares, disorder = np.empty(GRID[0], np.float32), np.empty(GRID, np.float32)
+    shrink(broken, shares)
+    for row, column in np.ndindex(*GRID):
+        disorder[row, column] = shares[row]
+    return disorder

@@ -1,18 +1,20 @@
 """Which LiDAR objects each camera box shows."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from math import dist, inf, log
 
 import numpy as np
 
-from mlsf_core.geometry import as_boxes, box_area, shared_area
-from mlsf_core.types import Detection, Object3D
+from mlsf_core.tables import as_table
+from mlsf_core.types import Array, Detection, Object3D
+from mlsf_perception.compiled import kernel
 from mlsf_perception.fusion.builds import BUILDS, akin
 from mlsf_perception.fusion.completion import extent
 from mlsf_perception.fusion.ranging import Range
 from mlsf_perception.fusion.settings import FusionSettings
 from mlsf_perception.fusion.views import Views
-from mlsf_perception.overlaps import overlapping
+from mlsf_perception.overlaps import areas, overlapping
 from mlsf_perception.tracking.assignment import assign
 
 # An object this many standard deviations from a box's range is not what the box shows.
@@ -29,14 +31,20 @@ class Overlaps:
     """The pairs of a camera box (a row) and the image of a LiDAR object (a column) that touch."""
 
     def __init__(self, detections: Sequence[Detection], views: Views) -> None:
-        boxes = as_boxes([detection.box for detection in detections])
+        boxes = as_table([detection.box for detection in detections], 4)
         self.views = views
         self.rows, self.columns = overlapping(boxes, views.boxes)
-        drawn, images = boxes[self.rows], views.boxes[self.columns]
-        shared, image_areas = shared_area(drawn, images), box_area(images)
-        self.iou = shared / np.maximum(box_area(drawn) + image_areas - shared, 1e-12)
-        self.inside = shared / np.maximum(image_areas, 1e-9)
+        self.iou, self.inside = _fits(boxes, views.boxes, self.rows, self.columns)
         """The share of the object's image that lies in the camera's box."""
+
+
+@kernel
+def _fits(boxes: Array, images: Array, rows: Array, columns: Array) -> tuple[Array, Array]:
+    iou, inside = np.empty(len(rows)), np.empty(len(rows))
+    for k in range(len(rows)):
+        shared, drawn, image = areas(boxes[rows[k]], images[columns[k]])
+        iou[k], inside[k] = shared / max(drawn + image - shared, 1e-12), shared / max(image, 1e-9)
+    return iou, inside
 
 
 def pair(
@@ -47,19 +55,20 @@ def pair(
     settings: FusionSettings,
 ) -> dict[int, int]:
     """For each detection that has one, the index of the LiDAR object that is most of it."""
-    enough = overlaps.iou >= settings.min_iou
-    rows, columns, affinity = overlaps.rows[enough], overlaps.columns[enough], overlaps.iou[enough]
-    if settings.association == "overlap_and_range":
-        views = overlaps.views
-        affinity *= [
-            _range_agreement(ranges[row], views.near[column], views.far[column])
-            * _fits_class(items[column], detections[row].label)
-            * detections[row].score  # or a weak second box on a road user could take it
-            for row, column in zip(rows.tolist(), columns.tolist(), strict=True)
-        ]
-    allowed = affinity.nonzero()[0]
-    chosen = allowed[assign(rows[allowed], columns[allowed], affinity[allowed])]
-    return dict(zip(rows[chosen].tolist(), columns[chosen].tolist(), strict=True))
+    near, far, allowed = overlaps.views.near.item, overlaps.views.far.item, []
+    touching = overlaps.rows.tolist(), overlaps.columns.tolist(), overlaps.iou.tolist()
+    for row, column, affinity in zip(*touching, strict=True):
+        if affinity < settings.min_iou:
+            continue
+        if settings.association == "overlap_and_range":
+            affinity *= (
+                _range_agreement(ranges[row], near(column), far(column))
+                * _fits_class(items[column], detections[row].label)
+                * detections[row].score  # or a weak second box on a road user could take it
+            )
+        if affinity:
+            allowed.append((row, column, affinity))
+    return dict(allowed[index][:2] for index in assign(*as_table(allowed, 3).T).tolist())
 
 
 def gather(
@@ -72,8 +81,11 @@ def gather(
 
     Where two boxes are drawn on one road user, the stronger takes the weaker's piece as well.
     """
-    inside, near = overlaps.inside >= _PIECE_INSIDE, overlaps.views.near
-    rows, columns = overlaps.rows[inside], overlaps.columns[inside]
+    near, inside = overlaps.views.near.tolist(), defaultdict(list)
+    touching = overlaps.rows.tolist(), overlaps.columns.tolist(), overlaps.inside.tolist()
+    for row, column, share in zip(*touching, strict=True):
+        if share >= _PIECE_INSIDE:
+            inside[row].append(column)
     owners = {column: detections[row].label for row, column in pairs.items()}
     groups: dict[int, list[int]] = {}
     taken: set[int] = set()
@@ -82,7 +94,7 @@ def gather(
         if main in taken:
             continue
         groups[row] = [main]
-        behind = {column: near[column] - near[main] for column in columns[rows == row].tolist()}
+        behind = {column: near[column] - near[main] for column in inside[row]}
         nearby = {column for column, distance in behind.items() if distance > -_PIECE_BEFORE}
         for column in sorted(nearby - taken - {main}, key=lambda c: abs(behind[c])):
             pieces = [items[index] for index in groups[row]]

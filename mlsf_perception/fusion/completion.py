@@ -2,10 +2,11 @@
 
 from cmath import rect
 from collections.abc import Sequence
-from math import hypot, pi, sin
+from math import hypot, inf, pi, sin
 
 from calibration.camera import Camera
 from mlsf_core.geometry import turned_sides
+from mlsf_core.tables import as_table
 from mlsf_core.types import Box, Object3D, Vector2, Vector3
 from mlsf_perception.fusion.builds import Build
 from mlsf_perception.fusion.views import Views
@@ -23,18 +24,22 @@ _SAME_PLACE = 0.8
 
 _Bounds = list[Vector2]
 """The lowest and the highest value on each of three axes."""
+_Geometry = tuple[float, float, float, float, float, float, float]
+"""Position, size and yaw."""
 
 
 def extent(pieces: Sequence[Object3D], yaw: float) -> _Bounds:
     """Of the box around `pieces`, in axes turned by `yaw`."""
-    spans = []
+    back = right = bottom = inf
+    front = left = top = -inf
     for piece in pieces:
         (x, y, z), (length, width, height) = piece.position, piece.size
         centre = complex(x, y) * rect(1, -yaw)
-        sides = (*turned_sides(length, width, piece.yaw - yaw), height)
-        middles = (centre.real, centre.imag, z)
-        spans.append([(m - s / 2, m + s / 2) for m, s in zip(middles, sides, strict=True)])
-    return [(min(axis)[0], max(high for _, high in axis)) for axis in zip(*spans, strict=True)]
+        along, across = turned_sides(length, width, piece.yaw - yaw)
+        back, front = min(back, centre.real - along / 2), max(front, centre.real + along / 2)
+        right, left = min(right, centre.imag - across / 2), max(left, centre.imag + across / 2)
+        bottom, top = min(bottom, z - height / 2), max(top, z + height / 2)
+    return [(back, front), (right, left), (bottom, top)]
 
 
 def overlaps(first: Object3D, second: Object3D) -> bool:
@@ -47,7 +52,7 @@ def overlaps(first: Object3D, second: Object3D) -> bool:
 def merge(pieces: Sequence[Object3D]) -> Object3D:
     """The first piece, enlarged to hold the others."""
     main = pieces[0]
-    return main if len(pieces) == 1 else _boxed(main, extent(pieces, main.yaw), main.yaw)
+    return main if len(pieces) == 1 else _boxed(main, _geometry(extent(pieces, main.yaw), main.yaw))
 
 
 def complete(
@@ -62,17 +67,18 @@ def complete(
     yaws = [main.yaw, main.yaw + pi / 2]
     if max(main.size[:2]) < _SHOWS_YAW * usual[0]:
         yaws.append(heading)
-    options = [_boxed(main, _grown(extent(pieces, yaw), usual), yaw) for yaw in yaws]
+    options = [_geometry(_grown(extent(pieces, yaw), usual), yaw) for yaw in yaws]
 
-    def cost(option: Object3D, image: Sequence[float]) -> float:
-        errors = [(option.size[side] / usual[side] - 1) / _SIZE_SPREAD for side in (0, 1)]
+    def cost(option: _Geometry, image: Sequence[float]) -> float:
+        _, _, _, length, width, _, yaw = option
+        errors = [(length / usual[0] - 1) / _SIZE_SPREAD, (width / usual[1] - 1) / _SIZE_SPREAD]
         if box is not None:
             spread = _EDGE_SPREAD * max(box[2] - box[0], 1.0)
-            errors += [(image[edge] - box[edge]) / spread for edge in (0, 2)]
-        return round(hypot(*errors) ** 2 + _ACROSS_COST * sin(option.yaw - heading) ** 2, 9)
+            errors += (image[0] - box[0]) / spread, (image[2] - box[2]) / spread
+        return round(hypot(*errors) ** 2 + _ACROSS_COST * sin(yaw - heading) ** 2, 9)
 
-    costs = list(map(cost, options, Views.of(options, camera).boxes.tolist()))
-    return options[costs.index(min(costs))]
+    costs = list(map(cost, options, Views.of_table(as_table(options, 7), camera).boxes.tolist()))
+    return _boxed(main, options[costs.index(min(costs))])
 
 
 def _grown(bounds: _Bounds, usual: Vector3) -> _Bounds:
@@ -86,12 +92,12 @@ def _grown(bounds: _Bounds, usual: Vector3) -> _Bounds:
     return grown
 
 
-def _boxed(item: Object3D, bounds: _Bounds, yaw: float) -> Object3D:
-    along, across, z = ((low + high) / 2 for low, high in bounds)
-    length, width, height = (high - low for low, high in bounds)
-    centre = complex(along, across) * rect(1, yaw)
-    return item.but(
-        position=(centre.real, centre.imag, z),
-        size=(length, width, height),
-        yaw=(yaw + pi) % (2 * pi) - pi,
-    )
+def _geometry(bounds: _Bounds, yaw: float) -> _Geometry:
+    (back, front), (right, left), (bottom, top) = bounds
+    centre = complex((back + front) / 2, (right + left) / 2) * rect(1, yaw)
+    size = front - back, left - right, top - bottom
+    return centre.real, centre.imag, (bottom + top) / 2, *size, (yaw + pi) % (2 * pi) - pi
+
+
+def _boxed(item: Object3D, geometry: _Geometry) -> Object3D:
+    return item.but(position=geometry[:3], size=geometry[3:6], yaw=geometry[6])

@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
-from mlsf_core.geometry import as_boxes, box_area, box_intersection, box_iou, pair_iou
+from mlsf_core.geometry import as_boxes, pair_iou
 from mlsf_core.types import Box, Detection, Object3D
 from mlsf_perception.fusion.builds import BUILDS, akin
 from mlsf_perception.fusion.ranging import Range
+from mlsf_perception.overlaps import shares
 
 # At this IoU with its LiDAR object a box is as likely true as false; true ones reach about 0.8.
 _NEUTRAL_FIT = 0.55
@@ -60,17 +59,15 @@ def distinct(
     if not rows:
         return []
     boxes = as_boxes([detection.box for detection in detections])
-    areas = box_area(boxes)
-    nested = box_intersection(boxes, boxes) > _REPEATED * np.minimum.outer(areas, areas)
-    alike = box_iou(boxes, boxes) > _SAME_BOX
+    iou, inside = shares(boxes, boxes)
 
     def repeats(row: int, other: int) -> bool:
         first, second = detections[row].label, detections[other].label
-        if not nested[row, other] or second not in BUILDS or not akin(first, second):
+        if inside[row, other] <= _REPEATED or second not in BUILDS or not akin(first, second):
             return False
         depth, spread = ranges[row].depth, ranges[row].spread
         reach = max(BUILDS[second].size[0], 2 * depth * spread)
-        return bool(alike[row, other]) or abs(depth - ranges[other].depth) < reach
+        return bool(iou[row, other] > _SAME_BOX) or abs(depth - ranges[other].depth) < reach
 
     kept = list(matched)
     for row in sorted(rows, key=lambda row: -detections[row].score):

@@ -1,9 +1,7 @@
 """One frame's camera boxes matched with its LiDAR objects: the step that both topologies share."""
 
-from dataclasses import replace
-
 from calibration.rig import Rig
-from mlsf_core.types import Detections, Object3D, Objects, Sensor
+from mlsf_core.types import Detection, Detections, Object3D, Objects, Sensor
 from mlsf_perception.fusion import confidence
 from mlsf_perception.fusion.association import Overlaps, gather, pair
 from mlsf_perception.fusion.builds import BUILDS
@@ -12,7 +10,7 @@ from mlsf_perception.fusion.ranging import best_range, measured
 from mlsf_perception.fusion.settings import FusionSettings
 from mlsf_perception.fusion.views import Views
 
-_CAMERA = frozenset({Sensor.CAMERA})
+_CAMERA, _BOTH = frozenset({Sensor.CAMERA}), frozenset(Sensor)
 
 
 class Matching:
@@ -42,13 +40,13 @@ class Matching:
         """The columns that make up each matched row, the main piece first."""
         if settings.merge_pieces:
             self.groups = gather(self.detections, self.items, overlaps, pairs)
-        self._both_work = scan_is_complete and self.sensors == frozenset(Sensor)
+        self._both_work = scan_is_complete and self.sensors == _BOTH
         self._refuted = set(pairs) - set(self.groups) if scan_is_complete else set()
         if settings.weigh_scores and self._both_work:
             for row in range(len(self.detections)):
                 self._weigh(row)
         for row, columns in self.groups.items():
-            self.ranges[row] = measured(float(self._views.near[columns].min()))
+            self.ranges[row] = measured(min(map(self._views.near.item, columns)))
 
     def camera_only(self) -> list[int]:
         """The unmatched rows, less those that the LiDAR refutes or that repeat another."""
@@ -93,19 +91,23 @@ class Matching:
         """Rescores a box by what the LiDAR has there. A match that stays weak is undone."""
         detection = self.detections[row]
         if columns := self.groups.get(row):
-            fit = confidence.fit(detection, self._views.boxes[columns].tolist())
+            fit = confidence.fit(detection, [self._views.boxes[c].tolist() for c in columns])
             score = confidence.supported(detection, fit, self.items[columns[0]])
             if score >= self._settings.min_score_to_name:
-                self.detections[row] = replace(detection, score=score)
+                self.detections[row] = _scored(detection, score)
                 return
             del self.groups[row]
             if fit > confidence.DRAWN_ON:
                 self._refuted.add(row)
         if confidence.lidar_looked(detection, self.ranges[row]):
-            self.detections[row] = replace(detection, score=confidence.unsupported(detection))
+            self.detections[row] = _scored(detection, confidence.unsupported(detection))
             if detection.score < self._settings.min_score_alone:
                 self._refuted.add(row)
 
     def _keeps_single_sensor(self) -> bool:
         """Asking two sensors to agree while one is dead would report an empty road."""
         return self._settings.keep_single_sensor or not self._both_work
+
+
+def _scored(detection: Detection, score: float) -> Detection:
+    return Detection(detection.box, detection.label, score, detection.depth, detection.id)

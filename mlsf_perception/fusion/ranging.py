@@ -61,13 +61,13 @@ def monocular_range(detection: Detection, camera: Camera, lidar_height: float) -
     by_road = -camera.ray((left + right) / 2, bottom)[2] / above_road
     if bottom_cut:
         return _nearer_than(max(by_road, 1 / _FARTHEST), detection, camera)
-    cues = [(by_road, hypot(_ROAD_TILT, _EDGE_ERROR, _ROAD_STEP * by_road) / above_road)]
+    weight = (above_road / hypot(_ROAD_TILT, _EDGE_ERROR, _ROAD_STEP * by_road)) ** 2
+    total = weight * by_road
     if build and not top_cut:
         angle = (bottom - top) / camera.focal_length
-        error = hypot(angle * build.height_spread, _EDGE_ERROR, _EDGE_ERROR)
-        cues.append((angle / build.size[2], error / build.size[2]))
-    weight = sum(error**-2 for _, error in cues)
-    inverse = max(sum(cue / error**2 for cue, error in cues) / weight, 1 / _FARTHEST)
+        share = (build.size[2] / hypot(angle * build.height_spread, _EDGE_ERROR, _EDGE_ERROR)) ** 2
+        weight, total = weight + share, total + share * angle / build.size[2]
+    inverse = max(total / weight, 1 / _FARTHEST)
     return Range(1 / inverse, weight**-0.5 / inverse)
 
 

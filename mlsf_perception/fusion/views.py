@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from calibration.camera import NEAR_PLANE, Camera
-from mlsf_core.tables import as_table, as_tuples
+from mlsf_core.tables import as_tuples, box_table
 from mlsf_core.types import Array, Box, Object3D
 from mlsf_perception.compiled import kernel
 
@@ -25,7 +25,11 @@ class Views:
 
     @classmethod
     def of(cls, items: Sequence[Object3D], camera: Camera) -> "Views":
-        rows = as_table([(*item.position, *item.size, item.yaw) for item in items], 7)
+        return cls.of_table(box_table(items), camera)
+
+    @classmethod
+    def of_table(cls, rows: Array, camera: Camera) -> "Views":
+        """Each row begins with a box's position, size and yaw."""
         return cls(*_project(rows, camera.projection, camera.width, camera.height, NEAR_PLANE))
 
     @cached_property

@@ -6,8 +6,9 @@ import numpy as np
 
 from mlsf_core.tables import as_tuples
 from mlsf_core.types import UNKNOWN, Array, Object3D, Sensor
-from mlsf_perception.lidar.mist import DIM, solidity
-from mlsf_perception.lidar.summary import Summary, summarise
+from mlsf_perception.compiled import kernel
+from mlsf_perception.lidar.mist import DIM, ramp, solidity_of
+from mlsf_perception.lidar.summary import Summary, summary_of
 from mlsf_perception.lidar.voxels import Voxels
 
 SENSORS = frozenset({Sensor.LIDAR})
@@ -29,27 +30,38 @@ def make_boxes(
     voxels: Voxels, outlines: Array, owners: Array, rays_at_1m: float, min_score: float
 ) -> tuple[Object3D, ...]:
     """`rays_at_1m` is how many rays cross a voxel at that range."""
-    x, y, length, width, yaw = outlines.T
-    parts = summarise(voxels, owners, len(outlines))
-    score = _score(parts, length, rays_at_1m / np.maximum(x * x + y * y, 1.0))
-    hanging = parts.low - parts.ground > _HANGING
-    bottom = np.where(hanging, parts.low, np.minimum(parts.low, parts.ground))
-    size = np.maximum([length, width, parts.top - bottom], _MIN_SIZE)
-    kept = np.array([x, y, bottom + size[2] / 2, *size, yaw, score]).T[score >= min_score]
-    positions, sizes, (yaws, scores) = (
-        as_tuples(kept[:, :3]),
-        as_tuples(kept[:, 3:6]),
-        kept.T[6:].tolist(),
-    )
-    return tuple(map(Object3D, positions, sizes, yaws, repeat(UNKNOWN), scores, repeat(SENSORS)))
+    positions, sizes, rest = _measure(voxels, outlines, owners, rays_at_1m, float(min_score))
+    yaws, scores = rest.T.tolist()
+    columns = as_tuples(positions), as_tuples(sizes), yaws, repeat(UNKNOWN), scores, repeat(SENSORS)
+    return tuple(map(Object3D, *columns))
 
 
-def _score(parts: Summary, length: Array, rays: Array) -> Array:
-    half = np.where(parts.reflectance < DIM, _HALF_DIM_POINTS, _HALF_POINTS)
-    car_like = (
-        (parts.low - parts.ground > _RAISED) & (length > _CAR_FACE[0]) & (length < _CAR_FACE[1])
-    )
-    as_row = np.where(car_like, _ROW_OF_CAR, _ROW_OF_GROUND)
-    upright = as_row + (1 - as_row) * np.interp(parts.upright, _UPRIGHT_SHARES, (0, 1))
-    solid = solidity(parts.companions, parts.reflectance, rays)
-    return parts.points / (parts.points + half) * upright * solid
+@kernel
+def _measure(
+    voxels: Voxels, outlines: Array, owners: Array, rays_at_1m: float, min_score: float
+) -> tuple[Array, Array, Array]:
+    """Of each box that scores enough: its position, its size, and its yaw and score."""
+    parts, table, count = summary_of(voxels, owners, len(outlines)), np.empty((len(outlines), 8)), 0
+    for k in range(len(outlines)):
+        x, y, length, width, yaw = outlines[k]
+        score = _score(parts, k, length, rays_at_1m / max(x * x + y * y, 1.0))
+        low, ground = parts.low[k], parts.ground[k]
+        bottom = low if low - ground > _HANGING else min(low, ground)
+        height = max(parts.top[k] - bottom, _MIN_SIZE)
+        length, width = max(length, _MIN_SIZE), max(width, _MIN_SIZE)
+        for column, value in enumerate(
+            (x, y, bottom + height / 2, length, width, height, yaw, score)
+        ):
+            table[count, column] = value
+        count += score >= min_score
+    return table[:count, :3], table[:count, 3:6], table[:count, 6:]
+
+
+@kernel
+def _score(parts: Summary, k: int, length: float, rays: float) -> float:
+    half = _HALF_DIM_POINTS if parts.reflectance[k] < DIM else _HALF_POINTS
+    car_like = parts.low[k] - parts.ground[k] > _RAISED and _CAR_FACE[0] < length < _CAR_FACE[1]
+    as_row = _ROW_OF_CAR if car_like else _ROW_OF_GROUND
+    upright = as_row + (1 - as_row) * ramp(parts.upright[k], *_UPRIGHT_SHARES)
+    solid = solidity_of(parts.companions[k], parts.reflectance[k], rays)
+    return float(parts.points[k] / (parts.points[k] + half) * upright * solid)

@@ -50,8 +50,9 @@ class Ground(NamedTuple):
 
 def estimate_ground(scan: Scan, cells: Array, grid: PolarGrid, lidar_height: float) -> Ground:
     low, high = (z.reshape(grid.shape) for z in _extremes(scan, cells, grid.size))
-    kinds = _kinds(low, high, RING_WIDTH)
-    height = _advance(low, high, kinds, RING_WIDTH, np.float32(-lidar_height))
+    spans = _spans(low)
+    kinds = _kinds(low, high, spans, RING_WIDTH)
+    height = _advance(low, high, kinds, spans, RING_WIDTH, np.float32(-lidar_height))
     return Ground(height.ravel(), kinds.ravel() == _UPRIGHT)
 
 
@@ -69,37 +70,58 @@ def _extremes(scan: Scan, cells: Array, size: int) -> tuple[Array, Array]:
 
 
 @kernel
-def _kinds(low: Array, high: Array, ring_width: float) -> Array:
-    """A cell is upright if points in or just behind it rise faster than ground can."""
+def _spans(low: Array) -> Array:
+    """For each ring, from which sector to which there are points in it or beyond it."""
     rings, sectors = low.shape
-    kinds = np.empty(low.shape, np.uint8)
-    for ring in range(rings):
-        floor, kind = low[ring], kinds[ring]
-        for sector in range(sectors):
+    spans, first, end = np.zeros((rings, 2), np.uint32), sectors, 0
+    for ring in range(rings - 1, -1, -1):
+        for sector in range(first):
+            if low[ring, sector] < np.inf:
+                first = sector
+                break
+        for sector in range(sectors - 1, max(end, first) - 1, -1):
+            if low[ring, np.uint32(sector)] < np.inf:
+                end = sector + 1
+                break
+        spans[ring, 0], spans[ring, 1] = min(first, end), end
+    return spans
+
+
+@kernel
+def _kinds(low: Array, high: Array, spans: Array, ring_width: float) -> Array:
+    """A cell is upright if points in or just behind it rise faster than ground can."""
+    kinds = np.zeros(low.shape, np.uint8)
+    for ring in range(len(low)):
+        first, end = spans[ring, 0], spans[ring, 1]
+        floor, kind = low[ring, first:end], kinds[ring, first:end]
+        for sector in range(len(kind)):
             kind[sector] = _FLAT if floor[sector] < np.inf else _EMPTY
-        for behind in range(min(round(_UPRIGHT_DEPTH / ring_width) + 1, rings - ring)):
-            foot, head = low[ring + behind], high[ring + behind]
+        for behind in range(min(round(_UPRIGHT_DEPTH / ring_width) + 1, len(low) - ring)):
+            foot, head = low[ring + behind, first:end], high[ring + behind, first:end]
             steep = np.float32(_KERB + _MAX_SLOPE * (behind + 0.5) * ring_width)
-            for sector in range(sectors):
+            for sector in range(len(kind)):
                 standing = foot[sector] - floor[sector] < np.float32(_CEILING)
                 upright = standing & (head[sector] - floor[sector] > steep)
-                kind[sector] = _UPRIGHT if upright else kind[sector]
+                kind[sector] = max(kind[sector], np.uint8(upright * _UPRIGHT))
     return kinds
 
 
 @kernel
-def _advance(low: Array, high: Array, kinds: Array, ring_width: float, start: np.float32) -> Array:
+def _advance(
+    low: Array, high: Array, kinds: Array, spans: Array, ring_width: float, start: np.float32
+) -> Array:
     rings, sectors = low.shape
     ground = np.empty(low.shape, np.float32)
     height, slope = np.full(sectors, float(start)), np.zeros(sectors)
     unseen = np.zeros(sectors)  # the way from where the ground was last seen, m
     for ring in range(rings):
         distance, seen = (ring + 0.5) * ring_width, False
-        for sector in range(sectors):
+        first, end = spans[ring, 0], spans[ring, 1]
+        for sector in range(first, end):
             height[sector] += slope[sector] * ring_width
             slope[sector] *= 1 - ring_width / _SLOPE_REACH
             unseen[sector] += ring_width
-        for sector in range(sectors):
+        for sector in range(first, end):
             if kinds[ring, sector] != _FLAT:
                 continue
             surprise, gap = low[ring, sector] - height[sector], unseen[sector]
@@ -112,13 +134,14 @@ def _advance(low: Array, high: Array, kinds: Array, ring_width: float, start: np
                 height[sector], unseen[sector], seen = low[ring, sector], 0.0, True
         if seen:
             cost = _SIDEWAYS_COST * 2 * np.pi * distance / sectors
-            for direction in (1, -1):
-                _borrow(low[ring], kinds[ring], height, slope, unseen, cost, direction)
-        for sector in range(sectors):
+            for step in (1, -1):
+                _borrow(low[ring], kinds[ring], height, slope, unseen, cost, first, end, step)
+        for sector in range(first, end):
             if kinds[ring, sector] == _UPRIGHT and not _is_mirrored(
                 low, high, ring, sector, height[sector], distance
             ):
                 height[sector] = _under(low[ring, sector], height[sector], unseen[sector])
+        for sector in range(sectors):
             ground[ring, sector] = height[sector]
     return ground
 
@@ -169,13 +192,21 @@ def _climbs_on(
 
 @kernel
 def _borrow(
-    low: Array, kinds: Array, height: Array, slope: Array, unseen: Array, cost: float, step: int
+    low: Array,
+    kinds: Array,
+    height: Array,
+    slope: Array,
+    unseen: Array,
+    cost: float,
+    first: int,
+    end: int,
+    step: int,
 ) -> None:
-    """Sweeps once around a ring, passing on what a sector knows better than the next."""
-    sectors = len(height)
-    donor = sectors - 1 if step > 0 else 0
-    for turn in range(sectors):
-        sector = turn if step > 0 else sectors - 1 - turn
+    """Sweeps once along a ring's span, passing on what a sector knows better than the next."""
+    start, last = (int(first), end - 1) if step > 0 else (end - 1, int(first))
+    donor = np.uint32(last if end - first == len(height) else start)  # a whole ring is closed
+    for turn in range(end - first):
+        sector = np.uint32(start + turn * step)
         own, offered = unseen[sector], unseen[donor] + cost
         beside_ground = own > 0 and kinds[sector] == _FLAT and unseen[donor] == 0
         if beside_ground and abs(low[sector] - height[donor]) < _KERB:

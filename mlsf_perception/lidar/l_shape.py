@@ -29,7 +29,7 @@ def fit_rectangles(points: Array, members: Array, starts: Array) -> tuple[Array,
     """
     rectangles = np.empty((len(starts) - 1, 5))
     along, across = np.empty(len(members)), np.empty(len(members))
-    sample, lines = np.empty((2, _MAX_POINTS)), np.empty((2, _MAX_LINES + 4))
+    sample, lines = np.empty((2, _MAX_POINTS)), np.zeros(2 * (_MAX_LINES + 4))
     for k in range(len(rectangles)):
         first, last = starts[k], starts[k + 1]
         us, vs = along[first:last], across[first:last]
@@ -98,18 +98,23 @@ def _sharpness(xs: Array, ys: Array, cos: float, sin: float, lines: Array, count
     """Grows with the pairs of points that share a line along the direction or across it.
 
     Unlike the distance to the rectangle's edges, this is not misled by a mirror that sticks out.
+    `lines` has the two directions' weights side by side. It comes empty, and is left so.
     """
-    middle = count / 2 - 1
-    lines.fill(0.0)
+    middle, two = count / 2 - 1, np.uint64(2)
     for k in range(len(xs)):
         turned = (middle + xs[k] * cos + ys[k] * sin, middle + ys[k] * cos - xs[k] * sin)
         for axis in range(2):
-            place = np.uint32(turned[axis])
-            share = turned[axis] - place
-            lines[axis, place] += 1 - share
-            lines[axis, place + np.uint32(1)] += share
+            line = np.uint64(turned[axis])
+            share, place = turned[axis] - line, two * line + np.uint64(axis)
+            lines[place] += 1 - share
+            lines[place + two] += share
     along = across = 0.0
-    for k in range(count - 1):
-        along += lines[0, k] * (lines[0, k] + _NEXT_LINE * lines[0, k + 1])
-        across += lines[1, k] * (lines[1, k] + _NEXT_LINE * lines[1, k + 1])
+    first, second = lines[0], lines[1]
+    for k in range(1, count):
+        next_first, next_second = lines[2 * k], lines[2 * k + 1]
+        along += first * (first + _NEXT_LINE * next_first)
+        across += second * (second + _NEXT_LINE * next_second)
+        first, second = next_first, next_second
+    for k in range(2 * count):
+        lines[k] = 0.0
     return along + across

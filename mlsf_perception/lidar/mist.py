@@ -37,24 +37,42 @@ def rays_at_1m(scan_size: int, voxel: float) -> float:
 
 def without_mist(voxels: Voxels, scan: Scan, rays: float) -> Voxels:
     """Reuses the arrays. Done before clustering, as spray would join the car that throws it up."""
-    mist, doubtful = _judge(voxels.centres, voxels.points, voxels.reflectance, rays)
-    mist[doubtful] = is_passed(voxels.centres[doubtful], scan)
+    mist, doubtful, places = _judge(voxels.centres, voxels.points, voxels.reflectance, rays)
+    mist[doubtful] = is_passed(places, scan)
     count = _move_solid_to_front(voxels, mist)
-    return Voxels(*(column[:count] for column in voxels))
+    return Voxels(*[column[:count] for column in voxels])
 
 
 def solidity(companions: Array, reflectance: Array, rays: Array) -> Array:
     """For clusters: 1 for a surface, and less for what looks like mist, the surer the less."""
-    as_mist = np.interp(rays, _MIST_RAYS, _MIST_SOLIDITY)
-    fill = np.interp(companions / np.minimum(rays, _MAX_RAYS), (_MIST_FILL, _SURFACE_FILL), (0, 1))
-    return np.where(reflectance < DIM, as_mist + (1 - as_mist) * fill, 1)
+    each = np.vectorize(solidity_of, [float])
+    return np.asarray(each(*(np.asarray(a, float) for a in (companions, reflectance, rays))))
+
+
+@kernel
+def solidity_of(companions: float, reflectance: float, rays: float) -> float:
+    """`solidity` of one cluster."""
+    if not reflectance < DIM:
+        return 1.0
+    as_mist = _MIST_SOLIDITY[0]
+    for k in range(len(_MIST_RAYS) - 1):
+        loss = _MIST_SOLIDITY[k] - _MIST_SOLIDITY[k + 1]
+        as_mist -= loss * ramp(rays, _MIST_RAYS[k], _MIST_RAYS[k + 1])
+    fill = ramp(companions / min(rays, _MAX_RAYS), _MIST_FILL, _SURFACE_FILL)
+    return as_mist + (1 - as_mist) * fill
+
+
+@kernel
+def ramp(value: float, low: float, high: float) -> float:
+    """From 0 at `low` and below, to 1 at `high` and above."""
+    return min(max((value - low) / (high - low), 0.0), 1.0)
 
 
 @kernel
 def _judge(
     centres: Array, points: Array, reflectance: Array, rays_at_1m: float
-) -> tuple[Array, Array]:
-    """Which voxels are mist by their own points, and the indices of those that may be."""
+) -> tuple[Array, Array, Array]:
+    """Which voxels are mist by their own points; the indices and centres of those that may be."""
     mist, doubtful = np.empty(len(points), np.bool_), np.empty(len(points), np.bool_)
     for v in range(len(points)):
         rays = rays_at_1m / max(centres[v, 0] ** 2 + centres[v, 1] ** 2, 1.0)
@@ -62,7 +80,12 @@ def _judge(
         sparse = (rays > _RAYS_FOR_VOXEL) & (points[v] <= 1 + _MIST_FILL * min(rays, _MAX_RAYS))
         mist[v] = (sparse & dim) | (lone & (rays > _RAYS_FOR_STRAY))
         doubtful[v] = lone & dim & (rays > _RAYS_FOR_SIGHT) & (centres[v, 0] > 1) & ~mist[v]
-    return mist, np.flatnonzero(doubtful)
+    indices = np.flatnonzero(doubtful)
+    places = np.empty((len(indices), 3))
+    for k in range(len(indices)):
+        for axis in range(3):
+            places[k, axis] = centres[indices[k], axis]
+    return mist, indices, places
 
 
 @kernel

@@ -10,20 +10,19 @@ from mlsf_perception.lidar.l_shape import fit_rectangles
 
 def fit_outlines(points: Array, labels: Array, split: bool) -> tuple[Array, Array]:
     """Rows of x, y, length, width and yaw, and each point's row (negative for noise)."""
-    owners = np.full(len(labels), -1)
-    members, starts = _group(labels)
-    finished: list[Array] = []
-    while not finished or len(members):
+    owners, outlines, count = np.full(len(labels), -1), np.empty((len(labels), 5)), 0
+    (members, starts), are_pieces = _group(labels), False
+    while len(members) or not are_pieces:
         rectangles, along, across = fit_rectangles(points, members, starts)
         if split:
-            pieces = choose_cuts(rectangles, along, across, starts, bool(finished))
+            pieces = choose_cuts(rectangles, along, across, starts, are_pieces)
         else:
             pieces = np.full(len(members), WHOLE, np.int8)
-        whole = pieces[starts[:-1]] == WHOLE
-        first_row = sum(map(len, finished))
-        finished.append(rectangles[whole])
-        members, starts = _settle(members, starts, whole, pieces, owners, first_row)
-    return np.concatenate(finished), owners
+        members, starts, count = _settle(
+            members, starts, rectangles, pieces, owners, outlines, count
+        )
+        are_pieces = True
+    return outlines[:count], owners
 
 
 @kernel
@@ -48,13 +47,21 @@ def _group(labels: Array) -> tuple[Array, Array]:
 
 @kernel
 def _settle(
-    members: Array, starts: Array, whole: Array, pieces: Array, owners: Array, row: int
-) -> tuple[Array, Array]:
-    """Enters the groups that stay whole in `owners`, and returns the pieces of the others."""
+    members: Array,
+    starts: Array,
+    rectangles: Array,
+    pieces: Array,
+    owners: Array,
+    outlines: Array,
+    row: int,
+) -> tuple[Array, Array, int]:
+    """Enters whole groups from `row` on. Returns the others' pieces, and the next free row."""
     rest, rest_starts = np.empty(len(members), np.uint32), np.zeros(2 * len(starts), np.uint32)
     size = count = 0
-    for k in range(len(whole)):
-        if whole[k]:
+    for k in range(len(rectangles)):
+        if pieces[starts[k]] == WHOLE:
+            for column in range(5):
+                outlines[row, column] = rectangles[k, column]
             for j in range(starts[k], starts[k + 1]):
                 owners[members[j]] = row
             row += 1
@@ -66,4 +73,4 @@ def _settle(
                     size += 1
             count += 1
             rest_starts[count] = size
-    return rest[:size], rest_starts[: count + 1]
+    return rest[:size], rest_starts[: count + 1], row

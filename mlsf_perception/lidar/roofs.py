@@ -9,7 +9,7 @@ import numpy as np
 from mlsf_core.types import Array
 from mlsf_perception.compiled import kernel
 from mlsf_perception.lidar.grid import RING_WIDTH, SECTORS
-from mlsf_perception.lidar.summary import summarise
+from mlsf_perception.lidar.summary import summary_of
 from mlsf_perception.lidar.voxels import Voxels
 
 # A roof is seen only above the bonnet, and is thinner than a person's upper half, m.
@@ -23,15 +23,26 @@ _SHARE_BEHIND = 0.5
 
 def join_roofs(voxels: Voxels, labels: Array, grid_size: int) -> Array:
     """The labels, with each roof's changed to its body's."""
-    parts = summarise(voxels, labels, labels.max(initial=-1) + 1)
-    bounds = np.array([parts.min_x, parts.min_y, parts.max_x, parts.max_y])
-    size = np.hypot(parts.max_x - parts.min_x, parts.max_y - parts.min_y)
-    raised = parts.low - parts.ground > _ROOF_ABOVE
-    is_roof = raised & (parts.top - parts.low < _ROOF_THICKNESS) & (size < _MAX_CAR)
-    is_body = (size > _MIN_BODY) & (size < _MAX_CAR)
+    bounds, is_roof, is_body = _candidates(voxels, labels)
     reach = round(_MAX_GAP / RING_WIDTH)
     bodies = _bodies_before(voxels.cells, labels, is_roof, is_body, grid_size, SECTORS, reach)
-    return np.append(_join(bodies, bounds), -1).take(labels)
+    return _join(bodies, bounds).take(labels)
+
+
+@kernel
+def _candidates(voxels: Voxels, labels: Array) -> tuple[Array, Array, Array]:
+    """Each cluster's least and greatest x and y, and whether it may be a roof, and a body."""
+    count = labels.max() + 1 if len(labels) else 0
+    parts, bounds = summary_of(voxels, labels, count), np.empty((4, count))
+    is_roof, is_body = np.empty(count, np.bool_), np.empty(count, np.bool_)
+    for k in range(count):
+        bounds[0, k], bounds[1, k] = parts.min_x[k], parts.min_y[k]
+        bounds[2, k], bounds[3, k] = parts.max_x[k], parts.max_y[k]
+        size = np.hypot(bounds[2, k] - bounds[0, k], bounds[3, k] - bounds[1, k])
+        raised, thickness = parts.low[k] - parts.ground[k], parts.top[k] - parts.low[k]
+        is_roof[k] = raised > _ROOF_ABOVE and thickness < _ROOF_THICKNESS and size < _MAX_CAR
+        is_body[k] = _MIN_BODY < size < _MAX_CAR
+    return bounds, is_roof, is_body
 
 
 @kernel
@@ -62,8 +73,9 @@ def _bodies_before(
 
 @kernel
 def _join(bodies: Array, bounds: Array) -> Array:
-    """Each cluster's new label. A body takes roofs for as long as it stays the size of a car."""
-    renamed = np.arange(len(bodies))
+    """Each cluster's new label, then noise's. A body takes roofs while it stays a car's size."""
+    renamed = np.arange(len(bodies) + 1)
+    renamed[-1] = -1
     for roof, body in enumerate(bodies):
         while body >= 0 and renamed[body] != body:
             body = renamed[body]
@@ -75,7 +87,7 @@ def _join(bodies: Array, bounds: Array) -> Array:
             bounds[0, body], bounds[1, body] = min_x, min_y
             bounds[2, body], bounds[3, body] = max_x, max_y
             renamed[roof] = body
-    for label in range(len(renamed)):
+    for label in range(len(bodies)):
         while renamed[renamed[label]] != renamed[label]:
             renamed[label] = renamed[renamed[label]]
     return renamed

@@ -29,12 +29,12 @@ class Summary(NamedTuple):
 
 def summarise(voxels: Voxels, labels: Array, count: int) -> Summary:
     """Voxels with a negative label are left out."""
-    least, most, sums = (columns.T for columns in _reduce(voxels, labels, count))
-    return Summary._make([*least, *most, sums[0], *(sums[1:] / sums[0])])
+    return summary_of(voxels, labels, int(count))
 
 
 @kernel
-def _reduce(voxels: Voxels, labels: Array, count: int) -> tuple[Array, Array, Array]:
+def summary_of(voxels: Voxels, labels: Array, count: int) -> Summary:
+    """`summarise`, for other kernels."""
     least, most = np.full((count, 3), np.inf), np.full((count, 3), -np.inf)
     sums = np.zeros((count, 5))
     centres, low, top, counts, reflectance, _, ground, upright = voxels
@@ -51,4 +51,8 @@ def _reduce(voxels: Voxels, labels: Array, count: int) -> tuple[Array, Array, Ar
         sums[k, 2] += reflectance[v]
         sums[k, 3] += points * (points - 1)
         sums[k, 4] += points * upright[v]
-    return least, most, sums
+    for k in range(count):
+        for column in range(1, 5):
+            sums[k, column] /= sums[k, 0]
+    lows, highs = (least[:, 0], least[:, 1], least[:, 2]), (most[:, 0], most[:, 1], most[:, 2])
+    return Summary(*(lows + highs + (sums[:, 0], sums[:, 1], sums[:, 2], sums[:, 3], sums[:, 4])))

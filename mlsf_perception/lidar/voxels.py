@@ -47,9 +47,8 @@ def voxelise(
     kept, overhead = _layer(scan, cells, ground.height, floor, ceiling)
     owners, count = _number_voxels(scan, kept, width)
     centres, low, high, points, reflectance, homes = _gather(scan, cells, kept, owners, count)
-    below = ground.height.take(homes)
-    top = _climb(centres, high, below + np.float32(ceiling), overhead.take(homes))
-    return Voxels(centres, low, top, points, reflectance, homes, below, ground.upright.take(homes))
+    top, below, upright = _climb(centres, high, homes, ground, ceiling, overhead)
+    return Voxels(centres, low, top, points, reflectance, homes, below, upright)
 
 
 @kernel
@@ -115,16 +114,24 @@ def _gather(scan: Scan, cells: Array, kept: Array, owners: Array, count: int) ->
 
 
 @kernel
-def _climb(centres: Array, tops: Array, ceilings: Array, overhead: Array) -> Array:
-    """Raises `tops` up a lorry's side, but does not jump from a head to a tree."""
+def _climb(
+    centres: Array, tops: Array, homes: Array, ground: Ground, ceiling: float, overhead: Array
+) -> tuple[Array, Array, Array]:
+    """Raises `tops` up a lorry's side, but does not jump from a head to a tree.
+
+    Also returns what `ground` has in each voxel's cell.
+    """
+    below, upright = np.empty(len(tops), ground.height.dtype), np.empty(len(tops), np.bool_)
     for v in range(len(tops)):
-        if not overhead[v]:
+        cell = np.uint32(homes[v])
+        below[v], upright[v] = ground.height[cell], ground.upright[cell]
+        if not overhead[cell]:
             continue
         gap = _GAP + _GAP_GROWTH * np.sqrt(centres[v, 0] ** 2 + centres[v, 1] ** 2)
-        levels, z = overhead[v], ceilings[v] + _LEVEL / 2
+        levels, z = overhead[cell], below[v] + np.float32(ceiling) + _LEVEL / 2
         while levels and z - tops[v] <= gap:
             if levels & 1:
                 tops[v] = z
             levels >>= 1
             z += _LEVEL
-    return tops
+    return tops, below, upright

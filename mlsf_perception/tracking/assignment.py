@@ -4,7 +4,7 @@ import numpy as np
 
 from mlsf_core.types import Array
 from mlsf_perception.compiled import kernel, kernel_input
-from mlsf_perception.tracking.munkres import cheapest_pairs
+from mlsf_perception.tracking.munkres import cheapest_columns
 
 # A table grows with the square of its pairs, so beyond this many they are solved in batches.
 _BATCH = 200
@@ -16,20 +16,27 @@ def assign(rows: Array, columns: Array, gains: Array) -> Array:
 
     Gains are positive.
     """
-    rows, columns = kernel_input(rows, np.intp), kernel_input(columns, np.intp)
-    # Rounded, so that the last bits of an input cannot break a tie.
-    gains = np.asarray(gains, float).round(9)
-    chosen, batches, count = _settle(rows, columns, gains)
-    for number in range(count):
-        table, pairs = _tabulate(rows, columns, gains, batches, number)
-        winners = pairs[cheapest_pairs(table)]
-        chosen[winners[winners >= 0]] = True
-    return chosen.nonzero()[0]
+    return _assign(
+        kernel_input(rows, np.intp), kernel_input(columns, np.intp), kernel_input(gains, float)
+    )
 
 
 def warm_up() -> None:
     """Compiles the kernels, or loads them from the cache."""
     assign(np.array([0, 0, 1]), np.array([0, 1, 1]), np.ones(3))
+
+
+@kernel
+def _assign(rows: Array, columns: Array, gains: Array) -> Array:
+    # Rounded, so that the last bits of an input cannot break a tie.
+    gains = np.rint(gains * 1e9) / 1e9
+    chosen, batches, count = _settle(rows, columns, gains)
+    for number in range(count):
+        table, pairs = _tabulate(rows, columns, gains, batches, number)
+        for row, column in enumerate(cheapest_columns(table)):
+            if pairs[row, column] >= 0:
+                chosen[pairs[row, column]] = True
+    return np.flatnonzero(chosen)
 
 
 @kernel
@@ -87,9 +94,11 @@ def _root(parents: Array, node: int) -> int:
 def _tabulate(
     rows: Array, columns: Array, gains: Array, batches: Array, number: int
 ) -> tuple[Array, Array]:
-    """One batch's costs, and the pair in each place of that table, or -1."""
+    """One batch's costs, and the pair in each place of that table, or -1. It is never tall."""
     batch = np.flatnonzero(batches == number)
     row, column = _ranks(rows[batch]), _ranks(columns[batch])
+    if row.max() > column.max():
+        row, column = column, row
     pairs = np.full((row.max() + 1, column.max() + 1), -1, np.int32)
     table = np.zeros(pairs.shape)
     for k, pair in enumerate(batch):

@@ -39,12 +39,19 @@ def associate(tracks: Array, observations: Array, gate: float) -> Array:
     """Only pairs whose bounds overlap, once widened by their uncertainty, are looked at."""
     rows, columns = overlapping(*_search_areas(tracks, observations, gate))
     pairs = np.empty(len(rows), MATCH)
-    pairs["row"], pairs["column"] = rows, columns
-    pairs["motion"], pairs["change"], pairs["noise"] = compare(
-        observations, columns, tracks, rows, False
-    )
+    _enter(pairs, rows, columns, *compare(observations, columns, tracks, rows, False))
     gains, allowed = _gains(pairs, tracks, observations, gate)
     return pairs.take(allowed[assign(rows[allowed], columns[allowed], gains[allowed])])
+
+
+@kernel
+def _enter(
+    pairs: Array, rows: Array, columns: Array, motion: Array, change: Array, noise: Array
+) -> None:
+    for k, pair in enumerate(pairs):
+        pair.row, pair.column, pair.motion, pair.change = rows[k], columns[k], motion[k], change[k]
+        for i, j in np.ndindex(2, 2):
+            pair.noise[i, j] = noise[k, i, j]
 
 
 @kernel

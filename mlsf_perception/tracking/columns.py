@@ -20,7 +20,8 @@ class Columns:
 
     def where(self: T, kept: Array) -> T:
         """This table itself, if all is kept."""
-        return self if kept.all() else self.take(kept.nonzero()[0])
+        rows = kept.nonzero()[0]
+        return self if len(rows) == len(kept) else self.take(rows)
 
     def joined(self: T, other: T) -> T:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
@@ -28,11 +29,10 @@ class Columns:
 
 
 def _joined(first: Array, second: Array) -> Array:
-    """As opaque bytes where they are records, which NumPy would copy field by field."""
+    """As bytes where they are records, which NumPy would copy field by field."""
     if first.dtype.names is None:
         return np.concatenate((first, second))
-    opaque = np.dtype((np.void, first.itemsize))
-    return np.concatenate((first.view(opaque), second.view(opaque))).view(first.dtype)
+    return np.frombuffer(bytearray().join((first.tobytes(), second.tobytes())), first.dtype)
 
 
 def as_complex(vectors: Array) -> Array:

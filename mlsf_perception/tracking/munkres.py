@@ -13,14 +13,15 @@ def cheapest_pairs(costs: Array) -> tuple[Array, Array]:
     if costs.shape[0] > costs.shape[1]:
         columns, rows = cheapest_pairs(costs.T)
         return rows, columns
-    if not np.isfinite(costs).all():  # the search would never end
-        raise ValueError("costs must be finite")
-    return np.arange(len(costs)), _solve(kernel_input(costs, float))
+    return np.arange(len(costs)), cheapest_columns(kernel_input(costs, float))
 
 
 @kernel
-def _solve(costs: Array) -> Array:
-    """Each row's column. Rows join one by one, along the cheapest path to a free column."""
+def cheapest_columns(costs: Array) -> Array:
+    """For each row of a wide table. Rows join one by one, by the cheapest path to a free column."""
+    for cost in costs.flat:
+        if not np.isfinite(cost):  # the search would never end
+            raise ValueError("costs must be finite")
     height, width = costs.shape
     row_price, column_price = np.zeros(height), np.zeros(width)
     column_of, row_of = np.full(height, _FREE), np.full(width, _FREE)

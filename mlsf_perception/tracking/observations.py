@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mlsf_core.tables import as_table
+from mlsf_core.tables import as_table, box_table
 from mlsf_core.types import Array, Object3D
 from mlsf_perception.compiled import kernel
 from mlsf_perception.tracking.labels import Labels
@@ -37,7 +37,7 @@ _ABSURD = 1e4
 
 def observe(items: Sequence[Object3D], labels: Labels, position_noise: float) -> Entries:
     """Leaves out what is absurd or not a number, which would spread to every track near it."""
-    boxes = as_table([(*i.position, *i.size, i.yaw, i.score) for i in items], 8)
+    boxes = box_table(items)
     notes = as_table(
         [
             (labels[i.label], len(i.sensors), i.box is None, cov[0], cov[1], cov[5])

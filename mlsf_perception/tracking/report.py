@@ -19,21 +19,21 @@ def as_objects(
     tracks: Entries, rows: Array, labels: Labels, background: Background
 ) -> tuple[Object3D, ...]:
     records, items = tracks.records, tracks.items[rows].tolist()
-    positions, velocities, accelerations, covariances, turns = _tabulate(
+    positions, sizes, velocities, accelerations, covariances, numbers, integers = _tabulate(
         records, rows, background.velocity, background.turn_rate
     )
-    yaws, yaw_rates = turns.tolist()
+    (yaws, yaw_rates, scores), (kinds, ids) = numbers.tolist(), integers.tolist()
     return tuple(
         map(
             Object3D,
             as_tuples(positions),
-            as_tuples(records["body"][rows]),
+            as_tuples(sizes),
             yaws,
-            map(labels.names.__getitem__, records["label"][rows].tolist()),
-            records["score"][rows].tolist(),
+            map(labels.names.__getitem__, kinds),
+            scores,
             [item.sensors for item in items],
             [item.box for item in items],
-            records["id"][rows].tolist(),
+            ids,
             as_tuples(velocities),
             as_tuples(accelerations),
             yaw_rates,
@@ -45,11 +45,12 @@ def as_objects(
 @kernel
 def _tabulate(tracks: Array, rows: Array, flow: complex, turn_rate: float) -> tuple[Array, ...]:
     count = len(rows)
-    positions, covariances, turns = (
+    positions, sizes, covariances = (
+        np.empty((count, 3)),
         np.empty((count, 3)),
         np.empty((count, 16)),
-        np.empty((2, count)),
     )
+    numbers, integers = np.empty((3, count)), np.empty((2, count), np.int64)
     velocities, accelerations = np.empty((count, 2)), np.empty((count, 2))
     for k, row in enumerate(rows):
         track = tracks[row]
@@ -62,7 +63,13 @@ def _tabulate(tracks: Array, rows: Array, flow: complex, turn_rate: float) -> tu
         positions[k] = x + track.offset.real, y + track.offset.imag, track.elevation
         velocities[k] = velocity.real, velocity.imag
         accelerations[k] = acceleration.real, acceleration.imag
-        turns[0, k], turns[1, k] = phase(track.body_heading), yaw_rate
+        sizes[k] = track.body[0], track.body[1], track.body[2]
+        numbers[0, k], numbers[1, k], numbers[2, k] = (
+            phase(track.body_heading),
+            yaw_rate,
+            track.score,
+        )
+        integers[0, k], integers[1, k] = track.label, track.id
         for entry in range(16):
             covariances[k, entry] = track.cov[entry // 4, entry % 4]
-    return positions, velocities, accelerations, covariances, turns
+    return positions, sizes, velocities, accelerations, covariances, numbers, integers

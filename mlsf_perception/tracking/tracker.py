@@ -18,11 +18,12 @@ from mlsf_core.types import (
     Sensor,
     Stamp,
 )
+from mlsf_perception.compiled import kernel, real_inputs
 from mlsf_perception.tracking import assignment, dynamics, evidence, standstill
+from mlsf_perception.tracking._estimates import keep_estimates, measurements
 from mlsf_perception.tracking.association import associate
 from mlsf_perception.tracking.background import Background
 from mlsf_perception.tracking.bodies import reshape
-from mlsf_perception.tracking.columns import as_vectors
 from mlsf_perception.tracking.labels import Labels
 from mlsf_perception.tracking.motion import POSITION, VELOCITY, Step
 from mlsf_perception.tracking.observations import observe
@@ -67,7 +68,8 @@ class Tracker:
         self._frames += bool(objects.sensors or objects.items)
         tracks, seen = self._tracks, observe(objects.items, self._labels, settings.position_noise)
         evidence.weigh(seen.records, settings.neutral_score)
-        seen.records["weight"] *= min(max(seconds / _BRISK_PERIOD, 1.0), _MOST_PACE)
+        if seconds > _BRISK_PERIOD:
+            seen.records["weight"] *= min(seconds / _BRISK_PERIOD, _MOST_PACE)
         self._predict(seconds, ego)
         if Sensor.LIDAR in self._sensors and objects.sensors == {Sensor.CAMERA}:
             _loosen(tracks.records)
@@ -113,21 +115,10 @@ class Tracker:
         carry(tracks, *drift, complex(step.shift), rect(1, -step.turn))
 
     def _correct(self, matches: Array, seen: Entries, camera_works: bool) -> None:
-        tracks, rows, columns = (
-            self._tracks.records,
-            matches["row"].copy(),
-            matches["column"].copy(),
-        )
-        mean, cov, centre = (
-            tracks["mean"][rows],
-            tracks["cov"][rows],
-            seen.records["centre"][columns],
-        )
-        # The state moves to the new outline's centre first, so that only motion is left to explain.
-        mean[:, POSITION] = as_vectors(centre - matches["motion"])
-        cov[:, POSITION, POSITION] += matches["bias"]
-        estimate = self._ukf.update(mean, cov, as_vectors(centre), matches["noise"])
-        tracks["mean"][rows], tracks["cov"][rows] = estimate
+        tracks = self._tracks.records
+        rows, columns = matches["row"].copy(), matches["column"].copy()
+        estimate = self._ukf.update(*measurements(tracks, seen.records, matches))
+        keep_estimates(tracks, rows, *real_inputs(*estimate))
         evidence.credit(tracks, seen.records, matches, self._settings.confirmation)
         evidence.vote(tracks, seen.records, matches, camera_works)
         steps, _, _ = compare(seen.records, columns, tracks, rows, True)
@@ -137,6 +128,8 @@ class Tracker:
 
     def _excused(self, objects: Objects) -> Array:
         """The tracks whose sensor has just dropped out. Else one that flickers confirms nothing."""
+        if len(objects.sensors) == len(Sensor):
+            return np.zeros(len(self._tracks), bool)
         unseen = self._tracks.records["unseen"]
         excused: Array = (unseen > 0) & (unseen <= self._settings.coast_time)
         excused[excused] = [objects.is_blind_to(item) for item in self._tracks.items[excused]]
@@ -152,15 +145,23 @@ class Tracker:
         undecided = standstill.judge_standing(
             tracks, rest.velocity, rest.turn_rate, rest.certain, self._labels[PEDESTRIAN]
         )
-        unnamed = tracks["id"] == NO_ID
         shown = evidence.reportable(
             tracks, settings.confirmation, settings.coast_time, self._frames
         )
-        shown &= ~(undecided & (unnamed | (tracks["hits"] == self._frames)))
-        new = (shown & unnamed).nonzero()[0]
-        tracks["id"][new] = np.arange(self._next_id, self._next_id + len(new))
-        self._next_id += len(new)
-        return as_objects(self._tracks, shown.nonzero()[0], self._labels, rest)
+        rows, self._next_id = _name(tracks, shown, undecided, self._frames, self._next_id)
+        return as_objects(self._tracks, rows, self._labels, rest)
+
+
+@kernel
+def _name(
+    tracks: Array, shown: Array, undecided: Array, frames: int, next_id: int
+) -> tuple[Array, int]:
+    """The rows to report, each with an id, and the next free id. New ones wait until decided."""
+    for row, track in enumerate(tracks):
+        shown[row] &= not (undecided[row] and (track.id == NO_ID or track.hits == frames))
+        if shown[row] and track.id == NO_ID:
+            track.id, next_id = next_id, next_id + 1
+    return np.flatnonzero(shown), next_id
 
 
 def _loosen(tracks: Array) -> None:

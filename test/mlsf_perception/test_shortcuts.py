@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
@@ -9,9 +10,12 @@ from scipy.optimize import linear_sum_assignment
 from mlsf_core.geometry import box_intersection, box_iou, corners, pair_iou
 from mlsf_core.tables import as_table, as_tuples
 from mlsf_core.types import Object3D, Sensor
+from mlsf_perception.depth_map import ImagePoints, aligned_map
+from mlsf_perception.detection._lookup import Lookup
+from mlsf_perception.detection.survey import GRID, survey
 from mlsf_perception.fusion.views import Views
-from mlsf_perception.levels import percentile
-from mlsf_perception.overlaps import overlapping
+from mlsf_perception.levels import counted_percentile, percentile
+from mlsf_perception.overlaps import overlapping, shares
 from mlsf_perception.tracking.assignment import assign
 from mlsf_perception.tracking.munkres import cheapest_pairs
 
@@ -53,6 +57,9 @@ def test_a_counted_percentile_is_numpys(rng):
     values = rng.integers(0, 256, rng.integers(1, 300)).astype(np.uint8)
     for percent in (0, 70, 99, 100):
         assert percentile(values, percent) == pytest.approx(np.percentile(values, percent))
+    high = values[values >= values[0]]
+    expected = np.percentile(high, 70), len(high)
+    assert counted_percentile(values, 70, int(values[0])) == pytest.approx(expected)
 
 
 def test_boxes_project_as_the_camera_projects_them(rng, rig):
@@ -76,6 +83,7 @@ def test_the_overlap_of_a_pair_is_that_of_the_table(rng):
     boxes = np.hstack([starts, starts + rng.uniform(0, 8, starts.shape)]).tolist()
     pairs = [[pair_iou(first, second) for second in boxes] for first in boxes]
     np.testing.assert_allclose(pairs, box_iou(boxes, boxes))
+    np.testing.assert_allclose(pairs, shares(boxes, boxes)[0])
 
 
 @pytest.mark.parametrize("count", [0, 1, 30])
@@ -84,3 +92,41 @@ def test_rows_become_a_table_and_come_back(rng, count):
     rows = [tuple(row) for row in table.tolist()]
     np.testing.assert_array_equal(as_table(rows, 4), table)
     assert list(as_tuples(np.asfortranarray(table))) == rows
+
+
+@pytest.mark.parametrize("steps", [0, 1, 2, 200])
+@pytest.mark.parametrize("dtype", ["i1", "u1", "f4"])
+def test_a_table_is_looked_up_however_many_steps_it_has(rng, steps, dtype):
+    shifts = rng.integers(256) + np.isin(np.arange(256), rng.integers(1, 256, steps)).cumsum()
+    table = (np.arange(256) - shifts).astype(dtype)
+    pixels = rng.permutation(3 * 256).astype(np.uint8).reshape(16, 16, 3)
+    np.testing.assert_array_equal(Lookup(table)(pixels), table[pixels])
+
+
+def test_the_points_in_view_are_those_that_the_camera_sees(rng, rig):
+    camera = rig.main_camera
+    scan = rng.uniform((-30, -30, -3, 0), (30, 30, 3, 1), (5000, 4)).astype(np.float32)
+    pixels, depths = camera.project(scan.astype(float))
+    seen, points = camera.sees(pixels, depths), ImagePoints.of(scan, camera, 0.0)
+    np.testing.assert_allclose(points.pixels, pixels[seen], atol=1e-3)
+    np.testing.assert_array_equal(points.reflectances, scan[seen, 3])
+
+
+def test_nearness_is_the_logarithm_of_the_scale(rng):
+    scales = np.exp(rng.uniform(-3, 9, 3000)).astype(np.float32)
+    pixels = np.column_stack([np.arange(3000), np.zeros(3000)]) + 0.5
+    drawn = aligned_map(ImagePoints(pixels, scales, scales * 0, scales * 0), (3000, 1))
+    exact = np.interp(np.log(scales), np.log([2, 140]), (1, 255))
+    assert np.abs(drawn[0, :, 0] - exact).max() < 0.5001
+
+
+def test_a_survey_measures_what_opencv_does(rng):
+    width = rng.integers(160, 700)
+    grey = cv2.GaussianBlur(rng.integers(0, 256, (96, width), np.uint8), None, 1).astype("f4")
+    looks = survey(np.repeat(grey[..., None], 3, axis=2).astype(np.uint8))
+    cells = cv2.resize(grey, (160, 48), interpolation=cv2.INTER_AREA)
+    edges = cv2.morphologyEx(cells, cv2.MORPH_GRADIENT, np.ones((2, 2), np.uint8))
+    grain = cv2.resize(np.abs(np.diff(grey)), GRID[::-1], interpolation=cv2.INTER_AREA)
+    assert looks.brightness == pytest.approx(cells.reshape(8, 6, 16, 10).mean((1, 3)), abs=0.2)
+    assert looks.contrast == pytest.approx(edges.reshape(8, 6, 16, 10).max((1, 3)), abs=0.2)
+    assert looks.grain == pytest.approx(grain, abs=0.02)
