@@ -71,6 +71,14 @@ clusterer:
   split: true
   # Boxes on thinner evidence are dropped, from 0 to 1.
   min_score: 0.1
+  # The region of interest: all round, or along the driving path and growing with speed.
+  region: "all"
+  # How far beside the driving path that region reaches at the least, m.
+  region_margin: 4.0
+  # How far to each side of the path's middle it widens for crossing traffic, m.
+  region_width: 20.0
+  # The speed of the fastest crossing traffic that it widens for, m/s.
+  crossing_speed: 14.0
 
 # Fusion of camera boxes with LiDAR objects.
 fusion:

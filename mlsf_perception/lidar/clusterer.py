@@ -6,6 +6,7 @@ from calibration.rig import Rig
 from mlsf_core import limits
 from mlsf_core.types import Array, Object3D, Objects, Scan, Stamp
 from mlsf_perception.compiled import kernel_input
+from mlsf_perception.lidar._region import Region
 from mlsf_perception.lidar.boxes import SENSORS, make_boxes
 from mlsf_perception.lidar.dbscan import Dbscan, sklearn_dbscan, tuned_dbscan
 from mlsf_perception.lidar.grid import OUTSIDE, PolarGrid
@@ -34,15 +35,16 @@ class Clusterer:
         self._ceiling = round(rig.vehicle.height + settings.headroom, 6)
         self(0, np.zeros((0, 4), np.float32))  # compiles every kernel, or loads it from the cache
 
-    def __call__(self, stamp: Stamp, scan: Scan) -> Objects:
-        scan = kernel_input(scan, np.float32)
+    def __call__(self, stamp: Stamp, scan: Scan, region: Region | None = None) -> Objects:
+        whole = kernel_input(scan, np.float32)
+        scan = region.crop(whole) if region else whole
         cells = self.grid.cells(scan)
         ground = estimate_ground(scan, cells, self.grid, self._lidar_height)
-        rays = rays_at_1m(len(scan), self._settings.voxel)
+        rays = rays_at_1m(len(whole), self._settings.voxel)
         voxels = self.voxels(scan, cells, ground, rays)
         boxes = self.boxes(voxels, rays)
         limits.OBJECTS.check(len(boxes))
-        has_returns = cells.max(initial=OUTSIDE) != OUTSIDE
+        has_returns = _any_usable(cells) or _any_usable(self.grid.cells(whole))
         return Objects(stamp, boxes, SENSORS if has_returns else frozenset())
 
     def voxels(self, scan: Scan, cells: Array, ground: Ground, rays: float) -> Voxels:
@@ -59,3 +61,7 @@ class Clusterer:
             labels = join_roofs(voxels, labels, self.grid.size)
         outlines, owners = fit_outlines(voxels.centres, labels, settings.split)
         return make_boxes(voxels, outlines, owners, rays, settings.min_score)
+
+
+def _any_usable(cells: Array) -> bool:
+    return bool(cells.max(initial=OUTSIDE) != OUTSIDE)

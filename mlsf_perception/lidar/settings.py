@@ -38,3 +38,11 @@ class ClustererSettings(Settings):
     """Whether a long, bent or hollow cluster is cut into boxes that hug its points."""
     min_score: float = Field(default=0.1, ge=0, le=1)
     """Boxes on thinner evidence are dropped, from 0 to 1."""
+    region: Literal["all", "path"] = "all"
+    """The region of interest: all round, or along the driving path and growing with speed."""
+    region_margin: float = Field(default=4.0, ge=1, le=100)
+    """How far beside the driving path that region reaches at the least, m."""
+    region_width: float = Field(default=20.0, ge=1, le=300)
+    """How far to each side of the path's middle it widens for crossing traffic, m."""
+    crossing_speed: float = Field(default=14.0, ge=1, le=100)
+    """The speed of the fastest crossing traffic that it widens for, m/s."""

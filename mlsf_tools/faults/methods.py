@@ -37,6 +37,8 @@ class _Loop:
     def __init__(self, rig: Rig, config: Config, topology: Topology, sensing: SharedSensing):
         own = deepcopy(sensing)
         shared = {"detector": own, "clusterer": own.cluster}
+        if config.clusterer.region != "all":  # the shared boxes are of the whole scan
+            del shared["clusterer"]
         self._pipeline = Pipeline(rig, config, topology, algorithms=shared)
 
     def __call__(self, frame: Frame) -> Outcome:

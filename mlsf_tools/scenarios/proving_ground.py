@@ -73,6 +73,8 @@ class ProvingGround:
     def _pipeline(self, variant: Variant) -> Pipeline:
         config = self._config.updated({"eba.rule": variant.rule}, "--rule")
         shared = {"detector": self._sensors, "clusterer": self._sensors.cluster}
+        if config.clusterer.region != "all" and not self._fast:  # each has a region of its own
+            del shared["clusterer"]
         return Pipeline(self._rig, config, variant.topology, algorithms=shared)
 
 
