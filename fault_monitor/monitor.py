@@ -1,7 +1,6 @@
 """Fault diagnosis and avoidance: judges each camera, and merges their boxes by that judgement."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 from calibration._sectors import sectors, shared_view
@@ -17,6 +16,7 @@ from fault_monitor.witness import Witness
 from mlsf_core.types import CameraHealth, Detections, Objects, Stamp
 from mlsf_perception.detection.lead import candidates
 from mlsf_perception.fusion.views import Views
+from mlsf_perception.overlaps import shares
 from mlsf_perception.tracking import assignment
 
 __all__ = ["FaultMonitor", "MonitorSettings"]
@@ -46,7 +46,8 @@ class FaultMonitor:
         ]
         self.sectors: tuple[Detections, ...] = ()
         """The last frame's boxes of each sector, if the rig has several."""
-        Views.of((), rig.main_camera)  # compiles the kernels, or loads them from the cache
+        none = Views.of((), rig.main_camera).boxes  # compiles the kernels, or loads them
+        shares(none, none)
         assignment.warm_up()
         self._reset()
 
@@ -94,7 +95,8 @@ class FaultMonitor:
         if not any(each.camera.name in main.deputies for each in usable):
             return Detections(stamp, main.camera.name, has_image=False)
         if [each.camera for each in usable] == [main.camera]:
-            return replace(usable[0].seen, survey=None)
+            seen = usable[0].seen
+            return Detections(seen.stamp, seen.camera, seen.items, seen.has_image, seen.leads)
         voters = [
             v for v in voters or self._voters(usable, witness) if v.camera.name in main.voters
         ]

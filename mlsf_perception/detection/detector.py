@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from contextlib import nullcontext
-from dataclasses import replace
+
+import numpy as np
 
 from calibration._sectors import sectors
 from calibration.camera import Camera
@@ -41,6 +42,7 @@ class Detector(LeadMapper):
         ):
             self._extra_model = Model(settings.extra_model_path, settings, timer, threads)
         super().__init__(rig, self._model.spec)
+        survey(np.zeros((1, 1, 3), np.uint8))  # compiles the kernels, or loads them
 
     def __call__(
         self,
@@ -73,8 +75,9 @@ class Detector(LeadMapper):
     ) -> Detections:
         leads = camera.name in self.lead.cameras
         model = self._model if leads or depth_map is not None else self._extra_model
+        looks = survey(image)  # before the network has pushed the image out of the cache
         found = self._detect(model, camera, image, depth_map)
-        return Detections(stamp, camera.name, found, leads=leads, survey=survey(image))
+        return Detections(stamp, camera.name, found, leads=leads, survey=looks)
 
     def _detect(
         self, model: Model, camera: Camera, image: Array, depth_map: Array | None
@@ -83,4 +86,6 @@ class Detector(LeadMapper):
         if depth_map is None:
             return tuple(found)
         depth_inside = self._mappers.get(camera.name, self.depth_mapper).depth_inside
-        return tuple(replace(d, depth=depth_inside(depth_map, d.box)) for d in found)
+        return tuple(
+            Detection(d.box, d.label, d.score, depth_inside(depth_map, d.box)) for d in found
+        )
