@@ -1,7 +1,6 @@
 """One frame's camera boxes matched with its LiDAR objects: the step that both topologies share."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from calibration.camera import Camera
 from calibration.rig import Rig
