@@ -16,7 +16,7 @@ _COARSE, _TOO_COARSE = 0.004, 0.008
 # A bridge or a shadow across the road breaks up to this share of an image's rows.
 _NATURAL_DISORDER = 0.015
 # Edges in focus measure 0.4 to 0.6, and those under a Gaussian of two pixels about 0.2.
-_SOFT, _TOO_SOFT = 0.25, 0.14
+_SHARP, _SOFT, _TOO_SOFT = 0.4, 0.25, 0.14
 _FEWEST_EDGES = 4
 # In focus, the strongest edges are at least as strong as the largest steps from block to block.
 _MELTED, _LEAST_STEP = 0.8, 12.0
@@ -88,7 +88,9 @@ def blur(survey: ImageSurvey, blocks: Blocks) -> Symptom | None:
 
 def _has_melted(survey: ImageSurvey) -> bool:
     """Whether the blur is so wide that it leaves no edge to measure."""
-    if (survey.sharpness > _SOFT).sum() >= _FEWEST_EDGES:  # a bare view, as beside the road
+    if (
+        np.count_nonzero(survey.sharpness > _SHARP) >= _FEWEST_EDGES
+    ):  # a bare view, as beside the road
         return False
     steps = edges(kernel_input(survey.brightness, np.float32), *GRID)
     step = _quantile(steps, 0.95)

@@ -218,7 +218,7 @@ def test_a_library_for_another_computer_is_not_loaded(installation):
     assert "for another CPU, Python or NumPy" in installation.run(SIX)[1]
 
 
-@pytest.mark.skipif(not shutil.which("aarch64-linux-gnu-gcc"), reason="no compiler for arm64")
+@pytest.mark.skipif(not shutil.which("aarch64-linux-gnu-g++"), reason="no compiler for arm64")
 def test_kernels_are_built_for_the_board(installation):
     installation.library.unlink()
     installation.build("cortex-a53")
