@@ -6,12 +6,18 @@ from itertools import product
 from math import nan
 from statistics import median
 
+import cv2
+
 from mlsf_core.topology import Topology
+from mlsf_core.types import Image
 from mlsf_tools import console
 from mlsf_tools.benchmarks.timing import Result, Timing, Workload
 
 RATE = 10.0
 _OVERLOAD = 50.0
+_4K = (3840, 2160)
+# Each takes 25 MB.
+_FRAMES_IN_4K, _LAPS_IN_4K = 30, 5
 _TITLE = "Live, from scan to alert"
 
 
@@ -30,7 +36,19 @@ def results(workload: Workload) -> Iterator[Result]:
         rows.append(
             time_graph(name, replace(workload, rig=rigs[cameras]), topology, composed, rate)
         )
+    name = f"odsf, composed, 4K, {_OVERLOAD:g} Hz"
+    rows.append(time_graph(name, _in_4k(workload), Topology.ODSF, True, _OVERLOAD, _LAPS_IN_4K))
     yield Result(_TITLE, len(workload.frames), tuple(rows))
+
+
+def _in_4k(workload: Workload) -> Workload:
+    camera = workload.rig.main_camera.resized(*_4K)
+    frames = [
+        replace(frame, images={camera.name: Image(image.stamp, cv2.resize(image.pixels, _4K))})
+        for frame in workload.frames[:_FRAMES_IN_4K]
+        if (image := frame.images.get(camera.name))
+    ]
+    return replace(workload, rig=replace(workload.rig, cameras=(camera,)), frames=frames)
 
 
 def unavailable(workload: Workload) -> str:
@@ -48,7 +66,8 @@ def time_graph(
 ) -> Timing:
     from mlsf_tools.ros.timed_graph import timed_graph
 
-    with timed_graph(workload.rig, workload.config.detector, topology, composed) as graph:
+    config = workload.config
+    with timed_graph(workload.rig, config.detector, topology, composed, config) as graph:
         run = graph.play(workload.frames, rate, laps)
     delays = run.delays or [nan]
     more = {
@@ -58,6 +77,8 @@ def time_graph(
         "first, ms": delays[0],
         "last, ms": median(delays[-max(len(delays) // 10, 1) :]),
     }
+    if not composed:
+        more["eba, MB"] = run.peaks_mb["eba"]
     if laps > 1:
         settled = run.resident_mb[len(run.resident_mb) // 10]
         more["growth, %"] = 100 * (run.resident_mb[-1] / settled - 1)

@@ -18,7 +18,7 @@ FORMAT = 1
 
 
 def print_result(result: Result) -> None:
-    more = list(result.timings[0].more) if result.timings else []
+    more = list(dict.fromkeys(key for row in result.timings for key in row.more))
     ratios = ["ratio"] if any(row.ratio for row in result.timings) else []
     peaks = ["peak, MB"] if all(row.peak_mb is not None for row in result.timings) else []
     titles = ("p50, ms", "p99, ms", *ratios, *peaks, *more)
@@ -29,7 +29,7 @@ def print_result(result: Result) -> None:
     for row in result.timings:
         ratio = [f"{row.ratio:.2f}" if row.ratio else "" for _ in ratios]
         peak = [f"{row.peak_mb:.1f}" for _ in peaks]
-        rest = (*peak, *(f"{round(row.more[key], 1):g}" for key in more))
+        rest = (*peak, *(f"{round(row.more[key], 1):g}" if key in row.more else "" for key in more))
         table.add_row(row.name, f"{row.p50_ms:.2f}", f"{row.p99_ms:.2f}", *ratio, *rest)
     console.out.print(table if result.timings else result.title)
     for name, reason in result.skipped.items():

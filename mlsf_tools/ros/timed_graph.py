@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 from time import monotonic
 from typing import Any
 
+import yaml
 from ament_index_python import get_package_prefix
 from diagnostic_msgs.msg import DiagnosticArray
 
@@ -24,13 +25,14 @@ from mlsf_core.sensor_messages import stamp_of
 from mlsf_core.topology import COMPOSED, Topology
 from mlsf_core.types import Frame, Stamp
 from mlsf_perception.detection.settings import DetectorSettings
+from mlsf_pipeline.config import Config
 from mlsf_pipeline.recordings.frame_messages import frame_messages
 from mlsf_pipeline.ros.tap import listening_node, spin_for
 from mlsf_tools import console
 from mlsf_tools.benchmarks.memory import resident_mb
 from mlsf_tools.ros.links import LONGEST_CONNECTING, Links
 
-# The first start compiles the kernels, which takes minutes on a small board.
+# Kernels that were not built are compiled at the first start, which takes minutes on a small board.
 _START_UP = 600.0
 # For the last alert, and for every node to report once more.
 _SETTLING = 1.5
@@ -48,6 +50,8 @@ class Run:
     resident_mb: list[float] = field(default_factory=list)
     """Of all processes, after each lap."""
     peak_mb: float = 0.0
+    peaks_mb: dict[str, float] = field(default_factory=dict)
+    """By executable."""
 
 
 class TimedGraph:
@@ -56,19 +60,19 @@ class TimedGraph:
         self._node, self._executor, self._namespace, self._rig = node, executor, namespace, rig
         self._run, self._sent_at = Run(), dict[Stamp, float]()
         self._links = Links(node, namespace)
-        self._nodes: set[str] = set()
+        self._nodes: Sequence[str] = ()
         node.create_subscription(msg.Alert, f"{namespace}/alert", self._note_alert, 100)
         node.create_subscription(DiagnosticArray, "/diagnostics", self._links.note, 100)
 
     def wait_until_ready(self, nodes: Sequence[str]) -> bool:
-        """A node reports on /diagnostics once it is."""
-        self._nodes, reported = set(nodes), self._links.reports.keys()
+        """A node reports on /diagnostics once it is. `nodes` are in the order of `processes`."""
+        self._nodes, reported = nodes, self._links.reports.keys()
 
         def is_decided() -> bool:
-            return reported >= self._nodes or any(p.poll() for p in self.processes)
+            return reported >= set(nodes) or any(p.poll() for p in self.processes)
 
         spin_for(self._executor, _START_UP, is_decided)
-        return reported >= self._nodes
+        return reported >= set(nodes)
 
     def play(self, frames: Sequence[Frame], rate: float, laps: int) -> Run:
         loaded = [
@@ -95,7 +99,8 @@ class TimedGraph:
                 spin_for(self._executor, due - monotonic())
             run.resident_mb.append(sum(resident_mb(process.pid) for process in self.processes))
         spin_for(self._executor, _SETTLING)
-        run.peak_mb = sum(resident_mb(process.pid, peak=True) for process in self.processes)
+        peaks = [resident_mb(process.pid, peak=True) for process in self.processes]
+        run.peak_mb, run.peaks_mb = sum(peaks), dict(zip(self._nodes, peaks, strict=False))
         run.dropped = sum(int(self._links.reports[name]["dropped"]) for name in self._nodes)
         return run
 
@@ -111,7 +116,11 @@ class TimedGraph:
 
 @contextmanager
 def timed_graph(
-    rig: Rig, detector: DetectorSettings, topology: Topology, composed: bool
+    rig: Rig,
+    detector: DetectorSettings,
+    topology: Topology,
+    composed: bool,
+    config: Config | None = None,
 ) -> Iterator[TimedGraph]:
     """In a namespace of its own, so that no running graph hears it."""
     reuse_memory()
@@ -121,8 +130,11 @@ def timed_graph(
     with TemporaryDirectory() as folder, listening_node() as (node, executor):
         rig_file, log_file = Path(folder) / "rig.yaml", Path(folder) / "log"
         write_rig(rig, rig_file)
+        config_file = Path(folder) / "config.yaml"
+        config_file.write_text(yaml.safe_dump((config or Config()).model_dump(mode="json")))
         options = ["--ros-args", "-r", f"__ns:={namespace}"]
-        parameters = {"rig": rig_file, "cameras": "all", "topology": topology.value}
+        parameters: dict[str, object] = {"rig": rig_file, "config": config_file}
+        parameters |= {"cameras": "all", "topology": topology.value}
         for key, value in (parameters | detector.model_dump(include={"model", "device"})).items():
             options += ["-p", f"{key}:={value}"]
         graph = TimedGraph(node, executor, namespace, rig)
