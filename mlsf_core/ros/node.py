@@ -32,6 +32,8 @@ class StageNode(Node):
         self.mount = Mount()
         self.mounts: Mapping[str, Mount] = {}
         """Of the further LiDARs, by topic."""
+        self.sizes: Mapping[str, int] = {}
+        """By topic, the bytes that a message is expected to have."""
         self.motion_frames: Mapping[str, Array] = {}
         self.more_diagnostics: list[DiagnosticStatus] = []
         self.reporters: list[Callable[[], Iterable[DiagnosticStatus]]] = []
@@ -41,6 +43,10 @@ class StageNode(Node):
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", _DEPTH)
         self.every(1.0, self._report)
+
+    @property
+    def has_sensor_inputs(self) -> bool:
+        return bool(self._sensor_inputs)
 
     def every(self, seconds: float, callback: Callable[[], None]) -> Any:
         """A timer that runs whether or not anything publishes a simulated clock."""
@@ -56,7 +62,8 @@ class StageNode(Node):
             return
         if not self._sensor_inputs:
             self.every(_DISCOVERY_PERIOD, self._adapt_inputs)
-        self._sensor_inputs.append(SensorInput(self, name, carried.types, callback, wanted))
+        size = self.sizes.get(topic, 0)
+        self._sensor_inputs.append(SensorInput(self, name, carried.types, callback, wanted, size))
 
     def fetch_waiting(self) -> None:
         """Calls back for every message that has arrived. An executor takes one at a time, so a

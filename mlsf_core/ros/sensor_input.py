@@ -21,6 +21,10 @@ _MATCHING = 0.7
 _SILENCE = 2.0
 
 
+def _depth_for(size: int) -> int:
+    return max(min(_DEPTH, QUEUED_BYTES // (size or 1)), 1)
+
+
 class _Choice(NamedTuple):
     kind: Any
     reliability: ReliabilityPolicy = ReliabilityPolicy.BEST_EFFORT
@@ -39,8 +43,12 @@ class SensorInput:
         types: Sequence[Any],
         callback: Callable[[Any], None],
         wanted: Callable[[], bool],
+        size: int = 0,
     ) -> None:
-        """While `wanted` says no there is no subscription, so that nothing is sent or copied."""
+        """While `wanted` says no there is no subscription, so that nothing is sent or copied.
+
+        `size` is a message's expected bytes. DDS keeps the memory of a queue that was too long.
+        """
         self._node, self._wanted = node, wanted
         self._topic, self._resolved = topic, node.resolve_topic_name(topic)
         self._types = {f"{t.__module__.split('.')[0]}/msg/{t.__name__}": t for t in types}
@@ -48,7 +56,8 @@ class SensorInput:
         self._recent: deque[int] = deque(maxlen=_DEPTH)
         self._retiring: Any = None
         self._retire_by = 0.0
-        self._choice, self._depth = _Choice(types[0]), _DEPTH
+        self._depth = _depth_for(size)
+        self._choice = _Choice(types[0], depth=self._depth)
         self._publishers, self._ask_by = 0, 0.0
         self._subscription = self._subscribe() if wanted() else None
 
@@ -101,7 +110,7 @@ class SensorInput:
         if choice == self._choice:
             self._retire()
         self._ask_by = monotonic() + _SILENCE
-        self._depth = max(min(self._depth, QUEUED_BYTES // (size_of(message) or 1)), 1)
+        self._depth = min(self._depth, _depth_for(size_of(message)))
         if not (stamp := stamp_of(message)) or stamp not in self._recent:
             self._recent.append(stamp)
             self._callback(message)

@@ -10,7 +10,6 @@ from threading import Event, Thread
 from time import monotonic
 from typing import Any
 
-from mlsf_core.allocator import reserve_memory
 from mlsf_core.ros.status import Status
 from mlsf_core.synchroniser import SyncSettings
 
@@ -63,7 +62,6 @@ class Process:
     def run(self) -> None:
         """Raises what a thread has raised."""
         sys.setswitchinterval(_THREAD_TURN)
-        reserve_memory()
         gc.freeze()  # or a full collection would walk every library's objects, within some frame
         for thread in self._threads:
             thread.start()

@@ -11,6 +11,7 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.signals import SignalHandlerOptions
 from threadpoolctl import threadpool_limits
 
+from mlsf_core.allocator import reserve_memory
 from mlsf_core.errors import BAD_INPUT, InputError
 from mlsf_core.ros.node import StageNode
 from mlsf_core.ros.spinner import spin
@@ -71,6 +72,8 @@ def _start(process: Process, name: str) -> None:
     beside = {"evaluator": options.evaluate, "player": options.source} if name == COMPOSED else {}
     for other in filter(beside.get, beside):
         _attach(process, other, *_node(process, other), setup)
+    if node.has_sensor_inputs:
+        reserve_memory()
 
 
 def _node(process: Process, name: str) -> tuple[StageNode, GraphOptions]:
@@ -87,6 +90,7 @@ def _attach(
     rig, sync, wirings = setup.rig, setup.config.sync, options.topology.nodes()
     node.renamed, node.mount, node.motion_frames = dict(setup.topics), rig.mount, rig.motion_frames
     node.mounts = {lidar.topic: lidar.mount for lidar in rig.more_lidars}
+    node.sizes = {f"{c.name}/image": 3 * c.width * c.height for c in rig.cameras}
     if name == COMPOSED:
         from mlsf_pipeline.ros.fused import Fused
 
