@@ -6,13 +6,14 @@ from calibration.rig import Rig
 from mlsf_core import limits
 from mlsf_core.types import Array, Object3D, Objects, Scan, Stamp
 from mlsf_perception.compiled import kernel_input
+from mlsf_perception.lidar._pattern import measure, without_repeats
 from mlsf_perception.lidar._region import Region
 from mlsf_perception.lidar.boxes import SENSORS, make_boxes
 from mlsf_perception.lidar.dbscan import Dbscan, sklearn_dbscan, tuned_dbscan
 from mlsf_perception.lidar.grid import OUTSIDE, PolarGrid
 from mlsf_perception.lidar.ground import Ground, estimate_ground
 from mlsf_perception.lidar.metric import range_scaled
-from mlsf_perception.lidar.mist import rays_at_1m, without_mist
+from mlsf_perception.lidar.mist import rays_through, without_mist
 from mlsf_perception.lidar.outlines import fit_outlines
 from mlsf_perception.lidar.roofs import join_roofs
 from mlsf_perception.lidar.settings import ClustererSettings
@@ -21,6 +22,7 @@ from mlsf_perception.lidar.voxels import Voxels, voxelise
 __all__ = ["Clusterer", "ClustererSettings"]
 
 _DBSCANS: dict[str, Dbscan] = {"tuned": tuned_dbscan, "sklearn": sklearn_dbscan}
+_WITHOUT_REFLECTANCE = np.array([1, 1, 1, 0], np.float32)
 
 
 class Clusterer:
@@ -37,15 +39,23 @@ class Clusterer:
 
     def __call__(self, stamp: Stamp, scan: Scan, region: Region | None = None) -> Objects:
         whole = kernel_input(scan, np.float32)
-        scan = region.crop(whole) if region else whole
+        scan, rays = self._prepared(whole, region)
         cells = self.grid.cells(scan)
         ground = estimate_ground(scan, cells, self.grid, self._lidar_height)
-        rays = rays_at_1m(len(whole), self._settings.voxel)
         voxels = self.voxels(scan, cells, ground, rays)
         boxes = self.boxes(voxels, rays)
         limits.OBJECTS.check(len(boxes))
         has_returns = _any_usable(cells) or _any_usable(self.grid.cells(whole))
         return Objects(stamp, boxes, SENSORS if has_returns else frozenset())
+
+    def _prepared(self, whole: Scan, region: Region | None) -> tuple[Scan, float]:
+        """The points to cluster, and how many rays cross a voxel at 1 m."""
+        pattern, cropped = measure(whole), region.crop(whole) if region else whole
+        scan = without_repeats(cropped)
+        if not pattern.has_reflectance:  # then nothing is too bright to be mist
+            scan = scan * _WITHOUT_REFLECTANCE
+        density = pattern.density * len(scan) / max(len(cropped), 1)
+        return scan, rays_through(density, self._settings.voxel)
 
     def voxels(self, scan: Scan, cells: Array, ground: Ground, rays: float) -> Voxels:
         """Of what the vehicle could hit."""

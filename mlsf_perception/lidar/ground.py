@@ -11,7 +11,7 @@ import numpy as np
 
 from mlsf_core.types import Array, Scan
 from mlsf_perception.compiled import kernel
-from mlsf_perception.lidar.grid import RING_WIDTH, PolarGrid
+from mlsf_perception.lidar.grid import OUTSIDE, RING_WIDTH, PolarGrid
 
 _KERB = 0.16
 # Steeper than any public road, and than the ramps of car parks.
@@ -49,10 +49,14 @@ class Ground(NamedTuple):
 
 
 def estimate_ground(scan: Scan, cells: Array, grid: PolarGrid, lidar_height: float) -> Ground:
+    road = np.float32(-lidar_height)
     low, high = (z.reshape(grid.shape) for z in _extremes(scan, cells, grid.size))
+    if (haunted := _with_ghosts(low, high, RING_WIDTH, road)).any():
+        real = _without_ghosts(scan, cells, haunted, road)
+        low, high = (z.reshape(grid.shape) for z in _extremes(scan, real, grid.size))
     spans = _spans(low)
     kinds = _kinds(low, high, spans, RING_WIDTH)
-    height = _advance(low, high, kinds, spans, RING_WIDTH, np.float32(-lidar_height))
+    height = _advance(low, high, kinds, spans, RING_WIDTH, road)
     return Ground(height.ravel(), kinds.ravel() == _UPRIGHT)
 
 
@@ -67,6 +71,36 @@ def _extremes(scan: Scan, cells: Array, size: int) -> tuple[Array, Array]:
         if cells[i] >= 0 and scan[i, 2] < low[cells[i]] + np.float32(_CEILING):
             high[cells[i]] = max(high[cells[i]], scan[i, 2])
     return low, high
+
+
+@kernel
+def _with_ghosts(low: Array, high: Array, ring_width: float, road: np.float32) -> Array:
+    """The sectors in which a ray has gone down through the road next to the vehicle.
+
+    Such a ray was mirrored by the bonnet. Where a ramp leads down, no road is seen above it.
+    """
+    haunted = np.zeros(low.shape[1], np.bool_)
+    near = min(int(_AT_THE_WHEELS / ring_width), len(low))
+    for sector in range(len(haunted)):
+        level, deep = 0, 0
+        for ring in range(min(2 * near, len(low))):
+            level += abs(high[ring, sector] - road) < _KERB
+            through = road * max((ring + 1) / near, 1) - _KERB
+            deep += low[ring, sector] < through
+        haunted[sector] = level > 1 and deep > 1
+    return haunted
+
+
+@kernel
+def _without_ghosts(scan: Scan, cells: Array, haunted: Array, road: np.float32) -> Array:
+    """The points' cells, with those OUTSIDE whose rays go through the road at the wheels."""
+    real = cells.copy()
+    for i in range(len(cells)):
+        if scan[i, 2] < road - _KERB and cells[i] >= 0 and haunted[cells[i] % len(haunted)]:
+            distance = np.sqrt(scan[i, 0] ** 2 + scan[i, 1] ** 2)
+            if scan[i, 2] * _AT_THE_WHEELS < road * distance:
+                real[i] = OUTSIDE
+    return real
 
 
 @kernel

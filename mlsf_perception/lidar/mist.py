@@ -8,12 +8,13 @@ import numpy as np
 
 from mlsf_core.types import Array, Scan
 from mlsf_perception.compiled import kernel
+from mlsf_perception.lidar._bloom import is_bloom
 from mlsf_perception.lidar.sight import is_passed
 from mlsf_perception.lidar.voxels import TALLNESS, Voxels
 
 DIM = 0.1
 """A lower mean reflectance could be mist's. Black paint's is as low, so it is no proof."""
-# What a spinning LiDAR with 35° of beams covers. A narrower one only seems coarser than it is, sr.
+# What a spinning LiDAR with 35° of beams covers, sr.
 _FIELD_OF_VIEW = 3.8
 # The share of a voxel's rays that mist returns at most, and that a black car returns at least.
 _MIST_FILL, _SURFACE_FILL = 0.08, 0.25
@@ -31,15 +32,20 @@ _MIST_RAYS, _MIST_SOLIDITY = (1.0, 2.0, 4.0), (1.0, 0.5, 0.2)
 
 
 def rays_at_1m(scan_size: int, voxel: float) -> float:
-    """How many rays cross a voxel at that range, judged by the size of the scan."""
-    return scan_size / _FIELD_OF_VIEW * TALLNESS * voxel**2
+    """How many rays cross a voxel at that range, if the scan is a spinning LiDAR's."""
+    return rays_through(scan_size / _FIELD_OF_VIEW, voxel)
+
+
+def rays_through(density: float, voxel: float) -> float:
+    """How many cross a voxel at 1 m. `density` is in rays per steradian."""
+    return density * TALLNESS * voxel**2
 
 
 def without_mist(voxels: Voxels, scan: Scan, rays: float) -> Voxels:
     """Reuses the arrays. Done before clustering, as spray would join the car that throws it up."""
     mist, doubtful, places = _judge(voxels.centres, voxels.points, voxels.reflectance, rays)
     mist[doubtful] = is_passed(places, scan)
-    count = _move_solid_to_front(voxels, mist)
+    count = _move_solid_to_front(voxels, mist | is_bloom(voxels))
     return Voxels(*[column[:count] for column in voxels])
 
 

@@ -1,8 +1,11 @@
 """Drives every stage through simulated frames, so that each kernel is called as on the road."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import Any, Literal, get_args, get_origin
+
+import numpy as np
 
 from calibration.rig import Rig
 from mlsf_core.resources import resource
@@ -35,6 +38,12 @@ def exercise() -> None:
     # Without the network, every fault of the other sensors is quick to try.
     faults = [f"{sensor}:{kind}" for sensor, kinds in SENSOR_EFFECTS.items() for kind in kinds]
     _run(pair, Config(), Topology.LIDAR, _spoilt(drive.frames(()), faults, pair))
+    _run(pair, Config(), Topology.LIDAR, [_doubled_and_mirrored(clean[0])])
+
+
+def _doubled_and_mirrored(frame: Frame) -> Frame:
+    scan = np.asarray(frame.scan)
+    return replace(frame, scan=np.vstack([scan, scan, scan * np.float32([2, 2, 2, 1])]))
 
 
 def _run(rig: Rig, config: Config, topology: Topology, frames: Iterable[Frame]) -> None:

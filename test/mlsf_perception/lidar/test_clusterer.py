@@ -216,7 +216,10 @@ def test_any_cloud_gives_finite_boxes_no_larger_than_a_lorry(rig):
 def test_ten_times_the_points_give_the_same_car_in_at_most_twelve_times_the_memory(street, rig):
     scene, peaks = street().car(15, 3, 0.4), []
     clusterer = Clusterer(rig, ClustererSettings())
-    for scan in (scene.scan(), np.vstack([scene.scan(seed) for seed in range(10)])):
+    scans = [scene.scan(seed) for seed in range(10)]
+    for number, scan in enumerate(scans):  # or they would be the same rays
+        scan[:, :2] = scan[:, :2] @ rotation_2d(number * 3e-4)
+    for scan in (scans[0], np.vstack(scans)):
         tracemalloc.start()
         (car,) = clusterer(0, scan).items
         peaks.append(tracemalloc.get_traced_memory()[1])
