@@ -9,3 +9,4 @@ cases:
 seeds: 10
 expect:
   no_brake: true
+  no_warn: true

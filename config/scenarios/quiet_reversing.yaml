@@ -10,3 +10,4 @@ cases:
 seeds: 10
 expect:
   no_brake: true
+  no_warn: true

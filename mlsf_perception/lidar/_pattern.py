@@ -62,10 +62,11 @@ def _density(scan: Scan, stride: int) -> float:
             by_azimuth[int((np.arctan2(y, x) / (2 * np.pi) + 0.5) * _AZIMUTHS)] += 1
             by_elevation[int((z / distance + 1) / _ROW)] += 1
     usual = by_azimuth.sum() / max(np.count_nonzero(by_azimuth), 1)
-    field_of_view = max(np.count_nonzero(by_azimuth > _COVERED * usual), 1) * 2 * np.pi / _AZIMUTHS
+    covered = int((by_azimuth > _COVERED * usual).sum())
+    field_of_view = max(covered, 1) * 2 * np.pi / _AZIMUTHS
     densest = 0.0
     for row in range(_ROWS - _BAND):
-        densest = max(densest, by_elevation[row : row + _BAND].sum())
+        densest = max(densest, float(by_elevation[row : row + _BAND].sum()))
     return _TYPICAL_OF_DENSEST * stride * densest / (field_of_view * _BAND * _ROW)
 
 
@@ -84,7 +85,7 @@ def _has_repeats(scan: Scan) -> bool:
         keys[k] = _ray_of(scan, wedge[k])
     twins = 0
     for probe in range(_PROBES if count else 0):
-        twins += np.count_nonzero(keys == keys[probe * count // _PROBES]) > 1
+        twins += int((keys == keys[probe * count // _PROBES]).sum() > 1)
     return twins > _PROBES // 2
 
 

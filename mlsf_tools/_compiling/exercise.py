@@ -43,7 +43,7 @@ def exercise() -> None:
 
 def _doubled_and_mirrored(frame: Frame) -> Frame:
     scan = np.asarray(frame.scan)
-    return replace(frame, scan=np.vstack([scan, scan, scan * np.float32([2, 2, 2, 1])]))
+    return replace(frame, scan=np.vstack([scan, scan, scan * np.array([2, 2, 2, 1], np.float32)]))
 
 
 def _run(rig: Rig, config: Config, topology: Topology, frames: Iterable[Frame]) -> None:

@@ -52,26 +52,38 @@ def scenarios(
     roadside: Annotated[
         bool, Option("--roadside", help="Line the road with posts and houses.")
     ] = False,
+    lidar: Annotated[str, Option(help="64, 32 or 16 beams, or forward; else the files'.")] = "",
+    ideal: Annotated[
+        bool, Option("--ideal", help="Exact ego motion and stamps, no pitch, an exact brake.")
+    ] = False,
+    random: Annotated[
+        int, Option(min=0, max=1_000_000, help="So many random variations, in place of the grid.")
+    ] = 0,
+    first_seed: Annotated[int, Option(min=0, help="Of those variations.")] = 0,
 ) -> None:
     """Drive simulated scenarios with a vehicle that brakes on BRAKE.
 
     Exits with 1 if the configured rule misses an expectation; the other rule is only compared.
     """
+    from calibration.rig_file import read_rig
     from mlsf_pipeline.config import read_config
     from mlsf_tools.scenarios import plots, report
+    from mlsf_tools.scenarios._random import course_of, random_runs
     from mlsf_tools.scenarios.campaign import Campaign
     from mlsf_tools.scenarios.proving_ground import Variant
     from mlsf_tools.scenarios.scenario import Scenario, read_scenarios, runs_of
 
     settings = read_config(config)
     switches = {"faults": faults, "stagger": stagger, "roadside": roadside}
+    switches |= {"lidar": lidar, "ideal": ideal}
     changes = {key: value for key, value in switches.items() if value}
     numbers = {key: value for key, value in (("rate", rate), ("delay", delay)) if value is not None}
     chosen = {
         name: parse(Scenario, scenario.model_dump() | changes | numbers, "options")
         for name, scenario in read_scenarios(names or ()).items()
     }
-    runs = list(runs_of(chosen, speed or (), seeds))
+    varied = random_runs(chosen, range(first_seed, first_seed + random))
+    runs = list(varied if random else runs_of(chosen, speed or (), seeds))
     if not runs:
         raise InputError("--speed: none of these scenarios has a run at that speed")
     topologies = dict.fromkeys(topology or (Topology.OCSF, Topology.ODSF))
@@ -85,6 +97,13 @@ def scenarios(
         log.unlink(missing_ok=True)
 
     results = Campaign(settings, variants, fast).drive(runs, log, jobs or os.cpu_count() or 1)
+    if random:
+        rig = read_rig("kitti")
+        courses = [course_of(run, rig) for run in console.progress(runs, "Driving unassisted")]
+        summary = report.random_summary(results, courses)
+        write_whole(out / "report.md", f"{summary}\n")
+        console.out.print(f"{summary}\nWrote {out / 'report.md'}")
+        return
     write_whole(out / "report.md", report.document(results, fast))
     plots.plot(results, out / "report.png")
     console.out.print(report.summary(results))

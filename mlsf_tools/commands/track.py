@@ -1,5 +1,7 @@
 """`mlsf track`."""
 
+import json
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -12,19 +14,33 @@ from mlsf_tools import console
 
 def track(
     folder: Annotated[
-        Path, Argument(help="Holds Car/, Pedestrian/ and Cyclist/, with a file for each sequence.")
+        Path,
+        Argument(help="Car/, Pedestrian/ and Cyclist/ with a file for each sequence; or labels."),
     ],
     calib: Annotated[Path, Option(help="Folder with each sequence's calibration file.")],
     out: Annotated[Path, Option(help="Folder for the KITTI tracking result files.")],
     seqmap: Annotated[Path | None, Option(help="Lists the sequences to track; else all.")] = None,
     config: Annotated[Path | None, Option(help="Settings YAML, or a shipped one's name.")] = None,
+    poses: Annotated[
+        Path | None, Option(help="Folder with each sequence's camera poses. Adds alerts.json.")
+    ] = None,
+    no_ego: Annotated[
+        bool, Option("--no-ego", help="Use the poses only to measure the distance driven.")
+    ] = False,
 ) -> None:
     """Track a detector's 3D boxes online, with the tracker that the nodes use."""
+    from calibration.kitti import read_kitti_rig
     from mlsf_pipeline.config import read_config
-    from mlsf_tools.kitti_tracking import track_sequence
-    from mlsf_tools.recordings.kitti_tracking import find_sequences, read_sequence_names
+    from mlsf_tools.evaluation._alert_rate import Drive, summary
+    from mlsf_tools.kitti_tracking import result_lines, tracks_of
+    from mlsf_tools.recordings._kitti_poses import read_ego_motions
+    from mlsf_tools.recordings.kitti_tracking import (
+        KittiSequence,
+        find_sequences,
+        read_sequence_names,
+    )
 
-    settings = read_config(config).tracker
+    settings = read_config(config)
     sequences = find_sequences(folder)
     names = read_sequence_names(seqmap) if seqmap else list(sequences)
     for name in names:
@@ -32,12 +48,37 @@ def track(
             raise InputError(f"{folder}: no detections for sequence {name} of {seqmap}")
         if not (require_folder(calib) / f"{name}.txt").is_file():
             raise InputError(f"{calib / name}.txt: no calibration for this sequence")
-    inputs = {calib, *(path.parent for files in sequences.values() for path in files.values())}
+    inputs = {
+        calib,
+        poses or calib,
+        *(path.parent for files in sequences.values() for path in files.values()),
+    }
     if out.resolve() in {path.resolve() for path in inputs}:
         raise InputError(f"{out}: the results would overwrite the input files there")
 
+    motions = {
+        name: read_ego_motions(poses / f"{name}.txt", calib / f"{name}.txt")
+        for name in names
+        if poses and (require_folder(poses) / f"{name}.txt").is_file()
+    }
+    if poses and not motions:
+        raise InputError(f"{poses}: holds no poses of these sequences")
+
     out.mkdir(parents=True, exist_ok=True)
+    drives = {}
     for name in console.progress(names, "Tracking"):
-        lines = track_sequence(sequences[name], calib / f"{name}.txt", settings)
-        write_whole(out / f"{name}.txt", "".join(f"{line}\n" for line in lines))
+        calibration = calib / f"{name}.txt"
+        sequence, given = KittiSequence(calibration), () if no_ego else motions.get(name, ())
+        frames = list(tracks_of(sequence, sequences[name], settings.tracker, given))
+        write_whole(out / f"{name}.txt", "".join(f"{x}\n" for x in result_lines(sequence, frames)))
+        if name in motions:
+            drives[name] = Drive.of(
+                frames, motions[name], read_kitti_rig(calibration), settings.eba
+            )
+        elif poses:
+            console.note(f"sequence {name} has no poses, so its alerts are not counted")
+    if poses:
+        alerts = {name: asdict(drive) for name, drive in drives.items()}
+        write_whole(out / "alerts.json", json.dumps(alerts, indent=2) + "\n")
+        console.out.print(summary(drives))
     console.out.print(f"Wrote {len(names)} sequences to {out}")

@@ -4,6 +4,7 @@ KITTI's camera axes stop here: objects are in the LiDAR's frame.
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 from math import atan2, cos, hypot, pi, sin
 from pathlib import Path
 
@@ -15,10 +16,16 @@ from mlsf_core.errors import InputError
 from mlsf_core.files import read_rows, read_text, require_folder
 from mlsf_core.geometry import corners
 from mlsf_core.types import CAR, CYCLIST, PEDESTRIAN, Array, Box, Object3D, Sensor
+from mlsf_tools.recordings.kitti_labels import read_tracking_labels
 
 KINDS = {CAR: "Car", PEDESTRIAN: "Pedestrian", CYCLIST: "Cyclist"}
 SENSORS = frozenset({Sensor.LIDAR})
 _FIELDS = 15
+_LABELLED = {
+    CAR: ("Car", "Van", "Truck", "Tram", "Misc"),
+    PEDESTRIAN: ("Pedestrian", "Person", "Person_sitting"),
+    CYCLIST: ("Cyclist",),
+}
 # A day at 10 Hz. Every frame up to the last is stepped, so a wild number would never finish.
 _MOST_FRAMES = 1_000_000
 # Turns a score into log odds: so much for each unit of it, for each metre of range, and at zero.
@@ -31,14 +38,26 @@ _PERSON_WIDTH = 0.67
 
 
 def find_sequences(folder: Path) -> dict[str, dict[str, Path]]:
-    """The detection files by sequence name and label. A class may be missing."""
+    """The files by sequence name and label. A class may be missing.
+
+    A folder without a folder for any class holds label files, each with all classes.
+    """
     sequences: dict[str, dict[str, Path]] = defaultdict(dict)
     for label, kind in KINDS.items():
         for path in (require_folder(folder) / kind).glob("[!.]*.txt"):
             sequences[path.stem][label] = path
     if not sequences:
-        raise InputError(f"{folder}: no .txt file in {'/, '.join(KINDS.values())}/")
+        labelled = (path for path in folder.glob("[!.]*.txt") if _holds_labels(path))
+        sequences = {path.stem: dict.fromkeys(KINDS, path) for path in labelled}
+    if not sequences:
+        raise InputError(f"{folder}: no .txt file in {'/, '.join(KINDS.values())}/, and no labels")
     return dict(sorted(sequences.items()))
+
+
+def _holds_labels(path: Path) -> bool:
+    """A label's third field is its class's name, where a detection has a number."""
+    first = next((words for _, words in read_rows(path)), [])
+    return len(first) > _FIELDS and first[2][0].isalpha()
 
 
 def read_sequence_names(seqmap: Path) -> list[str]:
@@ -54,6 +73,19 @@ class KittiSequence:
         self._camera = read_kitti_rig(calibration).main_camera
         self._from_lidar = read_label_frame(calibration)
         self._to_lidar = np.linalg.inv(self._from_lidar)
+
+    def read_boxes(self, path: Path, label: str) -> dict[int, list[Object3D]]:
+        """One class's by frame, from a file of detections or of labels."""
+        if not _holds_labels(path):
+            return self.read_detections(path, label)
+        return {
+            frame: [
+                self._box((*each.height_width_length, *each.bottom_centre, each.rotation_y), label)
+                for each in labels
+                if each.kind in _LABELLED[label]
+            ]
+            for frame, labels in read_tracking_labels(path).items()
+        }
 
     def read_detections(self, path: Path, label: str) -> dict[int, list[Object3D]]:
         """By frame. A row is: frame, class, image box, score, h, w, l, x, y, z, ry, alpha."""
@@ -79,7 +111,11 @@ class KittiSequence:
         return f"{frame} {identity} {KINDS[track.label]} 0 0 {text}"
 
     def _detection(self, row: list[float], label: str) -> Object3D:
-        score, height, width, length, x, y, z, rotation_y = row[6:14]
+        odds = np.dot(_ODDS[label], (row[6], hypot(row[10], row[12]), 1))
+        return self._box(row[7:14], label, float(expit(odds)))
+
+    def _box(self, numbers: Sequence[float], label: str, score: float = 1.0) -> Object3D:
+        height, width, length, x, y, z, rotation_y = numbers
         ahead, left, up, _ = (self._to_lidar @ (x, y - height / 2, z, 1)).tolist()
         direction = self._to_lidar[:2, :3] @ (cos(rotation_y), 0, -sin(rotation_y))
         return Object3D(
@@ -87,7 +123,7 @@ class KittiSequence:
             size=(length, width, height),
             yaw=atan2(direction[1], direction[0]),
             label=label,
-            score=float(expit(np.dot(_ODDS[label], (score, hypot(x, z), 1)))),
+            score=score,
             sensors=SENSORS,
         )
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from calibration.camera import Camera
 from calibration.rig import Rig
-from mlsf_core.geometry import corners, rotation_2d
+from mlsf_core.geometry import corners
 from mlsf_core.types import (
     UNKNOWN,
     Array,
@@ -40,9 +40,7 @@ class NoisyObjectLists:
         self._boxes: dict[str, Detections] = {}
 
     def sense(self, blank: Frame, scene: Scene, rng: np.random.Generator) -> Frame:
-        height = self._rig.lidar.height
-        boxes = [scene.box(a, height) for a in scene.actors if SHAPES[a.kind] and not a.slope]
-        seen = [box for box in boxes if _in_range(box) and not _hidden(box, boxes)]
+        seen = in_sight(scene, self._rig.lidar.height)
         self._clusters = tuple(_cluster(box, rng) for box in seen if rng.random() > _MISS_RATE)
         for camera in self._rig.cameras:
             found = (_detection(box, camera, rng) for box in seen if box.label in SIZES)
@@ -67,23 +65,32 @@ class NoisyObjectLists:
         return Objects(stamp, self._clusters, _LIDAR)
 
 
+def in_sight(scene: Scene, lidar_height: float) -> list[Object3D]:
+    boxes = [scene.box(a, lidar_height) for a in scene.actors if SHAPES[a.kind] and not a.slope]
+    hiding = _lines_of_sight(boxes) if boxes else np.zeros((0, 0), bool)
+    return [b for b, row in zip(boxes, hiding, strict=True) if _in_range(b) and not row.any()]
+
+
 def _in_range(box: Object3D) -> bool:
     return np.hypot(*box.position[:2]) < _RANGE_IN_HEIGHTS * box.size[2]
 
 
-def _hidden(box: Object3D, others: list[Object3D]) -> bool:
-    """Whether the line of sight to its upper part passes through another box."""
-    aim = np.add(box.position, (0, 0, 0.3 * box.size[2]))
-    for other in others:
-        if other is not box:
-            turn = rotation_2d(other.yaw)
-            centre = np.append(other.position[:2] @ turn, other.position[2])
-            sight = np.append(aim[:2] @ turn, aim[2])
-            with np.errstate(divide="ignore", invalid="ignore"):
-                ends = np.sort((centre + np.outer((-0.5, 0.5), other.size)) / sight, axis=0)
-            if 0 < ends[0].max() < min(ends[1].min(), 1):
-                return True
-    return False
+def _lines_of_sight(boxes: list[Object3D]) -> Array:
+    """In each box's row, the others that the line of sight to its upper part passes through."""
+    centres, sizes = np.array([b.position for b in boxes]), np.array([b.size for b in boxes])
+    into_box = np.exp(-1j * np.array([box.yaw for box in boxes]))
+
+    def local(points: Array) -> Array:
+        turned = (points[..., 0] + 1j * points[..., 1]) * into_box
+        return np.stack(np.broadcast_arrays(turned.real, turned.imag, points[..., 2]), axis=-1)
+
+    sights = local((centres + sizes * (0, 0, 0.3))[:, None])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ends = np.array([(local(centres) + side * sizes) / sights for side in (-0.5, 0.5)])
+    enters, leaves = ends.min(axis=0).max(axis=-1), ends.max(axis=0).min(axis=-1)
+    return np.asarray(
+        (enters > 0) & (enters < np.minimum(leaves, 1)) & ~np.eye(len(boxes), dtype=bool)
+    )
 
 
 def _cluster(box: Object3D, rng: np.random.Generator) -> Object3D:

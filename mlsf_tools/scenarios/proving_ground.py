@@ -15,10 +15,12 @@ from mlsf_pipeline.config import Config
 from mlsf_pipeline.pipeline import COMPUTING, Pipeline
 from mlsf_tools.faults.injection import Injector, parse_injections
 from mlsf_tools.scenarios.object_lists import NoisyObjectLists
-from mlsf_tools.scenarios.scenario import Run
+from mlsf_tools.scenarios.scenario import Run, Scenario
 from mlsf_tools.scenarios.sensors import RayCastSensors, Sensors
 from mlsf_tools.scenarios.stage import Stage
 from mlsf_tools.scenarios.trial import Outcome, Trial
+from mlsf_tools.simulator._lidar_models import MODELS, LidarModel
+from mlsf_tools.simulator.lidar import SimulatedLidar
 
 # Late enough for a clock to step back from.
 _START = 1000 * SECOND
@@ -43,16 +45,22 @@ class ProvingGround:
     def drive(self, run: Run, variants: Sequence[Variant]) -> dict[Variant, Outcome]:
         """Vehicles that are in the same state see the same frame, which is sensed only once."""
         stage = Stage(run, self._rig.vehicle)
+        self._mount_lidar(run.scenario)
         trials = {variant: Trial(run, stage) for variant in variants}
         pipelines = {variant: self._pipeline(variant) for variant in variants}
         injectors = {variant: self._injectors(run) for variant in variants}
         number, age = 0, self._config.eba.usual_age - COMPUTING + run.scenario.delay
         while groups := _by_state(trials):
-            for (time, bumper, speed), together in groups.items():
-                stamp = _START + number * round(trials[together[0]].period * SECOND)
-                blank = Frame(number, stamp, ego=stage.ego_motion(bumper, speed), age=age)
-                rng = np.random.default_rng([run.entropy, number])
-                frame = self._sensors.sense(blank, stage.scene(time, bumper), rng)
+            for (time, bumper, speed, pitch), together in groups.items():
+                first, rng = trials[together[0]], np.random.default_rng([run.entropy, number])
+                flaws, own_rng = (
+                    first.imperfections,
+                    np.random.default_rng([number, run.entropy, 1]),
+                )
+                stamp = flaws.stamped(_START + number * round(first.period * SECOND), own_rng)
+                ego = flaws.reported(stage.ego_motion(bumper, speed), own_rng)
+                blank = Frame(number, stamp, ego=ego, age=age)
+                frame = self._sensors.sense(blank, stage.scene(time, bumper, pitch), rng)
                 for variant in together:
                     spoilt = reduce(
                         lambda sensed, inject: inject(sensed), injectors[variant], frame
@@ -63,6 +71,18 @@ class ProvingGround:
                     trials[variant].respond(result.alert.level, result.alert.reason)
             number += 1
         return {variant: trial.outcome for variant, trial in trials.items()}
+
+    def _mount_lidar(self, scenario: Scenario) -> None:
+        model = MODELS[scenario.lidar]
+        model = model._replace(
+            field_of_view=scenario.field_of_view or model.field_of_view,
+            dual_return=scenario.dual_return,
+            intensity=scenario.intensity,
+        )
+        if isinstance(self._sensors, RayCastSensors):
+            self._sensors.lidar = SimulatedLidar(self._rig.lidar.height, model)
+        elif model != LidarModel():
+            raise InputError("--fast has no scans, and so no choice of LiDAR")
 
     def _injectors(self, run: Run) -> list[Injector]:
         injections = parse_injections(run.scenario.faults, self._rig)
@@ -78,9 +98,9 @@ class ProvingGround:
         return Pipeline(self._rig, config, variant.topology, algorithms=shared)
 
 
-def _by_state(trials: dict[Variant, Trial]) -> dict[tuple[float, float, float], list[Variant]]:
-    groups = defaultdict(list)
+def _by_state(trials: dict[Variant, Trial]) -> dict[tuple[float, ...], list[Variant]]:
+    groups: dict[tuple[float, ...], list[Variant]] = defaultdict(list)
     for variant, trial in trials.items():
         if not trial.finished:
-            groups[trial.time, trial.bumper, trial.speed].append(variant)
+            groups[trial.time, trial.bumper, trial.speed, trial.pitch].append(variant)
     return groups

@@ -1,9 +1,11 @@
 """The results as Markdown tables."""
 
+from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby
 
 from mlsf_tools.markdown import table
+from mlsf_tools.scenarios._random import Course
 from mlsf_tools.scenarios.campaign import Results
 from mlsf_tools.scenarios.proving_ground import Variant
 from mlsf_tools.scenarios.trial import Outcome
@@ -22,6 +24,28 @@ def summary(results: Results) -> str:
         for group in by_scenario(results)
     ]
     return table(["Runs passed", *map(str, variants)], rows)
+
+
+def random_summary(results: Results, courses: Sequence[Course]) -> str:
+    """A row for each course that the runs would take unbraked, then their failures by scenario."""
+    variants, rows = list(results[0][1]), []
+    for course in Course:
+        group = [result for result, each in zip(results, courses, strict=True) if each is course]
+        is_hit = course in (Course.AVOIDABLE, Course.UNAVOIDABLE)
+        what = "avoided" if course is Course.AVOIDABLE else "with BRAKE"
+        cells = []
+        for variant in variants:
+            own = [(run.name, outcomes[variant]) for run, outcomes in group]
+            if course is Course.AVOIDABLE:
+                met = [(name, outcome.impact_speed is None) for name, outcome in own]
+            else:
+                met = [(name, outcome.brake_time is not None) for name, outcome in own]
+            count = sum(flag for _, flag in met)
+            wrong = Counter(name for name, flag in met if flag != is_hit)
+            names = ", ".join(f"{name} {times}" for name, times in wrong.most_common(4))
+            cells.append(f"{count} ({count / max(len(own), 1):.1%})" + f"; {names}" * bool(names))
+        rows.append([f"{len(group)} {course.value}: {what}", *cells])
+    return table(["Random runs; the scenarios that fail most", *map(str, variants)], rows)
 
 
 def failures(results: Results, rule: str) -> list[str]:

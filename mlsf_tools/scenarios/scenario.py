@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from mlsf_core.errors import InputError
 from mlsf_core.resources import file_or_shipped, resource
@@ -56,6 +56,14 @@ class Participant(Settings):
     """It is part of the vehicle, and the mark is the bumper."""
     solid: bool = True
     """False for what the vehicle drives over, under or through."""
+    shift: float = 0.0
+    """It changes lanes by so much, to the left if positive, and then is at `y`, m."""
+    shift_from: float = 0.0
+    """When that starts, s."""
+    shift_time: float = Field(2.5, gt=0)
+    """How long it takes, s."""
+    straight: bool = False
+    """It ignores the bend: its place and heading are from the road's direction at the mark."""
 
     @model_validator(mode="after")
     def _needs_a_size(self) -> "Participant":
@@ -69,6 +77,10 @@ class Expectations(Settings):
 
     no_brake: bool = False
     """BRAKE is a false alarm."""
+    no_warn: bool = False
+    """So is WARN."""
+    brake_first: bool = False
+    """BRAKE must come before any contact."""
     no_contact_up_to: float = 1000.0
     """Above this speed, an impact is only reported, km/h."""
     warning_lead: float | None = None
@@ -112,6 +124,16 @@ class Scenario(Settings):
     """Lines the road with posts and houses, against which the ego motion can be checked."""
     faults: str = ""
     """As the launch argument: `SENSOR:KIND[=STRENGTH][@FIRST-LAST]`, with commas."""
+    ideal: bool = False
+    """Exact ego motion and stamps, no pitch, and a brake just as the default settings assume it."""
+    lidar: Annotated[Literal["64", "32", "16", "forward"], BeforeValidator(str)] = "64"
+    """A spinning one's beams, or a solid-state one that covers 120°."""
+    field_of_view: float | None = Field(None, ge=10, le=360)
+    """In place of that LiDAR's own, degrees."""
+    dual_return: bool = False
+    """It reports each point twice."""
+    intensity: bool = True
+    """It reports reflectance."""
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ class RayCastSensors:
     """The real detector and clusterer keep no state, so each runs once for all who ask."""
 
     def __init__(self, rig: Rig, config: Config) -> None:
-        self._lidar = SimulatedLidar(rig.lidar.height)
+        self.lidar = SimulatedLidar(rig.lidar.height)
         self._cameras = {c.name: SimulatedCamera(c, rig.lidar.height) for c in rig.cameras}
         self._detector = Detector(rig, config.detector)
         self._clusterer = Clusterer(rig, config.clusterer)
@@ -44,7 +44,7 @@ class RayCastSensors:
     def sense(self, blank: Frame, scene: Scene, rng: np.random.Generator) -> Frame:
         self._answers.clear()
         images = {name: Image(blank.stamp, view(scene)) for name, view in self._cameras.items()}
-        return replace(blank, scan=self._lidar(scene, rng), images=images)
+        return replace(blank, scan=self.lidar(scene, rng), images=images)
 
     def depth_mapper(self, scan: Scan) -> Array | None:
         return self._once(("depth map", len(scan)), lambda: self._detector.depth_mapper(scan))

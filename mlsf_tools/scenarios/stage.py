@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from math import cos, inf, pi, radians, sin
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,7 +40,17 @@ class Mover:
         heading = start + (arc / radius if radius else 0 * arc)
         along = along + before * cos(start) + radius * (np.sin(heading) - sin(start))
         across = self.plan.y + before * sin(start) - radius * (np.cos(heading) - cos(start))
-        return along + after * np.cos(heading), across + after * np.sin(heading), heading
+        aside, swerve = self._lane_change(times)
+        along, across = along + after * np.cos(heading), across + after * np.sin(heading)
+        return along, across + aside, heading + swerve
+
+    def _lane_change(self, times: Array) -> tuple[Array, Array]:
+        """How far it still is from its last lane, and by how much it is turned."""
+        plan = self.plan
+        phase = pi * np.clip((times - plan.shift_from) / plan.shift_time, 0, 1)
+        sideways = plan.shift * pi / 2 / plan.shift_time * np.sin(phase)
+        forwards = max(plan.speed * KMH, 1.0) * np.sign(cos(radians(plan.heading)))
+        return -plan.shift * (1 + np.cos(phase)) / 2, np.arctan(sideways / forwards)
 
     def extents(self, heading: Array) -> tuple[Array, Array]:
         """Half of what it covers along the road and across it."""
@@ -61,6 +72,25 @@ class Mover:
         return travel
 
 
+class _Footprints(NamedTuple):
+    middles: Array
+    yaws: Array
+    length: float
+    width: float
+
+    def gap_to(self, other: "_Footprints") -> Array:
+        """To the other's bounds in these axes. Two rectangles touch if it is zero both ways."""
+        offset, skew = (
+            (other.middles - self.middles) * np.exp(-1j * self.yaws),
+            other.yaws - self.yaws,
+        )
+        lengthwise, crosswise = np.abs(np.cos(skew)), np.abs(np.sin(skew))
+        ahead = self.length + other.length * lengthwise + other.width * crosswise
+        aside = self.width + other.length * crosswise + other.width * lengthwise
+        gaps = np.abs(offset.real) - ahead / 2, np.abs(offset.imag) - aside / 2
+        return np.asarray(np.hypot(gaps[0].clip(0), gaps[1].clip(0)))
+
+
 class Stage:
     """The vehicle keeps to the middle of its lane, so `bumper` says where it is."""
 
@@ -76,17 +106,30 @@ class Stage:
         self._road = Road(1 / scenario.bend_radius if scenario.bend_radius else 0.0, start)
         last = abs(run.speed) * KMH * scenario.run_out
         self._roadside = _roadside(self._road, first, last, run) if scenario.roadside else []
+        self.first_participant = len(self._roadside)
+        """Its index among a scene's actors."""
 
-    def scene(self, time: float, bumper: float) -> Scene:
+    def scene(self, time: float, bumper: float, pitch: float = 0.0) -> Scene:
         actors = list(self._roadside)
         for mover in self._movers:
             plan = mover.plan
-            along, across, heading = (float(value) for value in mover.place(np.array(time)))
-            position, direction = self._road.pose(along + bumper * plan.attached, across)
+            place, yaw = self._in_world(mover, np.array(time), bumper * plan.attached)
             look = plan.colour, plan.lift, radians(plan.slope)
-            actors.append(Actor(plan.kind, position, mover.size, direction + heading, *look))
+            position = float(place.real), float(place.imag)
+            actors.append(Actor(plan.kind, position, mover.size, float(yaw), *look))
         lidar = self._road.pose(bumper - self._vehicle.front, -self._vehicle.centre_y)
-        return Scene(tuple(actors), *lidar, self._road)
+        return Scene(tuple(actors), *lidar, self._road, pitch)
+
+    def _in_world(self, mover: Mover, times: Array, offset: float = 0.0) -> tuple[Array, Array]:
+        """Its middle as x + iy, and its yaw."""
+        along, across, heading = mover.place(times)
+        if mover.plan.straight:
+            mark, direction = self._road.pose(0.0, 0.0)
+            return complex(*mark) + (along + 1j * across) * np.exp(
+                1j * direction
+            ), direction + heading
+        places, directions = self._road.poses(along + offset, across)
+        return places, directions + heading
 
     def ego_motion(self, bumper: float, speed: float) -> EgoMotion:
         curvature = self._road.curvature_at(bumper - self._vehicle.front)
@@ -95,14 +138,14 @@ class Stage:
     def clearance(self, times: Array, bumpers: Array) -> tuple[Array, Array]:
         """At each time, the distance to the nearest solid thing and its speed along the road."""
         nearest, speed = np.full(len(times), inf), np.zeros(len(times))
+        vehicle = self._vehicle
+        lidars, yaws = self._road.poses(bumpers - vehicle.front, np.zeros(len(times)))
+        middles = lidars + (vehicle.front - vehicle.length / 2) * np.exp(1j * yaws)
+        own = _Footprints(middles, yaws, vehicle.length, vehicle.width)
         for mover in self._movers:
             if mover.plan.solid and not mover.plan.attached:
-                along, across, heading = mover.place(times)
-                half_length, half_width = mover.extents(heading)
-                middle = bumpers - self._vehicle.length / 2
-                ahead = np.abs(along - middle) - half_length - self._vehicle.length / 2
-                aside = np.abs(across) - half_width - self._vehicle.width / 2
-                distance = np.hypot(ahead.clip(0), aside.clip(0))
+                other = _Footprints(*self._in_world(mover, times), *mover.size[:2])
+                distance = np.maximum(own.gap_to(other), other.gap_to(own))
                 speed = np.where(distance < nearest, _speed_along(mover, times), speed)
                 nearest = np.minimum(nearest, distance)
         return nearest, speed

@@ -7,12 +7,13 @@ import numpy as np
 
 from mlsf_core.health import SensorHealth
 from mlsf_core.types import Array, Level
+from mlsf_tools.scenarios._imperfections import Imperfections
 from mlsf_tools.scenarios.scenario import KMH, Run
 from mlsf_tools.scenarios.stage import Stage
 
 RATE = 10
 """Unless the scenario has its own."""
-# One frame to compute the alert, then 0.2 s until the brakes bite.
+# Of an ideal vehicle: one frame to compute the alert, then 0.2 s until the brakes bite.
 DELAY_FRAMES = 3
 DECELERATION = 8.0
 # The vehicle is moved, and contact is looked for, this many times a second.
@@ -51,7 +52,12 @@ class Trial:
         self._start = -scenario.lead_in - phase * self.period
         self._frames = max(round((scenario.lead_in + scenario.run_out) / self.period), 1)
         self._frame = 0
-        self._pending = [False] * round((DELAY_FRAMES / RATE + scenario.delay) * _STEPS)
+        self.imperfections = flaws = Imperfections.of(run)
+        self._build_up = max(round(flaws.build_up * _STEPS), 1)
+        delay = round((1 / RATE + flaws.dead_time + scenario.delay) * _STEPS)
+        self._pending = [False] * (self._build_up - 1 + delay)
+        """For each step, whether braking is ordered. The force is their running mean."""
+        self.pitch = 0.0
         self._closest = inf
         self.speed = run.speed * KMH
         self.bumper = self.speed * self._start
@@ -92,22 +98,24 @@ class Trial:
 
     def _is_decided(self) -> bool:
         """The braking already ordered ends the matter, so the sensors can be spared."""
-        times, bumpers, speeds = self._course(self._frames - self._frame)
+        times, bumpers, speeds, _ = self._course(self._frames - self._frame)
         over = speeds[-1] == 0 or not self._pending[-1]
         return bool(over and self._stage.clearance(times, bumpers)[0].min() > 0)
 
-    def _course(self, frames: int) -> tuple[Array, Array, Array]:
-        """Times, places and speeds of the next frames, if no more braking is ordered."""
+    def _course(self, frames: int) -> tuple[Array, Array, Array, Array]:
+        """The next frames' times, places, speeds and decelerations, with no further orders."""
         step, count = 1 / _STEPS, frames * self._steps
-        braking = np.array((self._pending + [False] * count)[:count])
-        lost = np.cumsum(braking) * DECELERATION * step
+        orders = np.cumsum([0, *self._pending, *[False] * count])[: count + self._build_up]
+        force = (orders[self._build_up :] - orders[: -self._build_up]) / self._build_up
+        braking = force * DECELERATION * self.imperfections.strength
+        lost = np.cumsum(braking) * step
         speeds = np.sign(self.speed) * np.maximum(abs(self.speed) - lost, 0)
         means = (np.append(self.speed, speeds[:-1]) + speeds) / 2
         times = self.time + step * np.arange(1, len(speeds) + 1)
-        return times, self.bumper + np.cumsum(means) * step, speeds
+        return times, self.bumper + np.cumsum(means) * step, speeds, braking * np.sign(speeds)
 
     def _drive(self, frames: int) -> None:
-        times, bumpers, speeds = self._course(frames)
+        times, bumpers, speeds, braking = self._course(frames)
         distances, others = self._stage.clearance(times, bumpers)
         nearest = int(distances.argmin())
         self._closest = min(self._closest, float(distances[nearest]))
@@ -115,6 +123,7 @@ class Trial:
         if self._closest == 0:
             self.outcome.impact_speed = abs(float(speeds[nearest] - others[nearest])) / KMH
         self.bumper, self.speed = float(bumpers[-1]), float(speeds[-1])
+        self.pitch = float(braking[-1]) * self.imperfections.dive
         self._frame += frames
         del self._pending[: frames * self._steps]
         self.finished = self._closest == 0 or self._frame >= self._frames

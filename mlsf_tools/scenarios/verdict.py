@@ -24,7 +24,11 @@ def _faults(run: Run, outcome: Outcome) -> Iterator[str]:
     expect, warned, braked = run.scenario.expect, outcome.warn_ttc, outcome.brake_ttc
     if expect.no_brake and outcome.brake_time is not None:
         yield f"false BRAKE ({outcome.reason})"
+    elif expect.no_warn and outcome.warn_time is not None:
+        yield f"false WARN ({outcome.reason})"
     if outcome.impact_speed is not None:
+        if expect.brake_first and outcome.brake_time is None:
+            yield "no BRAKE before contact"
         if run.speed <= expect.no_contact_up_to:
             yield f"contact at {outcome.impact_speed:.0f} km/h"
     elif expect.final_gap and outcome.gap is not None:

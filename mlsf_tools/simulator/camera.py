@@ -23,11 +23,13 @@ class SimulatedCamera:
         pixels = np.mgrid[: camera.width, : camera.height].T.reshape(-1, 2) + 0.5
         directions = camera.rays(pixels).T.reshape(3, camera.height, camera.width)
         self._rays = Rays(camera.position, directions, lidar_height, self._pixels_covering)
-        # The vehicle stays level, so each pixel always meets the ground at the same offset.
-        distance = self._rays.road_distance
-        self._on_ground = distance < _VISIBILITY
-        offsets = self._rays.directions[:2, self._on_ground] * distance[self._on_ground]
-        self._ground = offsets + camera.position[:2, None].astype(np.float32)
+        self._level_ground = self._ground(self._rays.road_distance)
+
+    def _ground(self, distance: Array) -> tuple[Array, Array]:
+        """Which pixels show the ground, and where that is in the LiDAR's frame."""
+        shown = distance < _VISIBILITY
+        offsets = np.array([axis[shown] for axis in self._rays.directions]) * distance[shown]
+        return shown, offsets + self._camera.position[:, None].astype(np.float32)
 
     def __call__(self, scene: Scene) -> Array:
         return self._image(scene, self._rays.cast(scene))
@@ -39,7 +41,9 @@ class SimulatedCamera:
 
     def _image(self, scene: Scene, hits: Hits) -> Array:
         shown = np.full(hits.surface.shape, _SKY, dtype=np.intp)
-        shown[self._on_ground] = self._ground_surface(scene)
+        pitch = scene.ego_pitch
+        on_ground, places = self._ground(self._rays.to_road(pitch)) if pitch else self._level_ground
+        shown[on_ground] = self._ground_surface(scene, places)
         np.add(hits.surface, len(_PALETTE), out=shown, where=hits.surface != BACKGROUND)
         # Whole pixels are looked up several times faster as one 32-bit word than as three bytes.
         palette = np.pad(np.vstack([_PALETTE, hits.colours]), ((0, 0), (0, 1))).view(np.uint32)
@@ -47,9 +51,9 @@ class SimulatedCamera:
         # Stands in for the lens: without it, edges would jump by whole pixels.
         return cv2.GaussianBlur(image, (3, 3), 0.7)
 
-    def _ground_surface(self, scene: Scene) -> Array:
+    def _ground_surface(self, scene: Scene, places: Array) -> Array:
         pose = scene.world_from_lidar(self._lidar_height).astype(np.float32)
-        x, y = pose[:2, :2] @ self._ground + pose[:2, 3:]
+        x, y = pose[:2, :3] @ places + pose[:2, 3:]
         across = scene.road.across(x, y)
         surface = np.full(across.shape, _GRASS, dtype=np.uint8)
         surface[(across > _ROAD_EDGES[0]) & (across < _ROAD_EDGES[1])] = _ASPHALT

@@ -1,8 +1,9 @@
-"""KITTI's LiDAR, a Velodyne HDL-64E, ray-cast."""
+"""A ray-cast LiDAR; by default KITTI's, a Velodyne HDL-64E."""
 
 import numpy as np
 
 from mlsf_core.types import Array, Scan
+from mlsf_tools.simulator._lidar_models import MODELS, LidarModel
 from mlsf_tools.simulator.rays import BACKGROUND, Rays
 from mlsf_tools.simulator.world import SPRAY, Actor, Scene
 
@@ -11,20 +12,21 @@ AZIMUTH_STEP = np.radians(0.18)
 RANGE_NOISE = 0.02
 DROP_OUT = 0.05
 MAX_RANGE = 120.0
-_COLUMNS = round(2 * np.pi / AZIMUTH_STEP)
-# The seam is at the back, so that what is ahead takes one slice of columns.
-_AZIMUTHS = (np.arange(_COLUMNS) - _COLUMNS // 2) * AZIMUTH_STEP
 _REFLECTANCE_NOISE = 0.04
 # How far a beam gets through spray, on average, before droplets send it back, m.
 _SPRAY_FREE_PATH = 40.0
 
 
 class SimulatedLidar:
-    def __init__(self, height: float) -> None:
-        azimuth, elevation = np.meshgrid(_AZIMUTHS, ELEVATIONS)
+    def __init__(self, height: float, model: LidarModel = MODELS["64"]) -> None:
+        self._model, columns = model, round(model.field_of_view / model.azimuth_step)
+        self._elevations = np.radians(np.linspace(model.highest, model.lowest, model.beams))
+        # The seam is at the back, so that what is ahead takes one slice of columns.
+        self._azimuths = (np.arange(columns) - columns // 2) * np.radians(model.azimuth_step)
+        azimuth, elevation = np.meshgrid(self._azimuths, self._elevations)
         level = np.cos(elevation)
         directions = [level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)]
-        self._rays = Rays(np.zeros(3), np.array(directions), height, _beams_facing)
+        self._rays = Rays(np.zeros(3), np.array(directions), height, self._beams_facing)
 
     def __call__(self, scene: Scene, rng: np.random.Generator) -> Scan:
         hits = self._rays.cast(scene)
@@ -32,17 +34,19 @@ class SimulatedLidar:
         for actor in scene.actors:
             if actor.kind == SPRAY:
                 self._scatter(scene, actor, distance, reflectance, rng)
-        return self._returns(distance, reflectance, rng)
+        scan = self._returns(distance, reflectance, rng)
+        if not self._model.intensity:
+            scan[:, 3] = 0
+        return np.repeat(scan, 2, axis=0) if self._model.dual_return else scan
 
     def plant(self, scan: Scan, scene: Scene, rng: np.random.Generator) -> Scan:
         """A recorded scan with the scene's actors in it, hiding what lies behind them."""
         hits = self._rays.cast(scene)
         distance = np.where(hits.surface == BACKGROUND, np.float32(np.inf), hits.distance)
         x, y, z = scan[:, :3].T
-        elevation = np.arctan2(z, np.hypot(x, y))
-        rows = np.rint((elevation - ELEVATIONS[0]) / (ELEVATIONS[1] - ELEVATIONS[0])).astype(int)
-        columns = np.rint((np.arctan2(y, x) - _AZIMUTHS[0]) / AZIMUTH_STEP).astype(int) % _COLUMNS
-        beams = rows.clip(0, len(ELEVATIONS) - 1), columns
+        rows = _nearest(self._elevations, np.arctan2(z, np.hypot(x, y)))
+        columns = _nearest(self._azimuths, np.arctan2(y, x))
+        beams = rows.clip(0, len(self._elevations) - 1), columns % len(self._azimuths)
         in_front = np.linalg.norm(scan[:, :3], axis=1) < distance[beams]
         distance[beams[0][in_front], beams[1][in_front]] = np.inf
         planted = self._returns(distance, hits.reflectances.take(hits.surface), rng)
@@ -73,21 +77,25 @@ class SimulatedLidar:
         scan[:, 3] = (reflectance.take(beams) + _REFLECTANCE_NOISE * noise[1]).clip(0, 1)
         return scan
 
+    def _beams_facing(self, corners: Array) -> Array:
+        x, y, z = corners.transpose(2, 0, 1)
+        farthest = np.hypot(x, y).max(axis=1)
+        nearest = np.hypot(*(np.maximum(c.min(axis=1), -c.max(axis=1)).clip(0) for c in (x, y)))
+        top = np.maximum(*np.arctan2(z.max(axis=1), (nearest, farthest)))
+        bottom = np.minimum(*np.arctan2(z.min(axis=1), (nearest, farthest)))
+        azimuths = np.arctan2(y, x)
+        first, last = azimuths.min(axis=1), azimuths.max(axis=1)
+        all_round = last - first >= np.pi  # over or under the sensor, or across the seam
+        return np.column_stack(
+            [
+                np.searchsorted(-self._elevations, -top),
+                np.searchsorted(-self._elevations, -bottom),
+                np.where(all_round, 0, np.searchsorted(self._azimuths, first)),
+                np.where(all_round, len(self._azimuths), np.searchsorted(self._azimuths, last)),
+            ]
+        )
 
-def _beams_facing(corners: Array) -> Array:
-    x, y, z = corners.transpose(2, 0, 1)
-    farthest = np.hypot(x, y).max(axis=1)
-    nearest = np.hypot(*(np.maximum(c.min(axis=1), -c.max(axis=1)).clip(0) for c in (x, y)))
-    top = np.maximum(*np.arctan2(z.max(axis=1), (nearest, farthest)))
-    bottom = np.minimum(*np.arctan2(z.min(axis=1), (nearest, farthest)))
-    azimuths = np.arctan2(y, x)
-    first, last = azimuths.min(axis=1), azimuths.max(axis=1)
-    all_round = last - first >= np.pi  # over or under the sensor, or across the seam
-    return np.column_stack(
-        [
-            np.searchsorted(-ELEVATIONS, -top),
-            np.searchsorted(-ELEVATIONS, -bottom),
-            np.where(all_round, 0, np.searchsorted(_AZIMUTHS, first)),
-            np.where(all_round, _COLUMNS, np.searchsorted(_AZIMUTHS, last)),
-        ]
-    )
+
+def _nearest(evenly_spaced: Array, angles: Array) -> Array:
+    first, second = evenly_spaced[:2]
+    return np.asarray(np.rint((angles - first) / (second - first)), int)

@@ -44,14 +44,18 @@ class Rays:
         self.origin = origin
         self.directions = np.ascontiguousarray(directions, dtype=np.float32)
         """(3, rows, columns)."""
-        with np.errstate(divide="ignore"):
-            down = np.abs(np.minimum(self.directions[2], 0))
-            self.road_distance = np.float32(lidar_height + origin[2]) / down
         self._lidar_height = lidar_height
         self._windows = windows
+        self.road_distance = self.to_road(0.0)
+
+    def to_road(self, pitch: float) -> Array:
+        up = np.array([-np.sin(pitch), 0, np.cos(pitch)], np.float32)
+        down = np.abs(np.minimum(up[0] * self.directions[0] + up[2] * self.directions[2], 0))
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.float32(self._lidar_height + up @ self.origin) / down)
 
     def cast(self, scene: Scene) -> Hits:
-        distance = self.road_distance.copy()
+        distance = self.to_road(scene.ego_pitch) if scene.ego_pitch else self.road_distance.copy()
         surface = np.full(distance.shape, BACKGROUND, dtype=np.int32)
         actors, colours, reflectances = [NO_ACTOR], [np.zeros((1, 3))], [_ROAD_REFLECTANCE]
         for index, actor in enumerate(scene.actors):

@@ -28,6 +28,13 @@ class Road:
         x = self.bend_start + (radius - across) * np.sin(turn)
         return (float(x), float(radius - (radius - across) * np.cos(turn))), turn
 
+    def poses(self, along: Array, across: Array) -> tuple[Array, Array]:
+        """`pose` for many places. Positions are x + iy."""
+        bent = np.maximum(along - self.bend_start, 0) * bool(self.curvature)
+        turn = self.curvature * bent
+        middle = along - bent + bent * np.sinc(turn / (2 * np.pi)) * np.exp(0.5j * turn)
+        return middle + 1j * across * np.exp(1j * turn), turn
+
     def across(self, x: Array, y: Array) -> Array:
         if not self.curvature:
             return y

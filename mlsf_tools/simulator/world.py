@@ -89,9 +89,7 @@ class Actor:
     @property
     def pose(self) -> Array:
         """Takes points from its own frame, whose origin is the middle of its underside."""
-        cos, sin = np.cos(self.slope), np.sin(self.slope)
-        tilt = np.array([[cos, 0, -sin, 0], [0, 1, 0, 0], [sin, 0, cos, 0], [0, 0, 0, 1]])
-        return planar_pose(self.position, self.yaw, self.lift) @ tilt
+        return planar_pose(self.position, self.yaw, self.lift) @ _raised(self.slope)
 
 
 @dataclass(frozen=True)
@@ -103,15 +101,23 @@ class Scene:
     """Of the LiDAR."""
     ego_yaw: float = 0.0
     road: Road = _STRAIGHT
+    ego_pitch: float = 0.0
+    """Positive with the nose down."""
 
     def world_from_lidar(self, lidar_height: float) -> Array:
-        return planar_pose(self.ego_position, self.ego_yaw, lidar_height)
+        level = planar_pose(self.ego_position, self.ego_yaw, lidar_height)
+        return level @ _raised(-self.ego_pitch) if self.ego_pitch else level
 
     def box(self, actor: Actor, lidar_height: float) -> Object3D:
         """An actor's true box in the LiDAR's frame."""
         centre = (*actor.position, actor.lift + actor.size[2] / 2, 1.0)
         x, y, z, _ = np.linalg.solve(self.world_from_lidar(lidar_height), centre).tolist()
         return Object3D((x, y, z), actor.size, actor.yaw - self.ego_yaw, actor.kind)
+
+
+def _raised(angle: float) -> Array:
+    cos, sin = np.cos(angle), np.sin(angle)
+    return np.array([[cos, 0, -sin, 0], [0, 1, 0, 0], [sin, 0, cos, 0], [0, 0, 0, 1]])
 
 
 def planar_pose(position: Vector2, yaw: float, height: float = 0.0) -> Array:

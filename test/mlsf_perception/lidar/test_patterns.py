@@ -10,7 +10,9 @@ SOLID = 0.25
 
 
 def within(degrees):
-    return lambda scan, _: scan[np.abs(np.arctan2(scan[:, 1], scan[:, 0])) < np.radians(degrees / 2)]
+    return lambda scan, _: scan[
+        np.abs(np.arctan2(scan[:, 1], scan[:, 0])) < np.radians(degrees / 2)
+    ]
 
 
 def doubled(scan, rng):
