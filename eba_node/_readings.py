@@ -8,15 +8,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from calibration.rig import Vehicle
 from eba_node.driver import Driver
-from eba_node.path import DrivingPath
-from eba_node.trails import Trails
+from mlsf_core.geometry import is_person_sized
 from mlsf_core.health import EgoHealth
 from mlsf_core.types import EgoMotion, Object3D, Objects, Sensor, Vector2
 
 # Less than this would not move the last moment to brake by a frame, m/s.
 _MOVING = 1.0
+# A person's own pace needs no wrong speed to explain it, m/s.
+_WALKING = 2.0
 # Less than this bends the path by under a hand's width where BRAKE comes, rad/s.
 _TURNING = 0.01
 # A driver seldom changes the yaw rate by this much from one frame to the next, rad/s.
@@ -31,41 +31,29 @@ class Reading(NamedTuple):
     trusts_gyro: bool = True
 
 
-class Readings:
-    def __init__(self, vehicle: Vehicle) -> None:
-        self._vehicle = vehicle
-        # A wrong gyro bends a trail over its whole length, which no correction of its end undoes.
-        self._trails, self._straight_trails = Trails(), Trails()
-
-    def of(self, tracks: Objects, health: EgoHealth | None, driver: Driver) -> Iterator[Reading]:
-        """Once for each frame. The first is as reported."""
-        reported = self._refined(tracks, self._trails)
-        yield Reading(reported)
-        if tracks.ego.velocity is None:
-            return
-        # What only the camera sees coming draws no BRAKE as such, so it is also judged where it is.
-        guessed = [i for i in reported.items if Sensor.LIDAR not in i.sensors and i.velocity[0] < 0]
-        if guessed:
-            yield Reading(replace(reported, items=tuple(map(_halted, guessed))))
-        if health and health.speed_in_doubt:
-            yield from _each_as_standing(reported, tracks.ego.velocity)
-        if health and health.turn_in_doubt:
-            for shown, within in _SETTLING:
-                if abs(step := driver.turned_in(within)) > _ABRUPT:
-                    yield _against_the_gyro(_unturned(reported, step, shown))
-            yaw_rate = tracks.ego.yaw_rate
-            straight = self._refined(_unturned(tracks, yaw_rate, 1.0), self._straight_trails)
-            if abs(yaw_rate) > _TURNING:
-                yield _against_the_gyro(straight)
-
-    def _refined(self, tracks: Objects, trails: Trails) -> Objects:
-        return trails.refine(tracks, DrivingPath.of(self._vehicle, tracks.ego))
+def readings(tracks: Objects, health: EgoHealth | None, driver: Driver) -> Iterator[Reading]:
+    """The first is as reported."""
+    yield Reading(tracks)
+    if tracks.ego.velocity is None:
+        return
+    # What only the camera sees coming draws no BRAKE as such, so it is also judged where it is.
+    guessed = [i for i in tracks.items if Sensor.LIDAR not in i.sensors and i.velocity[0] < 0]
+    if guessed:
+        yield Reading(replace(tracks, items=tuple(map(_halted, guessed))))
+    if health and health.speed_in_doubt:
+        yield from _each_as_standing(tracks, tracks.ego.velocity)
+    if health and health.turn_in_doubt:
+        for shown, within in _SETTLING:
+            if abs(step := driver.turned_in(within)) > _ABRUPT:
+                yield _against_the_gyro(_unturned(tracks, step, shown))
+        if abs(tracks.ego.yaw_rate) > _TURNING:
+            yield _against_the_gyro(_unturned(tracks, tracks.ego.yaw_rate, 1.0))
 
 
 def _each_as_standing(tracks: Objects, velocity: Vector2) -> Iterator[Reading]:
     """With the vehicle's speed at which the object would stand."""
     for item in tracks.items:
-        if abs(item.velocity[0]) > _MOVING:
+        if abs(item.velocity[0]) > (_WALKING if is_person_sized(item) else _MOVING):
             ego = EgoMotion((velocity[0] - item.velocity[0], velocity[1]), tracks.ego.yaw_rate)
             yield Reading(replace(tracks, items=(_halted(item),), ego=ego))
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from eba_node._leeway import Leeway
 from eba_node.settings import BrakeSettings
 from eba_node.threat import Threat
 from mlsf_core.types import Level, Sensor
@@ -14,12 +15,8 @@ _PARKING_SPEED = 2.75
 _AWARE = 0.6
 # BRAKE comes this much before the last frame that leaves time, for errors of range, s.
 _RANGE_MARGIN = 0.05
-# The share of a driver's steering that is still counted on when it is time to brake.
-_TRUST_TO_BRAKE = 0.5
 # The detector's score from which its boxes are seldom wrong.
 _SURE = 0.6
-# The sideways acceleration that drivers take bends with, m/s².
-_CORNERING = 3.0
 
 
 @dataclass(frozen=True)
@@ -46,13 +43,14 @@ class Timing:
 
 def called_for(threat: Threat, timing: Timing, settings: BrakeSettings) -> Level:
     """By time alone."""
-    if threat.time_to_brake < timing.last_call:
+    margin = settings.brake_margin * threat.time_to_collision
+    spare = threat.time_to_brake - timing.last_call - margin
+    if spare < 0:
         return Level.BRAKE
     warning_time = settings.warning_time * min(threat.speed / TOWN_SPEED, 1)
     reaction_time = settings.reaction_time * min(threat.speed / _PARKING_SPEED, 1) ** 2
     near = threat.time_to_collision - timing.lateness < warning_time
-    urgent = threat.time_to_brake < timing.last_call + reaction_time
-    return Level.WARN if near or urgent else Level.SAFE
+    return Level.WARN if near or spare < reaction_time else Level.SAFE
 
 
 def highest_level(threat: Threat, is_solid: bool) -> Level:
@@ -65,19 +63,17 @@ def objection(
     threat: Threat,
     level: Level,
     is_solid: bool,
-    steering: float,
+    leeway: Leeway,
     braking: float,
     settings: BrakeSettings,
 ) -> str:
-    """Why the threat is dismissed, if it is. `steering` and `braking` are the driver's."""
+    """Why the threat is dismissed, if it is. `braking` is the driver's."""
     if threat.speed < settings.min_speed:
         return "the driver is manoeuvring"
-    if threat.swerve < steering * (_TRUST_TO_BRAKE if level is Level.BRAKE else 1):
-        return "the driver is steering round it"
     if threat.motion.doubt > max(threat.speed / 2, TOWN_SPEED / 2):
         return "its speed is not known yet"
-    if threat.road_edge and threat.swerve < _CORNERING:
-        return "taken for the road's edge"
+    if excuse := leeway.excuse(threat, level):
+        return excuse
     # A healthy LiDAR that finds nothing there outweighs the camera, though not a sure one on what
     # stands right ahead: black paint can swallow the beams.
     if not (is_solid or (threat.in_path and threat.item.score >= _SURE)):

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from calibration.rig import Lidar, Vehicle
 from eba_node._coverage import Coverage
-from eba_node._readings import Readings
+from eba_node._leeway import Leeway
+from eba_node._readings import readings
 from eba_node._urgency import TOWN_SPEED, Timing, called_for, highest_level, objection
 from eba_node.driver import Driver
 from eba_node.obstacles import obstacles
@@ -54,7 +55,7 @@ class BrakeAssist:
         path = DrivingPath.of(vehicle, ego)
         obstacles(Objects(0, (item,)), path, vehicle, lidar, settings)  # compiles or loads kernels
         assess(item, path, ego, settings)
-        self._driver, self._readings = Driver(), Readings(vehicle)
+        self._driver = Driver()
         self._watches: list[Watch] = []
 
     @property
@@ -92,7 +93,7 @@ class BrakeAssist:
         if 0 < now - last < _LONGEST_PERIOD * SECOND:
             self._periods.append((now - last) / SECOND)
             return True
-        self._driver, self._readings = Driver(), Readings(self._vehicle)
+        self._driver = Driver()
         for watch in self._watches:
             watch.shift(now - last - round(self.period * SECOND))
         return False
@@ -115,6 +116,7 @@ class BrakeAssist:
     ) -> Alert:
         now, settings = tracks.stamp, self._settings
         self._driver.observe(now, tracks.ego)
+        tracks = replace(tracks, ego=replace(tracks.ego, yaw_rate=self._driver.yaw_rate))
         path = DrivingPath.of(self._vehicle, tracks.ego)
         judged: dict[Vector3, _Judged] = {}
         for each in self._threats(tracks, ego, coverage, timing):
@@ -134,19 +136,26 @@ class BrakeAssist:
         """Under each reading of the ego motion."""
         settings, driver = self._settings, self._driver
         braking = [w for w in self._watches if w.level(reported.stamp, settings) is Level.BRAKE]
-        for tracks, trusts_gyro in self._readings.of(reported, ego, driver):
+        for tracks, trusts_gyro in readings(reported, ego, driver):
             if tracks.ego.velocity and tracks.ego.velocity[0] < _STOPPED:
                 continue
             path = DrivingPath.of(self._vehicle, tracks.ego)
-            steering = driver.steering if trusts_gyro else 0.0
+            leeway = Leeway(driver.steering, tracks.ego.velocity is not None, trusts_gyro)
             for item in obstacles(tracks, path, self._vehicle, self._lidar, settings):
                 slack = RELEASE_SLACK if any(watch.follows(item) for watch in braking) else 0.0
                 if threat := assess(item, path, tracks.ego, settings, slack):
-                    level, is_solid = called_for(threat, timing, settings), coverage.is_solid(item)
-                    why = objection(threat, level, is_solid, steering, driver.braking, settings)
-                    allowed = Level.SAFE if why else highest_level(threat, is_solid)
-                    why = "" if level is Level.SAFE else why or "not confirmed yet"
-                    yield _Judged(threat, min(level, allowed), why)
+                    yield self._weigh(threat, timing, leeway, coverage.is_solid(item))
+
+    def _weigh(self, threat: Threat, timing: Timing, leeway: Leeway, is_solid: bool) -> _Judged:
+        """What it is too soon to brake for may still be warned of."""
+        settings, why = self._settings, ""
+        called = min(called_for(threat, timing, settings), highest_level(threat, is_solid))
+        for level in (Level.BRAKE, Level.WARN):
+            if level <= called:
+                why = objection(threat, level, is_solid, leeway, self._driver.braking, settings)
+                if not why:
+                    return _Judged(threat, level, "not confirmed yet")
+        return _Judged(threat, Level.SAFE, why)
 
     def _watch(
         self, tracks: Objects, judged: list[_Judged], speed: float | None, is_continuous: bool

@@ -3,12 +3,15 @@
 from collections import deque
 from itertools import pairwise
 
+from eba_node._steady_turn import SteadyTurn
 from mlsf_core.types import SECOND, EgoMotion, Stamp
 
 # A movement of the wheel is judged over this long, s.
 _MEMORY = 0.75
 # What has been seen of it is taken for its first half.
 _FOLLOW_THROUGH = 2.0
+# Noise alone spans up to this many of its standard deviations.
+_NOISE_SPAN = 4.0
 # Wide bends last. One of this radius or less is a junction, and may end at any moment, m.
 _JUNCTION_RADIUS = 40.0
 # The most of the sideways acceleration that leaving a bend is trusted to undo, m/s².
@@ -21,13 +24,17 @@ class Driver:
     def __init__(self) -> None:
         self._history: deque[tuple[float, float, float]] = deque()
         """Seconds, speed and yaw rate."""
+        self._turn = SteadyTurn()
+        self.yaw_rate = 0.0
+        """Without the gyro's noise, rad/s."""
 
     def observe(self, stamp: Stamp, ego: EgoMotion) -> None:
         now, history = stamp / SECOND, self._history
+        self.yaw_rate = self._turn.update(ego.yaw_rate)
         while history and not (ego.velocity and now - _MEMORY < history[0][0] <= now):
             history.popleft()
         if ego.velocity:
-            history.append((now, ego.velocity[0], ego.yaw_rate))
+            history.append((now, ego.velocity[0], self.yaw_rate))
 
     @property
     def braking(self) -> float:
@@ -55,6 +62,5 @@ class Driver:
         rates = [rate for _, _, rate in self._history]
         tightness = yaw_rate / speed * _JUNCTION_RADIUS if speed else 0.0
         unwinding = min(abs(speed * yaw_rate) * tightness**2, _MAX_UNWINDING)
-        return min(
-            unwinding + _FOLLOW_THROUGH * abs(speed) * (max(rates) - min(rates)), _MAX_STEERING
-        )
+        turned = max(max(rates) - min(rates) - _NOISE_SPAN * self._turn.noise, 0.0)
+        return min(unwinding + _FOLLOW_THROUGH * abs(speed) * turned, _MAX_STEERING)

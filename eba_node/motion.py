@@ -14,6 +14,8 @@ _DRIVING = 3.0
 # Traffic that follows its lane still seems to cross the path by this share of its speed, since
 # the lane and the path differ by a few degrees.
 _LANE_KEEPING = 0.06
+# What is askew of the path by more than this tangent, 30°, crosses it.
+_CROSSING = 0.58
 # Less is lifting off the throttle, or the tracker's noise, m/s².
 _MIN_BRAKING = 1.0
 # Tyres give no more, m/s².
@@ -37,6 +39,12 @@ class Motion:
     """The standard deviation of the speed along."""
     settled: bool = True
     """It is known well enough to raise an alert about what is not in the way yet."""
+    across_deviation: float = 0.0
+    """The standard deviation of the speed across."""
+
+    @property
+    def is_oncoming(self) -> bool:
+        return abs(self.across) < -self.along * _CROSSING
 
     @classmethod
     def of(cls, item: Object3D, direction: float) -> "Motion":
@@ -51,13 +59,13 @@ class Motion:
         if abs(across) < max(_STANDING_SPEED, doubt_across, _LANE_KEEPING * abs(along)):
             across = 0.0
         if abs(along) < max(_STANDING_SPEED, doubt) and along < _DRIVING:
-            return cls(across=across, doubt=doubt, settled=settled)
+            return cls(0.0, across, 0.0, doubt, settled, doubt_across)
         braking = -(ax * x + ay * y) * (1 if along > 0 else -1)
         braking = min(braking, _MAX_BRAKING) if settled and braking > _MIN_BRAKING else 0.0
-        return cls(along, across, braking, doubt, settled)
+        return cls(along, across, braking, doubt, settled, doubt_across)
 
     def at_worst(self) -> "Motion":
-        """Of something that moves away: as slow as it may be, for planning the stop."""
+        """The lowest speed that a receding object may have, for planning the stop."""
         slower = self.along - min(self.doubt / 2, _STANDING_SPEED)
         return replace(self, along=slower, braking=self.braking * _BRAKING_RESERVE)
 

@@ -13,7 +13,7 @@ class BrakeSettings(Settings):
     tunable = frozenset(
         {"deceleration", "brake_delay", "standoff", "warning_time", "reaction_time"}
         | {"confirmation", "hold", "min_speed", "ground_clearance", "patch_length", "patch_width"}
-        | {"usual_age", "camera_range"}
+        | {"usual_age", "camera_range", "brake_margin"}
     )
 
     rule: Literal["prediction", "patch"] = "prediction"
@@ -22,6 +22,8 @@ class BrakeSettings(Settings):
     """What full braking achieves; lower it for a wet road or a heavy vehicle, m/s²."""
     brake_delay: float = Field(0.3, ge=0, le=3)
     """From a frame's stamp to full braking, s."""
+    brake_margin: float = Field(0.06, ge=0, le=0.5)
+    """The share by which a stop may take longer than those two say."""
     usual_age: float = Field(0.1, ge=0, le=3)
     """The part of that which passes before the alert. An older frame is acted on earlier, s."""
     standoff: float = Field(0.6, ge=0, le=10)

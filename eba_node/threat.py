@@ -1,15 +1,16 @@
 """Whether the vehicle will run into an object, how soon, and what it takes not to."""
 
+from cmath import phase, rect
 from dataclasses import dataclass, replace
-from math import inf, pi, radians, sin
+from math import inf, pi, radians, remainder
 
 import numpy as np
 
 from eba_node.motion import Motion
 from eba_node.path import DrivingPath
 from eba_node.settings import BrakeSettings
-from eba_node.trails import is_person_sized
-from mlsf_core.types import UNKNOWN, Array, EgoMotion, Object3D
+from mlsf_core.geometry import is_person_sized
+from mlsf_core.types import UNKNOWN, Array, EgoMotion, Object3D, Vector2
 from mlsf_perception.compiled import kernel
 
 # Drivers are not yet expected to react to what is further off, s.
@@ -30,7 +31,10 @@ _OUTLINE_SPACING = 0.25
 _CORNERS = (0.5 + 0.5j, -0.5 + 0.5j, -0.5 - 0.5j, 0.5 - 0.5j)
 # Longer than a bicycle and thinner than a car, m.
 _EDGE_LENGTH, _EDGE_WIDTH = 2.5, 0.7
-_GLANCING = radians(25)
+# The edge of a bend that is taken at town speed or more meets a straight path at less than this.
+_GLANCING = radians(16)
+# What is askew of the path by more than this does not follow the same road.
+_ALIGNED = radians(25)
 
 
 @dataclass(frozen=True)
@@ -50,17 +54,19 @@ class Threat:
     """The sideways acceleration that misses the object without braking."""
     road_edge: bool
     """It is long and thin and met at a glancing angle, like a guard rail before a bend."""
+    overlaps: Vector2 = (inf, inf)
+    """How far to the left the vehicle must be at the contact to miss it, and how far to the right."""
+    skew: float = 0.0
+    """Of a vehicle or rail that roughly lines up with the path: by how much it points left, rad."""
 
 
 def assess(
     item: Object3D, path: DrivingPath, ego: EgoMotion, settings: BrakeSettings, slack: float = 0.0
 ) -> Threat | None:
     """None if the predicted outlines never meet. `slack` widens the path on each side."""
-    along, across = path.locate(
-        _outline(*map(float, (*item.position[:2], *item.size[:2], item.yaw)))
-    )
-    direction = path.direction(sum(along.tolist()) / len(along))
-    motion, road_edge = Motion.of(item, direction), _is_road_edge(item, direction)
+    along, across, direction = _on_path(item, path, ego)
+    motion, skew = Motion.of(item, direction), _skew(item, direction)
+    is_rail = _is_rail(item) and skew is not None
     if ego.velocity is None:
         # Only the difference of the speeds is known, so put all of it down to the vehicle.
         speed, motion = -motion.along, replace(motion, along=0.0, braking=0.0)
@@ -68,7 +74,7 @@ def assess(
         speed = ego.velocity[0]
     if speed <= 0:
         return None
-    if road_edge:  # its boxes slide along it, which is no motion
+    if is_rail:  # its boxes slide along it, which is no motion
         motion = Motion(along=max(motion.along, 0.0))
     elif not motion.settled:
         # It may get the object out of the way, but not bring it in or nearer.
@@ -76,9 +82,8 @@ def assess(
         motion = replace(motion, along=max(motion.along, 0.0), across=leaving)
 
     half_width, travel = path.width / 2 + slack, motion.travel(_TIMES)
-    step, near_side = _first_contact(
-        along, across, float(motion.across), travel, float(speed), half_width
-    )
+    shifts = _shifts(motion, float(across.mean()), is_vehicle=skew is not None)
+    step, near_side, nearest = _first_contact(along, across, shifts, travel, float(speed), half_width)
     if step == 0 or near_side + travel[step] > path.reach:
         return None
     gap = near_side + travel[step] - speed * _TIMES[step]
@@ -93,7 +98,9 @@ def assess(
     if motion.along > 0:
         room = near_side + motion.at_worst().travel(_TIMES) - standoff
     else:
-        room = np.full_like(_TIMES, speed * contact - standoff)
+        room = np.full_like(_TIMES, (speed * contact if motion.is_oncoming else nearest) - standoff)
+    arrivals = _TIMES[step] + (along - near_side).clip(0) / closing
+    swerves = _swerves(across + shifts[step], half_width, arrivals)
     return Threat(
         item,
         motion,
@@ -102,37 +109,60 @@ def assess(
         time_to_collision=contact,
         time_to_brake=_last_moment(room, speed, settings.deceleration) - settings.brake_delay,
         deceleration=_needed(room, speed, settings.brake_delay),
-        swerve=_swerve(
-            across + motion.across * _TIMES[step],
-            half_width,
-            _TIMES[step] + (along - near_side).clip(0) / closing,
-        ),
-        road_edge=road_edge,
+        swerve=min(swerves),
+        road_edge=is_rail and abs(skew or 0.0) < _GLANCING,
+        overlaps=(swerves[0] * _TIMES[step] ** 2 / 2, swerves[1] * _TIMES[step] ** 2 / 2),
+        skew=skew or 0.0,
     )
+
+
+def _on_path(item: Object3D, path: DrivingPath, ego: EgoMotion) -> tuple[Array, Array, float]:
+    """Its outline along and across the path, and the path's direction there.
+
+    Traffic that lines up with a bend follows it. Anything else keeps its direction, so the path is
+    straightened out around the place where the two come closest.
+    """
+    outline = _outline(*map(float, (*item.position[:2], *item.size[:2], item.yaw)))
+    along, across = path.locate(outline)
+    direction, velocity = path.direction(sum(along.tolist()) / len(along)), complex(*item.velocity)
+    askew = abs(remainder(phase(velocity) - direction, pi))
+    if not (velocity and path.curvature and ego.velocity) or askew < _ALIGNED:
+        return along, across, direction
+    ahead, aside = path.locate(np.add(item.position[:2], np.outer(_TIMES, item.velocity)))
+    time = float(_TIMES[np.hypot(ahead - ego.velocity[0] * _TIMES, aside).argmin()])
+    along, across = path.locate(outline + np.multiply(item.velocity, time))
+    direction = path.direction(float(along.mean()))
+    back = velocity * rect(time, -direction)
+    return along - back.real, across - back.imag, direction
 
 
 @kernel
 def _first_contact(
-    along: Array, across: Array, drift: float, travel: Array, speed: float, half_width: float
-) -> tuple[int, float]:
-    """The first of `_TIMES` at which the bumper has reached an outline, or 0 for none in time.
+    along: Array, across: Array, shifts: Array, travel: Array, speed: float, half_width: float
+) -> tuple[int, float, float]:
+    """The first of `_TIMES` within the horizon at which the bumper has reached an outline, or 0.
 
-    Also how far along the path the part that is in the way then lies now. The outline moves
-    across at the speed `drift`, and along by `travel`.
+    Also how far along the path the part that is in the way then lies now, and the nearest that any
+    part gets while it crosses. The outline moves across by `shifts`, and along by `travel`.
     """
     rightmost, leftmost = across.min(), across.max()
+    first, first_side, nearest = 0, inf, inf
     for step, time in enumerate(_TIMES):
-        if time > HORIZON:
+        if time > HORIZON or (first and not (shifts[step] and travel[step] < 0)):
             break
-        shift, near_side = drift * time, inf
+        shift, near_side = shifts[step], inf
         # How far the vehicle would have to move aside to miss it.
         overlap = half_width + min(leftmost + shift, -(rightmost + shift))
         for point in range(len(along) if overlap > _DRIFT * time else 0):
             if abs(across[point] + shift) < half_width:
                 near_side = min(near_side, along[point])
-        if near_side + travel[step] - speed * time <= 0:
-            return step, near_side
-    return 0, inf
+        if first or near_side + travel[step] - speed * time <= 0:
+            nearest = min(nearest, near_side + travel[step])
+            if step == 0:
+                break
+            if not first:
+                first, first_side = step, near_side
+    return first, first_side, nearest
 
 
 @kernel
@@ -148,17 +178,30 @@ def _outline(x: float, y: float, length: float, width: float, yaw: float) -> Arr
     return points
 
 
-def _is_road_edge(item: Object3D, direction: float) -> bool:
+def _shifts(motion: Motion, offset: float, is_vehicle: bool) -> Array:
+    """A vehicle that changes into the lane stays in it. `offset` is from the path's middle."""
+    shifts = motion.across * _TIMES
+    if is_vehicle and motion.along > abs(motion.across) and offset * motion.across < 0:
+        return shifts.clip(-abs(offset), abs(offset))
+    return shifts
+
+
+def _is_rail(item: Object3D) -> bool:
+    thickness, length = sorted(item.size[:2])
+    return item.label == UNKNOWN and length > _EDGE_LENGTH and thickness < _EDGE_WIDTH
+
+
+def _skew(item: Object3D, direction: float) -> float | None:
+    """None unless it is long and roughly lines up with the path."""
     length, width, _ = item.size
-    lengthwise = item.yaw if length >= width else item.yaw + pi / 2
-    rail_like = max(length, width) > _EDGE_LENGTH and min(length, width) < _EDGE_WIDTH
-    return item.label == UNKNOWN and rail_like and abs(sin(lengthwise - direction)) < sin(_GLANCING)
+    skew = remainder(item.yaw + (pi / 2 if width > length else 0.0) - direction, pi)
+    return skew if max(length, width) > _EDGE_LENGTH and abs(skew) < _ALIGNED else None
 
 
-def _swerve(across: Array, half_width: float, arrivals: Array) -> float:
-    """Clears every point of an outline by the time that the bumper arrives at it."""
+def _swerves(across: Array, half_width: float, arrivals: Array) -> Vector2:
+    """To the left and to the right, the acceleration that clears each point by its arrival."""
     left, right = (2 * (half_width + side * across) / arrivals**2 for side in (1, -1))
-    return float(min(left.max(), right.max()))
+    return float(left.max()), float(right.max())
 
 
 def _last_moment(room: Array, speed: float, deceleration: float) -> float:

@@ -11,13 +11,13 @@ from math import copysign, hypot, isnan, nan, sqrt
 import numpy as np
 
 from eba_node.path import DrivingPath
-from mlsf_core.geometry import turned_sides
+from mlsf_core.geometry import is_person_sized, turned_sides
 from mlsf_core.tables import as_table
 from mlsf_core.types import SECOND, Array, Object3D, Objects, Sensor, Stamp, Vector2, Vector3
 from mlsf_perception.compiled import kernel
 
-# From a child to an adult on a bicycle, m.
-_HEIGHTS, _MAX_LENGTH = (0.8, 2.3), 2.3
+__all__ = ["Trails", "is_person_sized"]
+
 # Nobody on foot comes into the path from further aside before it is too late to matter, m.
 _MAX_ASIDE = 7.0
 # Faster ones have an engine and strong brakes, which the tracker follows better, m/s.
@@ -36,11 +36,6 @@ _SCATTER = 0.03
 # A trail has a row for each footstep: the time before the latest frame, x and y in that frame, and
 # half the breadth.
 _NO_TRAIL = np.zeros((0, 4))
-
-
-def is_person_sized(item: Object3D) -> bool:
-    length, width, height = item.size
-    return _HEIGHTS[0] < height < _HEIGHTS[1] and length < _MAX_LENGTH and width < _MAX_LENGTH
 
 
 class Trails:

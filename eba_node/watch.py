@@ -5,7 +5,7 @@ from math import dist, hypot
 
 from eba_node.settings import BrakeSettings
 from eba_node.threat import Threat
-from eba_node.trails import is_person_sized
+from mlsf_core.geometry import is_person_sized
 from mlsf_core.types import NO_ID, SECOND, UNKNOWN, Level, Object3D, Objects, Stamp
 
 # A track that restarts under a new id is within this of where the old one was, m.
@@ -64,7 +64,7 @@ def _patience(threat: Threat) -> float:
     motion, item = threat.motion, threat.item
     speed = hypot(motion.along, motion.across)
     if motion.across and speed < _ON_FOOT and is_person_sized(item):
-        return 0.5  # its trail has taken several frames to show that it moves
+        return 0.5  # the tracker has taken several frames to show that it moves
     if item.label == UNKNOWN and (motion.along < 0 or (motion.across and not threat.in_path)):
         return 3.0  # pieces of hedges and fences seem to dart about, but not for long
     return 1.0

@@ -9,6 +9,9 @@ from mlsf_core.types import Array, Box, Object3D, Vector2
 
 _FOOTPRINT_SIGNS = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]])
 
+PERSON_HEIGHTS, PERSON_LENGTH = (0.8, 2.3), 2.3
+"""From a child to an adult on a bicycle, m."""
+
 
 def as_boxes(boxes: ArrayLike) -> Array:
     return np.asarray(boxes, dtype=float).reshape(-1, 4)
@@ -76,3 +79,8 @@ BOX_EDGES = np.array(
     + [(i, i + 4) for i in range(4)]
 )
 """The twelve edges of a box, as indices into `corners`."""
+
+
+def is_person_sized(item: Object3D) -> bool:
+    length, width, height = item.size
+    return PERSON_HEIGHTS[0] < height < PERSON_HEIGHTS[1] and max(length, width) < PERSON_LENGTH

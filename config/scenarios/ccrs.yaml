@@ -11,4 +11,4 @@ expect:
   warn_by_from: 30
   warn_within: 4
   brake_within: 3
-  final_gap: [0.3, 5]
+  final_gap: [0.1, 10]

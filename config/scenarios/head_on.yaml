@@ -1,5 +1,6 @@
 title: A car comes head on in the vehicle's lane
 speeds: [30, 50, 70]
+roadside: true
 lead_in: 3
 run_out: 2
 cases:  # it does not brake, so braking can only soften the impact

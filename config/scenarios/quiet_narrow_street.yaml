@@ -1,5 +1,6 @@
 title: Oncoming traffic in a narrow street
 speeds: [30]
+roadside: true
 lead_in: 4
 run_out: 0.8
 cases:

@@ -2,6 +2,8 @@ title: Oncoming traffic where a bend begins
 speeds: [50]
 bend_radius: 100
 bend_start: -20
+bend_easing: 15
+roadside: true
 lead_in: 3
 run_out: 0.8
 cases:

@@ -1,5 +1,6 @@
 title: People walk towards the vehicle beside its path
 speeds: [15, 40]
+roadside: true
 lead_in: 3.5
 run_out: 0.5
 cases:

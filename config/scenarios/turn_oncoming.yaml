@@ -2,6 +2,8 @@ title: An oncoming car while the vehicle turns across its lane (CCFtap)
 speeds: [10, 15, 20]
 bend_radius: 11.75
 bend_start: -9.3  # so that the vehicle has turned by 45° in the middle of that lane
+bend_easing: 6
+roadside: true
 lead_in: 4
 cases:
   at 30 km/h: [{kind: car, heading: 135, speed: 30, x: -0.6, y: -1.0, straight: true}]

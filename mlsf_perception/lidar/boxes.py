@@ -24,13 +24,16 @@ _UPRIGHT_SHARES = (0.05, 0.25)
 # One row of points that is raised, and as wide as a car, is how few beams see one, m.
 _RAISED, _CAR_FACE = 0.45, (0.8, 5.0)
 _ROW_OF_CAR, _ROW_OF_GROUND = 0.5, 0.25
+# A coarse LiDAR sees a person that way too, m.
+_BODY = 0.15
 
 
 def make_boxes(
-    voxels: Voxels, outlines: Array, owners: Array, rays_at_1m: float, min_score: float
+    voxels: Voxels, outlines: Array, owners: Array, rays_at_1m: float, min_score: float, few_beams: bool = False
 ) -> tuple[Object3D, ...]:
     """`rays_at_1m` is how many rays cross a voxel at that range."""
-    positions, sizes, rest = _measure(voxels, outlines, owners, rays_at_1m, float(min_score))
+    narrowest = _BODY if few_beams else _CAR_FACE[0]
+    positions, sizes, rest = _measure(voxels, outlines, owners, rays_at_1m, float(min_score), narrowest)
     yaws, scores = rest.T.tolist()
     columns = as_tuples(positions), as_tuples(sizes), yaws, repeat(UNKNOWN), scores, repeat(SENSORS)
     return tuple(map(Object3D, *columns))
@@ -38,13 +41,13 @@ def make_boxes(
 
 @kernel
 def _measure(
-    voxels: Voxels, outlines: Array, owners: Array, rays_at_1m: float, min_score: float
+    voxels: Voxels, outlines: Array, owners: Array, rays_at_1m: float, min_score: float, narrowest: float
 ) -> tuple[Array, Array, Array]:
     """Of each box that scores enough: its position, its size, and its yaw and score."""
     parts, table, count = summary_of(voxels, owners, len(outlines)), np.empty((len(outlines), 8)), 0
     for k in range(len(outlines)):
         x, y, length, width, yaw = outlines[k]
-        score = _score(parts, k, length, rays_at_1m / max(x * x + y * y, 1.0))
+        score = _score(parts, k, narrowest < length < _CAR_FACE[1], rays_at_1m / max(x * x + y * y, 1.0))
         low, ground = parts.low[k], parts.ground[k]
         bottom = low if low - ground > _HANGING else min(low, ground)
         height = max(parts.top[k] - bottom, _MIN_SIZE)
@@ -58,9 +61,9 @@ def _measure(
 
 
 @kernel
-def _score(parts: Summary, k: int, length: float, rays: float) -> float:
+def _score(parts: Summary, k: int, is_face: bool, rays: float) -> float:
     half = _HALF_DIM_POINTS if parts.reflectance[k] < DIM else _HALF_POINTS
-    car_like = parts.low[k] - parts.ground[k] > _RAISED and _CAR_FACE[0] < length < _CAR_FACE[1]
+    car_like = parts.low[k] - parts.ground[k] > _RAISED and is_face
     as_row = _ROW_OF_CAR if car_like else _ROW_OF_GROUND
     upright = as_row + (1 - as_row) * ramp(parts.upright[k], *_UPRIGHT_SHARES)
     solid = solidity_of(parts.companions[k], parts.reflectance[k], rays)

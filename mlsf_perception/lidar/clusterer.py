@@ -13,7 +13,7 @@ from mlsf_perception.lidar.dbscan import Dbscan, sklearn_dbscan, tuned_dbscan
 from mlsf_perception.lidar.grid import OUTSIDE, PolarGrid
 from mlsf_perception.lidar.ground import Ground, estimate_ground
 from mlsf_perception.lidar.metric import range_scaled
-from mlsf_perception.lidar.mist import rays_through, without_mist
+from mlsf_perception.lidar.mist import is_coarse, rays_through, without_mist
 from mlsf_perception.lidar.outlines import fit_outlines
 from mlsf_perception.lidar.roofs import join_roofs
 from mlsf_perception.lidar.settings import ClustererSettings
@@ -66,11 +66,12 @@ class Clusterer:
     def boxes(self, voxels: Voxels, rays: float) -> tuple[Object3D, ...]:
         settings = self._settings
         points = range_scaled(voxels.centres) if settings.range_scaled else voxels.centres
-        labels, _ = self.dbscan(points, settings.radius, settings.min_points)
+        few_beams = is_coarse(rays, settings.voxel)
+        labels, _ = self.dbscan(points, settings.radius, 1 if few_beams else settings.min_points)
         if settings.join:
             labels = join_roofs(voxels, labels, self.grid.size)
         outlines, owners = fit_outlines(voxels.centres, labels, settings.split)
-        return make_boxes(voxels, outlines, owners, rays, settings.min_score)
+        return make_boxes(voxels, outlines, owners, rays, settings.min_score, few_beams)
 
 
 def _any_usable(cells: Array) -> bool:

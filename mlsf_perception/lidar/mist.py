@@ -16,6 +16,8 @@ DIM = 0.1
 """A lower mean reflectance could be mist's. Black paint's is as low, so it is no proof."""
 # What a spinning LiDAR with 35° of beams covers, sr.
 _FIELD_OF_VIEW = 3.8
+# Rays per steradian. KITTI's 64 beams have 39,000, and 32 beams over 41° have 10,000.
+_COARSE = 15_000.0
 # The share of a voxel's rays that mist returns at most, and that a black car returns at least.
 _MIST_FILL, _SURFACE_FILL = 0.08, 0.25
 # With fewer rays, a surface too leaves lone points in some voxels.
@@ -39,6 +41,11 @@ def rays_at_1m(scan_size: int, voxel: float) -> float:
 def rays_through(density: float, voxel: float) -> float:
     """How many cross a voxel at 1 m. `density` is in rays per steradian."""
     return density * TALLNESS * voxel**2
+
+
+def is_coarse(rays_at_1m: float, voxel: float) -> bool:
+    """Whether the beams are so far apart, about 1° or more, that a child may get only one."""
+    return rays_at_1m < rays_through(_COARSE, voxel)
 
 
 def without_mist(voxels: Voxels, scan: Scan, rays: float) -> Voxels:

@@ -31,7 +31,8 @@ class ClustererSettings(Settings):
     range_scaled: bool = True
     """Whether the neighbourhood grows with range, as the gaps between points do."""
     min_points: int = Field(default=3, ge=1, le=1000)
-    """The voxels in a neighbourhood, its centre included, that make the centre a core point."""
+    """The voxels in a neighbourhood, its centre included, that make the centre a core point.
+    A LiDAR whose beams are 1° or more apart needs one."""
     join: bool = True
     """Whether a car's roof, seen apart from its bonnet or boot, is joined to it."""
     split: bool = True

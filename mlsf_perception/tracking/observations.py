@@ -8,6 +8,7 @@ from mlsf_core.tables import as_table, box_table
 from mlsf_core.types import Array, Object3D
 from mlsf_perception.compiled import kernel
 from mlsf_perception.tracking.labels import Labels
+from mlsf_perception.tracking.outlines import is_slight
 from mlsf_perception.tracking.tracks import Entries
 
 OBSERVATION = np.dtype(
@@ -29,6 +30,8 @@ OBSERVATION = np.dtype(
 
 # A LiDAR's points thin out with range: the noise doubles at this distance, m.
 _DOUBLING_RANGE = 40.0
+# What is seen whole is placed by all its points, and has this share of the noise.
+_WHOLE_SHARE = 0.7
 # Keeps a box without extent, such as one point's, clear of divisions by zero, m.
 _LEAST_SIDE = 0.01
 # No distance or standard deviation that a sensor means is this large, m.
@@ -71,6 +74,7 @@ def _read(boxes: Array, notes: Array, position_noise: float, observations: Array
             seen.stated[0, 0], seen.stated[1, 1] = xx, yy
             seen.stated[0, 1] = seen.stated[1, 0] = seen.noise[0, 1] = seen.noise[1, 0] = xy
         sigma = position_noise * (1 + abs(seen.centre) / _DOUBLING_RANGE)
+        sigma *= _WHOLE_SHARE if is_slight(seen.size) else 1.0
         for axis in range(2):
             seen.noise[axis, axis] = seen.stated[axis, axis] + sigma**2
     return usable

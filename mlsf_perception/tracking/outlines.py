@@ -6,6 +6,7 @@ into view, gone out of it, split off or merged, and only the end that stayed tel
 
 from cmath import phase
 from math import floor, pi
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,8 @@ _NEAR_DOUBT, _OTHER_DOUBT = 0.1, 0.5
 _RESTLESS_SHARE = 0.4
 # No road user is longer, so such a box ends where the view of it does, m.
 _LONGEST = 20.0
+# A stride's length, m, and the share of a change in such a box's size that is left as doubt.
+_SLIGHT, _SLIGHT_DOUBT = 1.1, 0.4
 
 
 @kernel
@@ -40,6 +43,9 @@ def compare(
         seen, track = observations[columns[pair]], tracks[rows[pair]]
         expected = track.rest if at_rest else complex(track.mean[0], track.mean[1])
         motion[pair] = shift = seen.centre - expected
+        if is_slight(seen.size) and is_slight(track.size):
+            motion[pair], change[pair] = _compare_slight(seen, track, shift, doubt[pair])
+            continue
         old_heading, swapped = aligned(track.heading, seen.heading)
         for side in range(2):
             turn = 1j if side else 1 + 0j
@@ -56,6 +62,30 @@ def compare(
             doubt[pair, 0, 1] += variance * axis.real * axis.imag
         doubt[pair, 1, 0] = doubt[pair, 0, 1]
     return motion, change, doubt
+
+
+@kernel
+def is_slight(size: Array) -> bool:
+    """Whether a box is a person's size: seen whole, with a heading that is only noise."""
+    return bool(max(size[0], size[1]) < _SLIGHT)
+
+
+@kernel
+def _compare_slight(seen: Any, track: Any, shift: complex, doubt: Array) -> tuple[complex, float]:
+    """By the middle of the side that faces the sensor. Fills in `doubt`."""
+    sight = seen.centre / max(abs(seen.centre), 1e-6)
+    deeper = _reach(seen.size, seen.heading, sight) - _reach(track.size, track.heading, sight)
+    aside = 1j * sight
+    wider = _reach(seen.size, seen.heading, aside) - _reach(track.size, track.heading, aside)
+    doubt[0, 0] = doubt[1, 1] = _SLIGHT_DOUBT**2 * (deeper**2 + wider**2)
+    return shift - deeper * sight, abs(wider)
+
+
+@kernel
+def _reach(size: Array, heading: complex, direction: complex) -> float:
+    """From a box's centre to its outline's end in that direction."""
+    skew = heading * direction.conjugate()
+    return float(size[0] * abs(skew.real) + size[1] * abs(skew.imag)) / 2
 
 
 @kernel

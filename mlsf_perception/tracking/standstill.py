@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from mlsf_core.geometry import PERSON_HEIGHTS
 from mlsf_core.types import Array
 from mlsf_perception.compiled import kernel
+from mlsf_perception.tracking.outlines import is_slight
 
 # The proof is in log odds. A track moves from the first value, and stands again under the second.
 _STARTS, _STOPS = 2.2, 0.5
@@ -33,6 +35,9 @@ _HITS_TO_PREDICT, _HITS_TO_PROVE = 2, 5
 # A box this long in its direction of travel may be a stretch of wall, m. The next stretch begins
 # within the second distance.
 _STRETCH, _JOINT = 2.5, 0.3
+_SHORTEST, _TALLEST = PERSON_HEIGHTS
+# A body's cluster scores more than this, and a few twigs do not.
+_BODY = 0.55
 
 
 @kernel
@@ -71,14 +76,21 @@ def judge_standing(
         xx, xy, yy = track.cov[2, 2], track.cov[2, 3], track.cov[3, 3]
         clear = yy * x * x - 2 * xy * x * y + xx * y * y > _SIGNIFICANT**2 * (xx * yy - xy * xy)
         young, rough = track.hits < _HITS_TO_PROVE, track.stated[0, 0] > 0
+        walks = track.label == pedestrian or (not track.label and _may_be_person(track))
         presumed = (fast or clear) and (rough or (young and track.label != 0))
+        presumed |= walks and young and clear and not fast
         if presumed and rough:  # what a camera saw moving goes on moving when the LiDAR takes over
             track.motion_proof = max(track.motion_proof, _STARTS)
-        starts = _STARTS_WALKING if track.label == pedestrian else _STARTS
+        starts = _STARTS_WALKING if walks else _STARTS
         proved = track.motion_proof > (starts if track.standing or young else _STOPS)
         track.standing = certain and not (proved or presumed)
         undecided[row] = track.standing and young and fast
     return undecided
+
+
+@kernel
+def _may_be_person(track: Any) -> bool:
+    return bool(is_slight(track.size) and _SHORTEST < track.size[2] < _TALLEST and track.score > _BODY)
 
 
 @kernel

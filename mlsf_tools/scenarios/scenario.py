@@ -111,6 +111,8 @@ class Scenario(Settings):
     """Positive bends left, zero is straight, m."""
     bend_start: float | None = None
     """From the mark; by default the whole run is in the bend, m."""
+    bend_easing: float = Field(0.0, ge=0)
+    """The length around that place over which the wheel is turned, m."""
     seeds: int = Field(1, ge=1)
     """How many times each run is repeated with other noise."""
     expect: Expectations = Expectations()

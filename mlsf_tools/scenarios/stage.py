@@ -16,6 +16,7 @@ _POST, _HOUSE = (0.3, 0.3, 4.0), (9.0, 6.0, 6.0)
 # Rows of these: how far to the left, and how far apart, m.
 _ROADSIDE = ((-7.0, _POST, 15.0), (8.0, _POST, 15.0), (-14.0, _HOUSE, 25.0), (15.0, _HOUSE, 25.0))
 _BEHIND, _AHEAD = 30.0, 70.0
+_JUNCTION = 1 / 30
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,8 @@ class Stage:
         ]
         first = -abs(run.speed) * KMH * scenario.lead_in - vehicle.length
         start = first if scenario.bend_start is None else scenario.bend_start
-        self._road = Road(1 / scenario.bend_radius if scenario.bend_radius else 0.0, start)
+        curvature = 1 / scenario.bend_radius if scenario.bend_radius else 0.0
+        self._road = Road(curvature, start, scenario.bend_easing)
         last = abs(run.speed) * KMH * scenario.run_out
         self._roadside = _roadside(self._road, first, last, run) if scenario.roadside else []
         self.first_participant = len(self._roadside)
@@ -165,7 +167,9 @@ def _roadside(road: Road, first: float, last: float, run: Run) -> list[Actor]:
     """Unevenly spaced, and clear of the pavements, from which pedestrians start."""
     rng, actors = np.random.default_rng(run.seed), []
     for across, size, spacing in _ROADSIDE:
-        for along in np.arange(first - _BEHIND, last + _AHEAD, spacing):
+        # No row follows the turn at a junction, where it would stand in the road that goes on.
+        end = road.bend_start - spacing if abs(road.curvature) > _JUNCTION else last + _AHEAD
+        for along in np.arange(first - _BEHIND, end, spacing):
             position, direction = road.pose(along + rng.uniform(0, spacing / 3), across)
             actors.append(Actor(WALL, position, size, direction, (190, 180, 165)))
     return actors
