@@ -69,7 +69,7 @@ clusterer:
   radius: 0.4
   # Whether the neighbourhood grows with range, as the gaps between points do.
   range_scaled: true
-  # The voxels in a neighbourhood, its centre included, that make the centre a core point.
+  # The voxels in a neighbourhood, its centre included, that make the centre a core point. A LiDAR whose beams are 1° or more apart needs one.
   min_points: 3
   # Whether a car's roof, seen apart from its bonnet or boot, is joined to it.
   join: true
@@ -151,6 +151,8 @@ eba:
   deceleration: 8.0
   # From a frame's stamp to full braking, s.
   brake_delay: 0.3
+  # Brakes vary, so braking aims at this share of its distance where that exceeds `standoff`.
+  brake_margin: 0.09
   # The part of that which passes before the alert. An older frame is acted on earlier, s.
   usual_age: 0.1
   # The gap that braking should leave, m.

@@ -80,7 +80,9 @@ def _bend(threat: Threat, side: int) -> float:
     turn, time = side * threat.skew - _HEADING_NOISE, threat.time_to_collision
     if turn <= 0:
         return 0.0
-    return min((threat.speed * time + max(threat.item.size[:2])) * turn / 2, _EASY_BEND * time**2 / 2)
+    return min(
+        (threat.speed * time + max(threat.item.size[:2])) * turn / 2, _EASY_BEND * time**2 / 2
+    )
 
 
 def _may_be_edge(threat: Threat) -> bool:

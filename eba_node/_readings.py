@@ -59,9 +59,14 @@ def _each_as_standing(tracks: Objects, velocity: Vector2) -> Iterator[Reading]:
 
 
 def _unturned(tracks: Objects, offset: float, shown: float) -> Objects:
-    """Without the gyro's `offset`, of which the tracks' velocities hold the share `shown`."""
+    """Without the gyro's `offset`, of which the tracks' velocities hold the share `shown`.
+
+    Their accelerations are mostly its work too.
+    """
     items = tuple(
-        item.but(velocity=(vx + shown * offset * y, vy - shown * offset * x))
+        item.but(
+            velocity=(vx + shown * offset * y, vy - shown * offset * x), acceleration=(0.0, 0.0)
+        )
         for item in tracks.items
         for (x, y, _), (vx, vy) in [(item.position, item.velocity)]
     )

@@ -4,8 +4,8 @@ from collections import deque
 from math import sqrt
 from statistics import fmean, median
 
-# So many samples are averaged at most, and so many tell the noise.
-_AVERAGED, _FOR_NOISE = 12, 50
+# So many samples are averaged at most. The noise is told from so many at least, and at most.
+_AVERAGED, _FEWEST, _FOR_NOISE = 12, 3, 50
 # Samples differ from the earlier ones from this many standard deviations.
 _SIGNIFICANT = 3.5
 # The median size of a second difference of white noise, in its standard deviations.
@@ -38,9 +38,10 @@ class SteadyTurn:
         return fmean(self._samples) if self.noise else yaw_rate
 
     def _measure_noise(self, yaw_rate: float) -> None:
-        """A steady turn of the wheel has no second difference, and a median ignores a sudden one."""
+        """A steady turn of the wheel has no second difference, and a median ignores a jerk."""
         self._last.append(yaw_rate)
         if len(self._last) == self._last.maxlen:
             first, middle, last = self._last
             self._bends.append(abs(first - 2 * middle + last))
+        if len(self._bends) >= _FEWEST:
             self.noise = min(median(self._bends) / _MEDIAN_OF_NOISE, _MOST_NOISE)

@@ -43,7 +43,8 @@ class Timing:
 
 def called_for(threat: Threat, timing: Timing, settings: BrakeSettings) -> Level:
     """By time alone."""
-    margin = settings.brake_margin * threat.time_to_collision
+    reserve = settings.brake_margin * threat.speed**2 / (2 * settings.deceleration)
+    margin = max(reserve - settings.standoff, 0.0) / threat.speed
     spare = threat.time_to_brake - timing.last_call - margin
     if spare < 0:
         return Level.BRAKE

@@ -30,7 +30,7 @@ _STOPPED = 0.1
 # No vehicle loses speed faster, m/s².
 _HARDEST_BRAKING = 12.0
 # The frame period is the median of the last few, and this until there is one, s.
-_PERIODS, _USUAL_PERIOD = 5, 0.1
+_PERIODS, _USUAL_PERIOD = 9, 0.1
 # A longer gap between frames is a break, and no period, s.
 _LONGEST_PERIOD = 1.0
 # A frame that is later still no longer tells where things are, and must not brake for them all, s.
@@ -51,6 +51,7 @@ class BrakeAssist:
         self._settings = settings
         self._stamp: Stamp | None = None
         self._periods: deque[float] = deque(maxlen=_PERIODS)
+        self._corrections: deque[Stamp] = deque(maxlen=_PERIODS)
         ego, item = EgoMotion((1.0, 0.0)), Object3D((0.0, 0.0, 0.0), (1.0, 1.0, 1.0))
         path = DrivingPath.of(vehicle, ego)
         obstacles(Objects(0, (item,)), path, vehicle, lidar, settings)  # compiles or loads kernels
@@ -69,6 +70,7 @@ class BrakeAssist:
         now = stamp + (health.clock_correction if health else 0)
         lidar, ego = (health.lidar, health.ego) if health else (None, None)
         is_continuous = self._advance(now)
+        age -= self._jitter(now - stamp)
         timing = Timing(self.period, min(max(age - settings.usual_age, 0.0), _MOST_LATENESS))
         coverage = Coverage.of(tracks, lidar, self._vehicle, settings)
         if not tracks.sensors:
@@ -97,6 +99,12 @@ class BrakeAssist:
         for watch in self._watches:
             watch.shift(now - last - round(self.period * SECOND))
         return False
+
+    def _jitter(self, correction: Stamp) -> float:
+        """By how much the frame was sensed later than stamped, s. A clock step is no jitter."""
+        self._corrections.append(correction)
+        jitter = (correction - median(self._corrections)) / SECOND
+        return jitter if abs(jitter) < self.period else 0.0
 
     def _blind(self, tracks: Objects, is_continuous: bool) -> Alert:
         """One bad frame does not release the brakes."""

@@ -22,8 +22,8 @@ class BrakeSettings(Settings):
     """What full braking achieves; lower it for a wet road or a heavy vehicle, m/s²."""
     brake_delay: float = Field(0.3, ge=0, le=3)
     """From a frame's stamp to full braking, s."""
-    brake_margin: float = Field(0.06, ge=0, le=0.5)
-    """The share by which a stop may take longer than those two say."""
+    brake_margin: float = Field(0.09, ge=0, le=0.5)
+    """Brakes vary, so braking aims at this share of its distance where that exceeds `standoff`."""
     usual_age: float = Field(0.1, ge=0, le=3)
     """The part of that which passes before the alert. An older frame is acted on earlier, s."""
     standoff: float = Field(0.6, ge=0, le=10)

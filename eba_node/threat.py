@@ -55,7 +55,7 @@ class Threat:
     road_edge: bool
     """It is long and thin and met at a glancing angle, like a guard rail before a bend."""
     overlaps: Vector2 = (inf, inf)
-    """How far to the left the vehicle must be at the contact to miss it, and how far to the right."""
+    """How far to the left the vehicle must be at the contact to miss it; and to the right."""
     skew: float = 0.0
     """Of a vehicle or rail that roughly lines up with the path: by how much it points left, rad."""
 
@@ -83,7 +83,9 @@ def assess(
 
     half_width, travel = path.width / 2 + slack, motion.travel(_TIMES)
     shifts = _shifts(motion, float(across.mean()), is_vehicle=skew is not None)
-    step, near_side, nearest = _first_contact(along, across, shifts, travel, float(speed), half_width)
+    step, near_side, nearest = _first_contact(
+        along, across, shifts, travel, float(speed), half_width
+    )
     if step == 0 or near_side + travel[step] > path.reach:
         return None
     gap = near_side + travel[step] - speed * _TIMES[step]

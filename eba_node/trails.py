@@ -1,8 +1,6 @@
-"""A second opinion on how people move, from where they have just been.
+"""Fits a line through the last places of whatever is as small as a person.
 
-A tracker waits for proof before it calls a cluster moving, and reads part of a walker's motion as
-a change of outline. A child who steps out leaves no time for that. What is as small as a person
-is seen whole, so a line through its last few places gives its velocity sooner and steadier.
+No stage uses it: the tracker follows such boxes itself. It stays because it is released.
 """
 
 from cmath import rect
@@ -14,7 +12,6 @@ from eba_node.path import DrivingPath
 from mlsf_core.geometry import is_person_sized, turned_sides
 from mlsf_core.tables import as_table
 from mlsf_core.types import SECOND, Array, Object3D, Objects, Sensor, Stamp, Vector2, Vector3
-from mlsf_perception.compiled import kernel
 
 __all__ = ["Trails", "is_person_sized"]
 
@@ -42,8 +39,6 @@ class Trails:
     def __init__(self) -> None:
         self._stamp: Stamp = 0
         self._trails: dict[int, Array] = {}
-        # Compiles the kernels, or loads them from the cache.
-        _speeds(_extended(_NO_TRAIL, 0.0, 0j, 0j, (0.0, 0.0, 0.0)), 0.0, 0.0)
 
     def refine(self, tracks: Objects, path: DrivingPath) -> Objects:
         seconds, self._stamp = (tracks.stamp - self._stamp) / SECOND, tracks.stamp
@@ -87,7 +82,6 @@ def _with_speeds(fits: tuple[Vector2, Vector2], item: Object3D) -> Object3D:
     return item.but(velocity=(vx, vy), acceleration=(ax, ay), covariance=tuple(covariance))
 
 
-@kernel
 def _extended(
     trail: Array, seconds: float, shift: complex, rotation: complex, footstep: Vector3
 ) -> Array:
@@ -102,7 +96,6 @@ def _extended(
     return moved[: count + 1]
 
 
-@kernel
 def _speeds(trail: Array, side: float, noise: float) -> tuple[Vector2, Vector2]:
     """Along x and y. `side` is 1 left of the path and -1 right of it."""
     recent = trail[np.count_nonzero(trail[:, 0] <= -_MEMORY_ASIDE) :]
@@ -111,7 +104,6 @@ def _speeds(trail: Array, side: float, noise: float) -> tuple[Vector2, Vector2]:
     return _fit(trail[:, 0], trail[:, 1].copy(), noise), _fit(recent[:, 0], edge, noise)
 
 
-@kernel
 def _fit(times: Array, places: Array, noise: float) -> Vector2:
     """The speed and its standard deviation; NaN if the times and places do not tell."""
     count = len(places)

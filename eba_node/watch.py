@@ -12,8 +12,8 @@ from mlsf_core.types import NO_ID, SECOND, UNKNOWN, Level, Object3D, Objects, St
 _SAME_PLACE = 2.5
 # Stamps jitter, and 0.199 s must not cost a whole frame more than 0.2 s does.
 _JITTER = 0.02
-# A jog, m/s.
-_ON_FOOT = 2.5
+# A jog, and a brisk ride, m/s.
+_ON_FOOT, _CYCLING = 2.5, 7.0
 
 
 @dataclass
@@ -63,8 +63,9 @@ def _patience(threat: Threat) -> float:
     """How many times the usual confirmation a threat needs."""
     motion, item = threat.motion, threat.item
     speed = hypot(motion.along, motion.across)
-    if motion.across and speed < _ON_FOOT and is_person_sized(item):
-        return 0.5  # the tracker has taken several frames to show that it moves
+    if motion.across and speed < _CYCLING and is_person_sized(item):
+        # The tracker has taken several frames to show that it moves.
+        return 0.5 if speed < _ON_FOOT else 1.5 if item.label == UNKNOWN else 1.0
     if item.label == UNKNOWN and (motion.along < 0 or (motion.across and not threat.in_path)):
         return 3.0  # pieces of hedges and fences seem to dart about, but not for long
     return 1.0

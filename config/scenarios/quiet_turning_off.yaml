@@ -5,6 +5,5 @@ run_out: 2.2
 cases:
   at 20 km/h: [{kind: car, speed: 20, x: 12, turn_radius: -8}]
 seeds: 10
-expect:
+expect:  # until the car turns this is CCRm, which must have drawn WARN by then
   no_brake: true
-  no_warn: true

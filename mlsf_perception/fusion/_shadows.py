@@ -17,6 +17,7 @@ from mlsf_perception.tracking._prediction import STALE, advanced
 
 # A piece may reach this far out of the predicted box, m.
 _MARGIN = 0.5
+_LOW = 1.0
 # Nothing shorter than this share of a car is taken for a vehicle.
 _SHORTEST = 0.75
 
@@ -34,7 +35,9 @@ def rejoined(clusters: Objects, previous: Objects | None) -> Objects:
         inside = [
             c for c in np.flatnonzero(near).tolist() if c in items and _holds(expected, items[c])
         ]
-        if len(inside) < 2 or not _is_shaded(expected, centres):
+        # In the open, only what is too low to be a person beside it can be a piece.
+        is_low = sum(items[column].size[2] > _LOW for column in inside) < 2
+        if len(inside) < 2 or not (is_low or _is_shaded(expected, centres)):
             continue
         main, *others = sorted(inside, key=lambda column: -max(items[column].size[:2]))
         pieces = [items[main]]

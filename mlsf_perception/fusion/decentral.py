@@ -1,11 +1,13 @@
 """Decentralised fusion (ODSF): each sensor's own tracks become one list."""
 
+from cmath import phase, rect
 from collections.abc import Sequence
+from math import hypot, sqrt
 
 import numpy as np
 
 from calibration.rig import Rig
-from mlsf_core.types import SECOND, Detections, EgoMotion, Object3D, Objects, Stamp
+from mlsf_core.types import SECOND, Detections, EgoMotion, Object3D, Objects, Sensor, Stamp
 from mlsf_perception.fusion._surround import Matcher
 from mlsf_perception.fusion.builds import akin
 from mlsf_perception.fusion.camera_tracks import CameraTracks
@@ -138,4 +140,14 @@ def _image_sources(matching: Matching, row: int) -> dict[int, float]:
 
 
 def _repeats(item: Object3D, others: list[Object3D]) -> bool:
-    return any(akin(item.label, other.label) and overlaps(item, other) for other in others)
+    return any(akin(item.label, other.label) and _coincide(item, other) for other in others)
+
+
+def _coincide(item: Object3D, other: Object3D) -> bool:
+    """A camera's range may be off by more than a person is deep."""
+    if Sensor.LIDAR not in item.sensors:
+        place, error = complex(*item.position[:2]), sqrt(item.covariance[0] + item.covariance[5])
+        change = min(max(hypot(*other.position[:2]) - abs(place), -error), error)
+        nearer = place + rect(change, phase(place))
+        item = item.but(position=(nearer.real, nearer.imag, item.position[2]))
+    return overlaps(item, other)

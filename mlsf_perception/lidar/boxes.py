@@ -29,11 +29,18 @@ _BODY = 0.15
 
 
 def make_boxes(
-    voxels: Voxels, outlines: Array, owners: Array, rays_at_1m: float, min_score: float, few_beams: bool = False
+    voxels: Voxels,
+    outlines: Array,
+    owners: Array,
+    rays_at_1m: float,
+    min_score: float,
+    few_beams: bool = False,
 ) -> tuple[Object3D, ...]:
     """`rays_at_1m` is how many rays cross a voxel at that range."""
     narrowest = _BODY if few_beams else _CAR_FACE[0]
-    positions, sizes, rest = _measure(voxels, outlines, owners, rays_at_1m, float(min_score), narrowest)
+    positions, sizes, rest = _measure(
+        voxels, outlines, owners, rays_at_1m, float(min_score), narrowest
+    )
     yaws, scores = rest.T.tolist()
     columns = as_tuples(positions), as_tuples(sizes), yaws, repeat(UNKNOWN), scores, repeat(SENSORS)
     return tuple(map(Object3D, *columns))
@@ -41,13 +48,20 @@ def make_boxes(
 
 @kernel
 def _measure(
-    voxels: Voxels, outlines: Array, owners: Array, rays_at_1m: float, min_score: float, narrowest: float
+    voxels: Voxels,
+    outlines: Array,
+    owners: Array,
+    rays_at_1m: float,
+    min_score: float,
+    narrowest: float,
 ) -> tuple[Array, Array, Array]:
     """Of each box that scores enough: its position, its size, and its yaw and score."""
     parts, table, count = summary_of(voxels, owners, len(outlines)), np.empty((len(outlines), 8)), 0
     for k in range(len(outlines)):
         x, y, length, width, yaw = outlines[k]
-        score = _score(parts, k, narrowest < length < _CAR_FACE[1], rays_at_1m / max(x * x + y * y, 1.0))
+        score = _score(
+            parts, k, narrowest < length < _CAR_FACE[1], rays_at_1m / max(x * x + y * y, 1.0)
+        )
         low, ground = parts.low[k], parts.ground[k]
         bottom = low if low - ground > _HANGING else min(low, ground)
         height = max(parts.top[k] - bottom, _MIN_SIZE)

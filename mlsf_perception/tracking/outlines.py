@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from mlsf_core.geometry import PERSON_LENGTH
 from mlsf_core.types import Array, Vector2
 from mlsf_perception.compiled import kernel
 
@@ -54,6 +55,10 @@ def compare(
             stretch = axis * half - old_heading * turn * old_half
             along, facing = (shift * axis.conjugate()).real, facing_sensor(seen.centre, axis, half)
             anchor, variance = _measure(along, half - old_half, facing, track.restlessness)
+            is_side_on = 2 * abs((seen.centre * axis.conjugate()).real) < abs(seen.centre)
+            is_even = abs(half - old_half) > max(3 * abs(along), _END_NOISE)
+            if is_side_on and is_even and 2 * max(half, old_half) < PERSON_LENGTH:
+                anchor = 0.0  # a bicycle's wheels come and go at both ends at once
             variance += half**2 if 2 * half > _LONGEST else 0.0
             motion[pair] += anchor * stretch
             change[pair] += abs(stretch)

@@ -90,7 +90,9 @@ def judge_standing(
 
 @kernel
 def _may_be_person(track: Any) -> bool:
-    return bool(is_slight(track.size) and _SHORTEST < track.size[2] < _TALLEST and track.score > _BODY)
+    return bool(
+        is_slight(track.size) and _SHORTEST < track.size[2] < _TALLEST and track.score > _BODY
+    )
 
 
 @kernel

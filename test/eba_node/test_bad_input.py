@@ -125,8 +125,8 @@ def test_brake_comes_in_the_last_frame_that_leaves_time(rig, period, lateness, p
         alert = assist.judge(tracks(number * period, gap, speed), age=0.1 + lateness)
         if alert.level is Level.BRAKE:
             break
-    spare = gap - speed * (0.3 + lateness) - speed**2 / 16
-    assert 0.6 < spare < 0.7 + speed * (period + 0.05)
+    spare = gap - speed * (0.3 + lateness) - 1.09 * speed**2 / 16
+    assert 0 < spare < 0.1 + speed * (period + 0.05)
 
 
 @pytest.mark.parametrize(

@@ -1,15 +1,18 @@
 """The brake assist on exact tracks: a table of situations, then its behaviour over time."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from math import cos, pi, sin
 
 import numpy as np
 import pytest
 
 from eba_node.brake_assist import BrakeAssist, BrakeSettings
+from eba_node.driver import Driver
 from mlsf_core.files import read_yaml
 from mlsf_core.resources import resource
 from mlsf_core.types import SECOND, EgoMotion, Level, Object3D, Objects, Sensor
+from mlsf_perception.tracking.tracker import Tracker, TrackerSettings
 
 SAFE, WARN, BRAKE = Level.SAFE, Level.WARN, Level.BRAKE
 BOTH = frozenset(Sensor)
@@ -108,6 +111,15 @@ CASES = [
     Case("the car ahead turns off in time", car(18, y=-0.8, velocity=(4, -2)), SAFE),
     Case("oncoming traffic in its lane", car(25, y=3.3, velocity=(-14, -0.6)), SAFE),
     Case("a car comes head on", car(30, velocity=(-14, 0)), BRAKE, "car oncoming"),
+    Case("the same, while its driver has time to give way", car(56, velocity=(-14, 0)), SAFE,
+         "dismissed car oncoming: its driver can still give way"),
+    Case("a parked car whose heading shows a bend", car(30, y=-0.5, yaw=0.22), SAFE,
+         "dismissed car ahead: the road seems to bend before it"),
+    Case("the same at braking distance", car(17, y=-0.5, yaw=0.22), BRAKE, "car ahead"),
+    Case("a car that changes into the lane stays there", car(9, y=1.5, velocity=(5, -3),
+         yaw=-0.4), BRAKE, "car cutting in"),
+    Case("a barrier at 20 degrees", thing("unknown", (10, 0.1, 0.8), 13, yaw=0.35),
+         BRAKE, "obstacle ahead"),
     Case("a car closes from behind", car(-14, velocity=(25, 0)), SAFE),
     Case("a car alongside drifts over", car(-4, y=2.2, velocity=(13, -1)), SAFE),
     Case("a pedestrian steps out", thing("pedestrian", PERSON, 17, -1.9, (0, 1.4)),
@@ -229,13 +241,16 @@ def test_a_driver_who_is_turning_the_wheel_is_warned_later(rig):
     assert (approach([0.0] * 6), approach([0.1, 0.05, 0.0, 0.0, 0.0, 0.0])) == (WARN, SAFE)
 
 
-def test_a_child_who_steps_out_is_braked_for_before_the_tracker_calls_it_moving(assist):
-    child = (0.3, 0.6, 1.15)
-    frames = [
-        frame(n, [thing("unknown", child, 15.4 - 1.1 * n, -1.95 + 0.14 * n)], 11.0)
-        for n in range(4)
-    ]
-    assert levels(assist, frames) == [SAFE, SAFE, SAFE, BRAKE]
+def tracked(frames):
+    tracker = Tracker(TrackerSettings())
+    return [tracker.update(each, each.ego) for each in frames]
+
+
+def test_a_child_who_steps_out_is_braked_for_in_its_fourth_frame(assist):
+    child = partial(thing, "unknown", (0.3, 0.6, 1.15), sensors=LIDAR, score=0.9)
+    frames = [frame(n, [], 11.0) for n in range(-5, 0)]
+    frames += [frame(n, [child(15.4 - 1.1 * n, -1.95 + 0.14 * n)], 11.0) for n in range(4)]
+    assert levels(assist, tracked(frames))[5:] == [SAFE, SAFE, SAFE, BRAKE]
 
 
 def test_a_post_that_comes_out_of_hiding_is_not_taken_to_move(assist):
@@ -244,7 +259,21 @@ def test_a_post_that_comes_out_of_hiding_is_not_taken_to_move(assist):
         frame(n, [thing("unknown", (0.3, width, 1.2), 20 - 1.1 * n, -1.3 - width / 2)], 11.0)
         for n, width in enumerate(widths)
     ]
-    assert set(levels(assist, frames)) == {SAFE}
+    assert set(levels(assist, tracked(frames))) == {SAFE}
+
+
+def test_the_gyros_noise_is_averaged_away_and_a_turn_is_followed_at_once():
+    for seed in range(10):
+        true = np.r_[np.zeros(40), np.full(10, 0.12)]
+        driver, rates, steering = Driver(), [], []
+        for n, rate in enumerate(np.random.default_rng(seed).normal(true, 0.01)):
+            driver.observe(n * SECOND // 10, EgoMotion((22.0, 0.0), rate))
+            rates.append(driver.yaw_rate)
+            steering.append(driver.steering)
+        assert np.abs(rates[15:40]).mean() < 0.006
+        assert np.median(steering[15:40]) < 0.01
+        assert rates[40] == pytest.approx(0.12, abs=0.04)
+        assert steering[40] > 2
 
 
 def test_without_odometry_the_roadside_shows_the_bend(rig):
@@ -304,7 +333,7 @@ def test_each_objection_is_named(rig):
         return [assist.judge(each) for each in frames][-1].reason.removeprefix("dismissed ")
 
     braking = [frame(n, [car(30)], 14 - 0.45 * n) for n in range(4)]
-    steering = [frame(n, [car(30)], yaw_rate=rate) for n, rate in enumerate([0.1, 0, 0, 0])]
+    steering = [frame(n, [car(30)], yaw_rate=rate) for n, rate in enumerate([0.1, 0, 0, 0, 0, 0])]
     assert reason(braking) == "car ahead: the driver is braking already"
     assert reason(steering) == "car ahead: the driver is steering round it"
     assert reason([frame(0, [car(15)])]) == "car ahead: not confirmed yet"

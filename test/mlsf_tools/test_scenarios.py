@@ -10,11 +10,13 @@ from mlsf_core.topology import Topology
 from mlsf_core.types import Level
 from mlsf_pipeline.config import Config
 from mlsf_tools.cli import main
+from mlsf_tools.scenarios._random import Course, course_of, random_runs
 from mlsf_tools.scenarios.proving_ground import ProvingGround, Variant
 from mlsf_tools.scenarios.scenario import KMH, Run, read_scenarios, runs_of
 from mlsf_tools.scenarios.stage import Stage
 from mlsf_tools.scenarios.trial import Outcome, Trial
 from mlsf_tools.scenarios.verdict import faults
+from mlsf_tools.simulator.road import Road
 
 SHIPPED = read_scenarios([])
 BOTH = [Variant(Topology.OCSF, "prediction"), Variant(Topology.ODSF, "prediction")]
@@ -27,8 +29,10 @@ cases:
 """
 
 
-def shipped(name, speed, case=0):
-    return Run(name, SHIPPED[name], list(SHIPPED[name].cases)[case], speed, 0)
+def shipped(name, speed, case=0, seed=0, **changes):
+    return Run(
+        name, SHIPPED[name].model_copy(update=changes), list(SHIPPED[name].cases)[case], speed, seed
+    )
 
 
 def drive_blind(rig, run, braking=lambda time: False):
@@ -47,20 +51,59 @@ def test_without_braking_every_threat_is_hit_and_no_quiet_case_is(rig, name):
 
 def test_the_vehicle_stops_after_its_delay_and_braking_distance(rig):
     speed = 50 * KMH
-    outcome = drive_blind(rig, shipped("ccrs", 50), lambda time: time >= -1.5)
+    outcome = drive_blind(rig, shipped("ccrs", 50, ideal=True), lambda time: time >= -1.5)
     assert outcome.brake_ttc == pytest.approx(1.5)
     assert outcome.gap == pytest.approx(speed * (1.5 - 0.3) - speed**2 / 16, abs=0.01)
 
 
+def test_by_default_the_brake_builds_up_varies_and_dips_the_nose(rig):
+    gaps = []
+    for seed in range(30):
+        run = shipped("ccrs", 50, seed=seed)
+        gaps.append(drive_blind(rig, run, lambda time: time >= -1.5).gap)
+    ideal = drive_blind(rig, shipped("ccrs", 50, ideal=True), lambda time: time >= -1.5).gap
+    assert np.mean(gaps) == pytest.approx(ideal, abs=0.3)
+    assert 1.5 < np.ptp(gaps) < 4
+
+    trial, pitches = Trial(run, Stage(run, rig.vehicle)), []
+    for _ in range(6):
+        trial.respond(Level.BRAKE, "")
+        pitches.append(np.degrees(trial.pitch))
+    assert pitches[0] == 0 < pitches[2] < pitches[5] == pytest.approx(2, abs=0.2)
+
+
+def test_random_runs_repeat_by_their_seeds_and_are_sorted_by_their_course(rig):
+    files = {name: SHIPPED[name] for name in ("ccrs", "head_on", "quiet_kerb")}
+    runs = list(random_runs(files, range(12)))
+    assert {run.seed: run for run in runs}[7] == next(random_runs(files, range(7, 8)))
+    assert len({run.speed for run in runs}) == 12
+    courses = {(run.name, course_of(run, rig)) for run in runs}
+    assert courses - {("quiet_kerb", Course.NEAR_MISS)} == {
+        ("ccrs", Course.AVOIDABLE),
+        ("head_on", Course.UNAVOIDABLE),
+        ("quiet_kerb", Course.HARMLESS),
+    }
+
+
+@pytest.mark.parametrize("easing", [0.0, 6.0])
+def test_a_bend_is_as_long_as_it_says_and_turns_as_its_curvature_does(easing):
+    road, along = Road(-0.08, -9.0, easing), np.linspace(-20, 10, 601)
+    places, turns = road.poses(along, 0 * along)
+    np.testing.assert_allclose(np.abs(np.diff(places)), 0.05, atol=1e-4)
+    curvatures = [road.curvature_at(each + 0.025) for each in along[:-1]]
+    np.testing.assert_allclose(np.diff(turns) / 0.05, curvatures, atol=1e-6)
+    assert complex(*road.pose(10.0, 0.0)[0]) == pytest.approx(places[-1])
+
+
 def test_braking_too_late_gives_the_speed_of_impact_relative_to_the_target(rig):
     closing = 40 * KMH
-    outcome = drive_blind(rig, shipped("ccrm", 60), lambda time: time >= -0.8)
+    outcome = drive_blind(rig, shipped("ccrm", 60, ideal=True), lambda time: time >= -0.8)
     expected = np.sqrt(closing**2 - 16 * closing * 0.5) / KMH
     assert outcome.impact_speed == pytest.approx(expected, abs=0.3)
 
 
 def test_a_brake_that_lets_go_too_soon_still_ends_in_contact(rig):
-    outcome = drive_blind(rig, shipped("ccrs", 50), lambda time: -1.5 <= time < -1.0)
+    outcome = drive_blind(rig, shipped("ccrs", 50, ideal=True), lambda time: -1.5 <= time < -1.0)
     assert outcome.impact_speed == pytest.approx(50 - 4 / KMH, abs=0.1)
 
 
@@ -69,7 +112,7 @@ def test_a_brake_that_lets_go_too_soon_still_ends_in_contact(rig):
     [
         ({}, None),
         ({"impact_speed": 12.0, "gap": 0.0}, "contact at 12 km/h"),
-        ({"gap": 5.5}, "stopped 5.50 m short"),
+        ({"gap": 10.5}, "stopped 10.50 m short"),
         ({"warn_time": -2.1}, "WARN only 0.7 s before BRAKE"),
         ({"warn_ttc": 2.0}, "WARN late, at 2.0 s to collision"),
         ({"warn_ttc": 4.2}, "WARN early, at over 4 s to collision"),
@@ -93,10 +136,37 @@ def ground(rig):
         pytest.param(shipped("ccrb", 50, 1), id="the car 12 m ahead brakes hard"),
         pytest.param(shipped("cpna", 60), id="an adult walks in at 60 km/h"),
         pytest.param(shipped("quiet_bend_rail", 60), id="a guard rail where a bend begins"),
+        pytest.param(shipped("barrier", 50, lead_in=2.5), id="a barrier at 20°"),
+        pytest.param(shipped("cpnco", 40, lidar="32"), id="a child and 32 beams"),
     ],
 )
 def test_the_whole_pipeline_passes(ground, run):
     assert [faults(run, outcome) for outcome in ground.drive(run, BOTH).values()] == [[], []]
+
+
+@pytest.mark.parametrize(
+    "name", ["cut_in", "cut_out", "head_on", "turn_pedestrian", "quiet_walkers"]
+)
+def test_it_passes_on_object_lists(rig, name):
+    ground = ProvingGround(rig.select("main"), Config(), fast=True)
+    run = shipped(name, SHIPPED[name].speeds[-1], roadside=False)
+    assert [faults(run, outcome) for outcome in ground.drive(run, BOTH).values()] == [[], []]
+
+
+def test_gyro_noise_is_not_taken_for_steering(rig):
+    ground, (variant, _) = ProvingGround(rig.select("main"), Config(), fast=True), BOTH
+    runs = [shipped("ccrs", 80, 2, seed) for seed in range(8)]
+    assert [ground.drive(run, [variant])[variant].impact_speed for run in runs] == [None] * 8
+
+
+@pytest.mark.parametrize(
+    "lidar",
+    [{"field_of_view": 70}, {"field_of_view": 120}, {"dual_return": True}, {"intensity": False}],
+    ids=str,
+)
+def test_spray_stays_quiet_with_other_lidars(ground, lidar):
+    run, variant = shipped("quiet_spray", 80, **lidar), Variant(Topology.LIDAR, "prediction")
+    assert faults(run, ground.drive(run, [variant])[variant]) == []
 
 
 def test_sharing_frames_between_variants_changes_no_outcome(rig):

@@ -4,7 +4,6 @@ import pytest
 from mlsf_core.geometry import corners
 from mlsf_core.types import CAR
 from mlsf_tools.simulator import camera as camera_module
-from mlsf_tools.simulator import lidar as lidar_module
 from mlsf_tools.simulator.camera import SimulatedCamera
 from mlsf_tools.simulator.lidar import DROP_OUT, RANGE_NOISE, SimulatedLidar
 from mlsf_tools.simulator.road import Road
@@ -85,7 +84,7 @@ def test_casting_only_the_rays_near_a_shape_loses_none(rig, monkeypatch):
         return lambda *arguments: np.tile([0, rows, 0, columns], (len(arguments[-1]), 1))
 
     quick = sense()
-    monkeypatch.setattr(lidar_module, "_beams_facing", every_ray(64, 2000))
+    monkeypatch.setattr(SimulatedLidar, "_beams_facing", every_ray(64, 2000))
     monkeypatch.setattr(camera_module.SimulatedCamera, "_pixels_covering", every_ray(38, 124))
     for windowed, whole in zip(quick, sense(), strict=True):
         np.testing.assert_allclose(windowed, whole, atol=1e-3)

@@ -163,3 +163,43 @@ def test_the_benchmark_gives_both_filters_the_same_work():
     ours, theirs = (build() for build in comparison.contenders.values())
     for measured in comparison.inputs[:3]:
         np.testing.assert_allclose(ours(measured), theirs(measured), atol=1e-8)
+
+
+@pytest.fixture
+def approach(mlsf, tmp_path):
+    """Forty frames at 10 m/s towards a car that stands `aside`, given as labels."""
+
+    def run(aside, *options, pose="1 0 0 0 0 1 0 0 0 0 1 {z}"):
+        travels = [1.035 * frame for frame in range(40)]
+        files = {
+            "calib": CALIBRATION,
+            "poses": "\n".join(pose.format(z=z) for z in travels),
+            "labels": "\n".join(
+                f"{n} 0 Van 0 0 0 1 1 9 9 1.5 1.6 4 {aside} 1.65 {50 - z} -1.5708"
+                for n, z in enumerate(travels)
+            ),
+        }
+        for name, text in files.items():
+            (tmp_path / name).mkdir(exist_ok=True)
+            (tmp_path / name / "0000.txt").write_text(text)
+        folders = [f"--{name}={tmp_path / name}" for name in ("calib", "poses", "out")]
+        return mlsf("track", tmp_path / "labels", *folders, *options)
+
+    return run
+
+
+@pytest.mark.parametrize("options", [(), ("--no-ego",)])
+@pytest.mark.parametrize(("aside", "levels"), [(0, ["BRAKE"]), (3, [])])
+def test_poses_give_the_alerts_and_the_distance(approach, tmp_path, aside, levels, options):
+    assert approach(aside, *options)[0] == 0
+    drive = json.loads((tmp_path / "out/alerts.json").read_text())["0000"]
+    assert drive["km"] == pytest.approx(0.0414)
+    assert [event["level"] for event in drive["events"]] == levels
+    assert all(("no ego speed" in e["reason"]) == bool(options) for e in drive["events"])
+
+
+@pytest.mark.parametrize("pose", ["1 0 0 {z}", "0 0 0 0 0 0 0 0 0 0 0 {z}"])
+def test_a_bad_pose_is_named_with_its_line(approach, pose):
+    status, *said = approach(0, pose=pose)
+    assert status == 2
+    assert "0000.txt: line 1" in "".join(said)
