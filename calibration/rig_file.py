@@ -182,6 +182,11 @@ def _is_opencvs(path: Path) -> bool:
 
 
 def write_rig(rig: Rig, path: Path) -> None:
+    write_whole(path, yaml.safe_dump(rig_values(rig), sort_keys=False, default_flow_style=None))
+
+
+def rig_values(rig: Rig) -> dict[str, Any]:
+    """As a rig file holds them."""
     cameras = tuple(_CameraEntry.of(camera.as_delivered) for camera in rig.cameras)
     poses = {name: _Pose.of(pose) for name, pose in rig.motion_frames.items()}
     content = _RigFile(lidar=rig.lidar, vehicle=rig.vehicle, cameras=cameras, motion_frames=poses)
@@ -189,4 +194,4 @@ def write_rig(rig: Rig, path: Path) -> None:
     values = content.model_dump(mode="json", exclude_none=True)
     if not any(rig.lidar.origin):
         del values["lidar"]["origin"]
-    write_whole(path, yaml.safe_dump(values, sort_keys=False, default_flow_style=None))
+    return values

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from eba_node._leeway import Leeway
 from eba_node.settings import BrakeSettings
 from eba_node.threat import Threat
-from mlsf_core.types import Level, Sensor
+from mlsf_core.types import Grounds, Level, Sensor
 
 # From 30 km/h down the warning time shrinks with the speed: in a car park, everything is near.
 TOWN_SPEED = 8.0
@@ -33,6 +33,17 @@ class Timing:
 
     def stopping_distance(self, speed: float, settings: BrakeSettings) -> float:
         return speed * (self.lateness + settings.brake_delay + speed / (2 * settings.deceleration))
+
+    def grounds(self, threat: Threat, settings: BrakeSettings) -> Grounds:
+        return Grounds(
+            threat.item.id,
+            threat.gap,
+            threat.speed - threat.motion.along,
+            threat.time_to_collision,
+            threat.speed,
+            self.stopping_distance(threat.speed, settings),
+            threat.time_to_brake - self.lateness,
+        )
 
     def warning_distance(self, speed: float, settings: BrakeSettings) -> float:
         """From where a standing obstacle is warned of."""

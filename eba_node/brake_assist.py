@@ -109,7 +109,7 @@ class BrakeAssist:
     def _blind(self, tracks: Objects, is_continuous: bool) -> Alert:
         """One bad frame does not release the brakes."""
         self._watch(tracks, [], None, is_continuous)
-        alert = self._most_urgent(tracks.stamp)
+        alert = self._most_urgent(tracks.stamp, Timing(self.period, 0.0))
         if alert and alert.level is Level.BRAKE:
             return alert
         return Alert(tracks.stamp, Level.UNAVAILABLE, "no sensor delivers")
@@ -135,7 +135,7 @@ class BrakeAssist:
 
         fastest = max((watch.threat.speed for watch in self._watches), default=TOWN_SPEED)
         length = timing.warning_distance(fastest if speed is None else max(speed, 0), settings)
-        alert = self._most_urgent(now) or Alert(now, Level.SAFE, _why_safe(speed, judged))
+        alert = self._most_urgent(now, timing) or self._safe(now, speed, judged, timing)
         return replace(alert, path=path.outline(length))
 
     def _threats(
@@ -182,7 +182,7 @@ class BrakeAssist:
             held = [w for w in held if w.threat.speed > _HARDEST_BRAKING * (now - w.seen) / SECOND]
         self._watches = found + held
 
-    def _most_urgent(self, now: Stamp) -> Alert | None:
+    def _most_urgent(self, now: Stamp, timing: Timing) -> Alert | None:
         def urgency(watch: Watch) -> tuple[Level, float]:
             return watch.level(now, self._settings), -watch.threat.time_to_brake
 
@@ -191,7 +191,20 @@ class BrakeAssist:
             return None
         threat = worst.threat
         time_left = max(threat.time_to_collision - (now - worst.seen) / SECOND, 0.0)
-        return Alert(now, level, describe(threat), time_left, threat.item.id)
+        grounds = timing.grounds(threat, self._settings)
+        return Alert(now, level, describe(threat), time_left, threat.item.id, grounds=grounds)
+
+    def _safe(
+        self, now: Stamp, speed: float | None, judged: dict[Vector3, _Judged], timing: Timing
+    ) -> Alert:
+        if dismissed := [each for each in judged.values() if each.dismissal]:
+            threat, _, why = max(dismissed, key=_gravity)
+            grounds = replace(timing.grounds(threat, self._settings), dismissal=why)
+            return Alert(now, Level.SAFE, f"dismissed {describe(threat)}: {why}", grounds=grounds)
+        if speed is None or speed >= _STOPPED:
+            return Alert(now, Level.SAFE, "no threat")
+        reason = "standing" if speed > -_STOPPED else "reversing: nothing behind is judged"
+        return Alert(now, Level.SAFE, reason)
 
     def _within_sight(
         self, alert: Alert, tracks: Objects, coverage: Coverage, timing: Timing
@@ -211,12 +224,3 @@ class BrakeAssist:
 
 def _gravity(judged: _Judged) -> tuple[Level, float]:
     return judged.level, -judged.threat.time_to_brake
-
-
-def _why_safe(speed: float | None, judged: dict[Vector3, _Judged]) -> str:
-    if dismissed := [each for each in judged.values() if each.dismissal]:
-        threat, _, why = max(dismissed, key=_gravity)
-        return f"dismissed {describe(threat)}: {why}"
-    if speed is None or speed >= _STOPPED:
-        return "no threat"
-    return "standing" if speed > -_STOPPED else "reversing: nothing behind is judged"

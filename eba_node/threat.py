@@ -58,6 +58,8 @@ class Threat:
     """How far to the left the vehicle must be at the contact to miss it; and to the right."""
     skew: float = 0.0
     """Of a vehicle or rail that roughly lines up with the path: by how much it points left, rad."""
+    gap: float = inf
+    """Along the path, from the bumper to the part that will be hit."""
 
 
 def assess(
@@ -115,6 +117,7 @@ def assess(
         road_edge=is_rail and abs(skew or 0.0) < _GLANCING,
         overlaps=(swerves[0] * _TIMES[step] ** 2 / 2, swerves[1] * _TIMES[step] ** 2 / 2),
         skew=skew or 0.0,
+        gap=float(near_side),
     )
 
 

@@ -11,6 +11,7 @@ from mlsf_core._images import decode_image as decode_image
 from mlsf_core._images import decompress as decompress
 from mlsf_core._no_returns import cleaned, has_unit_reflectance, without_no_returns
 from mlsf_core.errors import InputError
+from mlsf_core.scans import unit_reflectance
 from mlsf_core.types import SECOND, Array, EgoMotion, Scan, Stamp
 
 _REFLECTANCE_FIELDS = ("intensity", "i", "reflectivity", "reflectance")
@@ -52,18 +53,8 @@ def decode_scan(message: Any) -> Scan:
         points = np.empty((len(cloud), 4), dtype=np.float32)
         for column, name in enumerate("xyz"):
             points[:, column] = cloud[name]
-    points[:, 3] = _reflectance(cloud[field]) if field else 0
+    points[:, 3] = unit_reflectance(cloud[field]) if field else 0
     return cleaned(points)
-
-
-def _reflectance(column: Array) -> Array:
-    """Drivers report 0 to 1, 0 to 255, or raw counts beyond that."""
-    values = column.astype(np.float32)
-    if (highest := np.fmax.reduce(values)) > 255:
-        values /= max(255.0, float(np.percentile(np.nan_to_num(values[::16]), 99)))
-    elif highest > 1:
-        values /= 255.0
-    return values
 
 
 def motion_frame(message: Any) -> str:

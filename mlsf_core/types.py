@@ -226,6 +226,24 @@ class Level(IntEnum):
 
 
 @dataclass(frozen=True)
+class Grounds:
+    """The figures that a threat was judged by, in m, m/s and s."""
+
+    object: int
+    gap: float
+    closing_speed: float
+    time_to_collision: float
+    speed: float
+    """The vehicle's, or the closing speed where that is unknown."""
+    stopping_distance: float
+    """From that speed, with the brake's delay."""
+    time_to_brake: float
+    """Until the last moment at which braking keeps the standoff. Negative when that is past."""
+    dismissal: str = ""
+    """Why it draws no alert, though it is near enough for one."""
+
+
+@dataclass(frozen=True)
 class Alert:
     stamp: Stamp
     level: Level
@@ -234,6 +252,8 @@ class Alert:
     object_id: int = NO_ID
     path: tuple[Vector2, ...] = ()
     """The outline of the driving path that was judged, in the LiDAR's frame."""
+    grounds: Grounds | None = field(default=None, compare=False)
+    """Of the threat that the reason names. The alert's message does not carry them."""
 
     def __str__(self) -> str:
         time = "" if self.time_to_collision is None else f", {self.time_to_collision:.1f} s"

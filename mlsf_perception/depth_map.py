@@ -10,6 +10,7 @@ import numpy as np
 
 from calibration.camera import NEAR_PLANE, Camera
 from calibration.rig import Rig
+from mlsf_core.scans import laid_out
 from mlsf_core.types import Array, Box, Scan
 from mlsf_perception._raster import in_view, levels, paint, quantised
 from mlsf_perception.compiled import kernel_input
@@ -42,7 +43,7 @@ class ImagePoints:
     @classmethod
     def of(cls, scan: Scan, camera: Camera, lidar_height: float) -> "ImagePoints":
         view = camera.projection, camera.width, camera.height, NEAR_PLANE
-        seen = in_view(kernel_input(scan, np.float32), *view)
+        seen = in_view(laid_out(scan), *view)
         return cls(seen[:2].T, camera.focal_length / seen[2], seen[3] + lidar_height, seen[4])
 
     def moved(self, zoom: Array, shift: Array | float = 0.0) -> "ImagePoints":

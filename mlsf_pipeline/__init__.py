@@ -10,14 +10,36 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from calibration.rig_file import read_rig
+    from mlsf_core.errors import InputError
     from mlsf_core.topology import Topology
+    from mlsf_core.types import Detection, EgoMotion, Frame, Image, Level
     from mlsf_pipeline.config import Config, read_config
     from mlsf_pipeline.pipeline import Pipeline, Result
     from mlsf_pipeline.recordings.sources import open_recording
 
-__all__ = ["Config", "Pipeline", "Result", "Topology", "open_recording", "read_config"]
+__all__ = [
+    "Config",
+    "Detection",
+    "EgoMotion",
+    "Frame",
+    "Image",
+    "InputError",
+    "Level",
+    "Pipeline",
+    "Result",
+    "Topology",
+    "open_recording",
+    "read_config",
+    "read_rig",
+]
 
-_HOMES = ("mlsf_pipeline.pipeline", "mlsf_pipeline.recordings.sources")
+_HOMES = (
+    "mlsf_core.types",
+    "calibration.rig_file",
+    "mlsf_pipeline.pipeline",
+    "mlsf_pipeline.recordings.sources",
+)
 
 
 def __getattr__(name: str) -> Any:

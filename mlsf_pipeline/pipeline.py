@@ -12,6 +12,7 @@ from mlsf_core.topology import EGO, SENSOR_HEALTH, Topology
 from mlsf_core.types import Alert, CameraHealth, Detections, Frame, Level, Objects
 from mlsf_pipeline._frame import Passage
 from mlsf_pipeline._graph import Graph
+from mlsf_pipeline._own_input import FrameCheck
 from mlsf_pipeline.config import Config, read_config
 from mlsf_pipeline.stage import A, Context
 from mlsf_pipeline.stopwatch import Stopwatch
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from eba_node.brake_assist import BrakeAssist
     from fault_monitor.monitor import FaultMonitor
     from fault_monitor.sensor_monitor import SensorMonitor
+    from mlsf_perception.detection._own import Detect
     from mlsf_perception.detection.detector import Detector
     from mlsf_perception.fusion.central import CentralFusion
     from mlsf_perception.fusion.decentral import TrackFusion
@@ -84,20 +86,30 @@ class Pipeline:
         topology: Topology | str | None = None,
         meter: Stopwatch | None = None,
         algorithms: Mapping[str, object] | None = None,
+        detect: Detect | None = None,
     ) -> None:
         """`config` may name a file or a shipped config. `algorithms` replace the stages' own.
 
-        The topology is OCSF by default, or `lidar` for a rig without a camera.
+        The topology is OCSF by default, or `lidar` for a rig without a camera. `detect` finds the
+        road users in an image, in place of the network.
         """
         settings = config if isinstance(config, Config) else read_config(config)
         nodes = Topology(topology or (Topology.OCSF if rig.cameras else Topology.LIDAR)).nodes()
         self._timed, self._problems = meter or Stopwatch(), list[str]()
         context = Context(rig, self._note, self._timed, algorithms=dict(algorithms or {}))
+        if detect:
+            from mlsf_perception.detection._own import OwnDetector
+            from mlsf_perception.detection.model import read_spec
+
+            spec = read_spec(settings.detector.model_path, settings.detector.labels)
+            context.algorithms["detector"] = OwnDetector(rig, spec, detect)
+        self._checked = FrameCheck()
         self._graph = Graph(nodes, lambda _: settings, context)
         self._sensors = self._graph.outside(lambda wiring: wiring.leads)
 
     def step(self, frame: Frame) -> Result:
-        passage = self._delivered(frame)
+        """Raises `InputError` for an array or a stamp that is not what a `Frame` says."""
+        passage = self._delivered(self._checked(frame))
         with self._timed("total"):
             for stage in self._graph.stages.values():
                 self._graph.run(stage, passage)

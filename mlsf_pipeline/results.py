@@ -1,9 +1,10 @@
 """A replay's result files: frames.jsonl and summary.json."""
 
 import json
+from bisect import bisect_left
 from collections import Counter, defaultdict
+from itertools import accumulate
 from pathlib import Path
-from statistics import median
 from types import TracebackType
 from typing import Any
 
@@ -11,10 +12,12 @@ from mlsf_core.errors import InputError
 from mlsf_core.files import append_line, write_whole
 from mlsf_core.health import EGO, LIDAR, SCENERY, SensorHealth
 from mlsf_core.types import NO_ID, SECOND, Object3D
+from mlsf_pipeline._chronicle import Chronicle, grounds_record
 from mlsf_pipeline.pipeline import Result
 
 FORMAT = 1
 FRAMES_FILE, SUMMARY_FILE, VIDEO_FILE = "frames.jsonl", "summary.json", "video.mp4"
+REPORT_FILE, MCAP_FILE = "report.html", "results.mcap"
 
 
 def frame_record(number: int, result: Result) -> dict[str, Any]:
@@ -28,6 +31,7 @@ def frame_record(number: int, result: Result) -> dict[str, Any]:
             "reason": alert.reason,
             "ttc": None if alert.time_to_collision is None else round(alert.time_to_collision, 3),
             "object": None if alert.object_id == NO_ID else alert.object_id,
+            "grounds": grounds_record(result) or None,
         },
         "objects": [_object_record(item, main) for item in result.tracks.items],
         "cameras": {
@@ -91,7 +95,11 @@ class ResultWriter:
         self.alerts: Counter[str] = Counter()
         self._folder = folder
         self._details = details
-        self._milliseconds: dict[str, list[float]] = defaultdict(list)
+        self.chronicle = Chronicle()
+        self.summary: dict[str, Any] = {}
+        """As it was written, once the run has ended."""
+        # Counted by their first three digits, so that a long run takes no more memory.
+        self._milliseconds: dict[str, Counter[float]] = defaultdict(Counter)
 
     def __enter__(self) -> "ResultWriter":
         return self
@@ -99,12 +107,13 @@ class ResultWriter:
     def write(self, number: int, result: Result) -> None:
         if not self.alerts:  # a run that fails before its first frame leaves the folder as it was
             self._folder.mkdir(parents=True, exist_ok=True)
-            for name in (FRAMES_FILE, SUMMARY_FILE, VIDEO_FILE):
+            for name in (FRAMES_FILE, SUMMARY_FILE, VIDEO_FILE, REPORT_FILE, MCAP_FILE):
                 (self._folder / name).unlink(missing_ok=True)
         append_line(self._folder / FRAMES_FILE, json.dumps(frame_record(number, result)))
         self.alerts[result.alert.level.name] += 1
+        self.chronicle.add(number, result)
         for stage, milliseconds in result.milliseconds.items():
-            self._milliseconds[stage].append(milliseconds)
+            self._milliseconds[stage][float(f"{milliseconds:.3g}")] += 1
 
     def __exit__(
         self,
@@ -114,13 +123,19 @@ class ResultWriter:
     ) -> None:
         if not self.alerts:
             return
-        medians = {stage: round(median(times), 3) for stage, times in self._milliseconds.items()}
-        summary = {
+        medians = {stage: round(_median(times), 3) for stage, times in self._milliseconds.items()}
+        self.summary = {
             "format": FORMAT,
             "frames": self.alerts.total(),
             "complete": error is None,
             "alerts": self.alerts,
             "ms": {"invoke": 0.0, **medians},
+            **self.chronicle.summary(),
             **self._details,
         }
-        write_whole(self._folder / SUMMARY_FILE, json.dumps(summary, indent=2) + "\n")
+        write_whole(self._folder / SUMMARY_FILE, json.dumps(self.summary, indent=2) + "\n")
+
+
+def _median(counts: Counter[float]) -> float:
+    values, half = sorted(counts), counts.total() / 2
+    return values[bisect_left(list(accumulate(map(counts.__getitem__, values))), half)]

@@ -1,20 +1,26 @@
 """A recording through the pipeline and into result files."""
 
-from collections.abc import Iterator
-from contextlib import closing
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any, Protocol
 
 from calibration.rig import Rig
+from calibration.rig_file import rig_values
+from mlsf_core import VERSION
+from mlsf_core.errors import InputError, printable
 from mlsf_core.health import describe_sensor
 from mlsf_core.topology import Topology
-from mlsf_core.types import Level
+from mlsf_core.types import Frame, Level
 from mlsf_pipeline.config import Config
 from mlsf_pipeline.pipeline import Pipeline, Result
 from mlsf_pipeline.recordings.recording import Recording
-from mlsf_pipeline.results import VIDEO_FILE, ResultWriter
+from mlsf_pipeline.results import MCAP_FILE, VIDEO_FILE, ResultWriter
 from mlsf_tools import console
-from mlsf_tools.drawing.dashboard import draw_dashboard
+from mlsf_tools._mcap import McapWriter
+from mlsf_tools._report.recorder import Recorder
+from mlsf_tools.drawing.dashboard import draw_result
 from mlsf_tools.drawing.video import Video
 
 
@@ -23,44 +29,93 @@ class Output:
     folder: Path
     video: bool = False
     overwrite: bool = False
+    mcap: bool = False
+
+
+class _Sink(Protocol):
+    def __call__(self, frame: Frame, result: Result) -> None: ...
 
 
 def replay_recording(
     recording: Recording, rig: Rig, config: Config, topology: Topology, output: Output
 ) -> None:
-    if not rig.cameras and topology in (Topology.OCSF, Topology.ODSF):
-        console.note("there is no camera, so the lidar topology runs")
-        topology = Topology.LIDAR
-    details = {"topology": topology.value, "skipped": 0, "problems": recording.problems}
-    results = ResultWriter(output.folder, output.overwrite, details)
-    pipeline = Pipeline(rig, config, topology)
-    cameras = rig.camera_names if topology is not Topology.LIDAR or output.video else ()
-    reported: set[str] = set()
-    with results, closing(Video(output.folder / VIDEO_FILE)) as video:
-        try:
-            for frame in console.progress(recording.frames(cameras), "Replaying", len(recording)):
-                result = pipeline.step(frame)
-                recording.problems += (f"frame {frame.number}: {p}" for p in result.problems)
-                for note in _new_faults(result, reported):
-                    console.note(f"frame {frame.number}: {note}")
-                in_lidar_frame = replace(result, tracks=rig.mount.objects_out(result.tracks))
-                results.write(frame.number, in_lidar_frame)
-                if output.video:
-                    judged = (result.tracks, result.alert, result.cameras, result.sensors)
-                    video.add(draw_dashboard(rig, rig.prepare(frame), *judged))
-        finally:
-            details["skipped"] = len(recording.problems)
-    blind = results.alerts[Level.UNAVAILABLE.name] if recording.problems else 0
-    console.report_skipped(recording.problems, succeeded=results.alerts.total() - blind)
-    counts = ", ".join(f"{count} {level}" for level, count in results.alerts.items())
-    skipped = f"; {len(recording.problems)} skipped" if recording.problems else ""
-    console.out.print(f"{results.alerts.total()} frames ({counts}{skipped}) in {output.folder}")
+    console.out.print(printable(Run(recording, rig, config, topology, output).finish()))
 
 
-def _new_faults(result: Result, reported: set[str]) -> Iterator[str]:
-    """Each kind once, whatever its figures. frames.jsonl has every frame's."""
-    for health in result.sensors.sensors.values() if result.sensors else ():
-        kind = "".join(filter(str.isalpha, health.cause))
-        if kind and kind not in reported:
-            reported.add(kind)
-            yield describe_sensor(health)
+@dataclass
+class Run:
+    recording: Recording
+    rig: Rig
+    config: Config
+    topology: Topology
+    output: Output
+    note: Callable[[str], None] = console.note
+    details: dict[str, Any] = field(default_factory=dict)
+    """For the summary."""
+
+    def finish(self, is_quiet: bool = False) -> str:
+        """Returns one line on the result."""
+        recording, output, problems = self.recording, self.output, self.recording.problems
+        if not self.rig.cameras and self.topology in (Topology.OCSF, Topology.ODSF):
+            self.note("there is no camera, so the lidar topology runs")
+            self.topology = Topology.LIDAR
+        details = self._details()
+        results = ResultWriter(output.folder, output.overwrite, details)
+        is_drawn = self.topology is not Topology.LIDAR or output.video or output.mcap
+        frames: Iterable[Frame] = recording.frames(self.rig.camera_names if is_drawn else ())
+        if not is_quiet:
+            frames = console.progress(frames, "Replaying", len(recording))
+        with ExitStack() as files:
+            sinks = self._sinks(files, results)
+            try:
+                self._step_through(frames, results, sinks)
+            finally:
+                details["skipped"] = len(problems)
+        succeeded = results.alerts.total() - bool(problems) * results.alerts[Level.UNAVAILABLE.name]
+        if not is_quiet:
+            console.report_skipped(problems, succeeded)
+        elif not succeeded:
+            raise InputError(problems[0] if problems else "there was nothing to work on")
+        counts = ", ".join(f"{count} {level}" for level, count in results.alerts.items())
+        skipped = f"; {len(problems)} skipped" if problems else ""
+        return f"{results.alerts.total()} frames ({counts}{skipped}) in {output.folder}"
+
+    def _details(self) -> dict[str, Any]:
+        return {
+            "topology": self.topology.value,
+            "skipped": 0,
+            "problems": self.recording.problems,
+            "version": VERSION,
+            **self.details,
+            "rig": rig_values(self.rig),
+            "settings": self.config.model_dump(mode="json"),
+        }
+
+    def _sinks(self, files: ExitStack, results: ResultWriter) -> list[_Sink]:
+        """The report is written last, from the finished summary."""
+        rig, folder = self.rig, self.output.folder
+        sinks: list[_Sink] = [files.enter_context(closing(Recorder(rig, results, folder))).add]
+        files.enter_context(results)
+        if self.output.mcap:
+            sinks.append(files.enter_context(closing(McapWriter(rig, folder / MCAP_FILE))).add)
+        if self.output.video:
+            video = files.enter_context(closing(Video(folder / VIDEO_FILE)))
+            sinks.append(lambda frame, result: video.add(draw_result(rig, frame, result)))
+        return sinks
+
+    def _step_through(
+        self, frames: Iterable[Frame], results: ResultWriter, sinks: list[_Sink]
+    ) -> None:
+        pipeline, noted = Pipeline(self.rig, self.config, self.topology), set[str]()
+        for frame in frames:
+            result = pipeline.step(frame)
+            self.recording.problems += (f"frame {frame.number}: {p}" for p in result.problems)
+            for health in result.sensors.sensors.values() if result.sensors else ():
+                # Each kind once, whatever its figures. frames.jsonl has every frame's.
+                if (kind := "".join(filter(str.isalpha, health.cause))) and kind not in noted:
+                    noted.add(kind)
+                    self.note(f"frame {frame.number}: {describe_sensor(health)}")
+            in_lidar_frame = replace(result, tracks=self.rig.mount.objects_out(result.tracks))
+            results.write(frame.number, in_lidar_frame)
+            for sink in sinks:
+                sink(frame, result)

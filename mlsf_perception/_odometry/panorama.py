@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from calibration.rig import Rig
+from mlsf_core.scans import laid_out
 from mlsf_core.types import Array, Scan
-from mlsf_perception.compiled import kernel, kernel_input
+from mlsf_perception.compiled import kernel
 
 DIRECTIONS = 768
 """They divide a square's edge evenly, anticlockwise from the right: 0.3° to 0.6° each."""
@@ -41,7 +42,7 @@ class Panorama(NamedTuple):
     @classmethod
     def of(cls, scan: Scan, rig: Rig) -> "Panorama":
         """`scan` is in the vehicle's axes. Returns from the vehicle itself are left out."""
-        scan, vehicle = kernel_input(scan, np.float32), rig.vehicle
+        scan, vehicle = laid_out(scan), rig.vehicle
         side = vehicle.width / 2 + _BODY_MARGIN
         body = [vehicle.rear, vehicle.front, vehicle.centre_y - side, vehicle.centre_y + side]
         floor = np.float32(_LOWEST - rig.lidar.height)

@@ -4,8 +4,8 @@ import numpy as np
 
 from calibration.rig import Rig
 from mlsf_core import limits
+from mlsf_core.scans import laid_out
 from mlsf_core.types import Array, Object3D, Objects, Scan, Stamp
-from mlsf_perception.compiled import kernel_input
 from mlsf_perception.lidar._pattern import measure, without_repeats
 from mlsf_perception.lidar._region import Region
 from mlsf_perception.lidar.boxes import SENSORS, make_boxes
@@ -38,7 +38,7 @@ class Clusterer:
         self(0, np.zeros((0, 4), np.float32))  # compiles every kernel, or loads it from the cache
 
     def __call__(self, stamp: Stamp, scan: Scan, region: Region | None = None) -> Objects:
-        whole = kernel_input(scan, np.float32)
+        whole = laid_out(scan)
         scan, rays = self._prepared(whole, region)
         cells = self.grid.cells(scan)
         ground = estimate_ground(scan, cells, self.grid, self._lidar_height)

@@ -36,6 +36,8 @@ class Bag:
     ) -> None:
         """Without `rig`, it is what the messages tell."""
         self.problems: list[str] = getattr(storage, "problems", [])
+        self.undecoded = range(0)
+        """Frames with these stamps come without scans and images."""
         self._storage, self._name = storage, storage.name
         self._settings, self._note = settings, note
         with naming(self._name):
@@ -62,7 +64,9 @@ class Bag:
                 chosen.add(motion.source)
                 offered = ", ".join(self.topics.ego_sources)
                 self._note(f"ego motion is from {motion.source}; --ego chooses among {offered}")
-            scans, images = self._sensed(bundle, where)
+            scans, images = (
+                ({}, {}) if bundle.stamp in self.undecoded else self._sensed(bundle, where)
+            )
             main = scans.pop(MAIN).points if MAIN in scans else None
             yield Frame(number, bundle.stamp, main, images, motion, age, scans)
 

@@ -32,6 +32,8 @@ class KittiDrive:
     def __init__(self, folder: Path) -> None:
         self.folder = require_folder(folder)
         self.problems: list[str] = []
+        self.undecoded = range(0)
+        """Frames with these stamps come without scans and images."""
         scans = folder / _LIDAR / "data"
         self.scans = numbered_files(scans, (".bin",)) or numbered_files(scans, (".pcd", ".txt"))
         self.images = {
@@ -71,6 +73,8 @@ class KittiDrive:
 
     def _frame(self, number: int, cameras: Sequence[str]) -> Frame:
         stamp = self._frame_stamp(number, cameras)
+        if stamp in self.undecoded:
+            return Frame(number, stamp)
         scan = self._try(read_scan, self.scans[number]) if number in self.scans else None
         images = {}
         for name in cameras:

@@ -9,6 +9,7 @@ from mlsf_core.ros.status import Status
 from mlsf_core.types import Alert, CameraHealth, Stamp
 from mlsf_pipeline._tools import tool
 from mlsf_pipeline.graph_options import GraphOptions
+from mlsf_pipeline.ros.transforms import publish_transforms, publish_vehicle_frame
 
 
 class View:
@@ -20,10 +21,7 @@ class View:
         self._painter: Any = self._load() if options.video else None
         if not options.source and not options.rig:
             node.get_logger().warning("no rig was named, so KITTI's is assumed")
-        if options.publish_tf:
-            from mlsf_pipeline.ros.transforms import publish_transforms
-
-            publish_transforms(node, rig)
+        (publish_transforms if options.publish_tf else publish_vehicle_frame)(node, rig)
 
     def is_watched(self) -> bool:
         return bool(self._video) or any(each.get_subscription_count() for each in self._outputs)

@@ -18,7 +18,7 @@ def bench(
     source: Annotated[str, Argument(help="A KITTI raw drive, a bag, or 'demo'.")] = "demo",
     only: Annotated[
         list[str] | None,
-        Option(help=f"May be repeated: {', '.join(BENCHMARKS)}. Else all but the last three."),
+        Option(help=f"May be repeated: {', '.join(BENCHMARKS)}. Else all but the last four."),
     ] = None,
     frames: Annotated[int, Option(min=1, help="The most frames to load.")] = 200,
     minutes: Annotated[float, Option(min=0, help="Of the endurance run.")] = 20,

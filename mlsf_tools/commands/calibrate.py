@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from mlsf_core.errors import InputError
+from mlsf_core.errors import InputError, printable
 from mlsf_core.types import SECOND, Array, Scan
 from mlsf_tools import console
 from mlsf_tools.commands.replay import Cameras, EgoTopic, ImageTopics, PointsTopic, RigFile, Source
@@ -64,13 +64,14 @@ def calibrate(
         try:
             found = align(camera, _in_focus(camera, chosen, pairs))
         except InputError as error:
-            console.out.print(f"{error}, so it is not checked")
+            verdict = f"{error}, so it is not checked"
         else:
-            console.out.print(f"{camera.name}: {_verdict(found, refine)}")
+            verdict = f"{camera.name}: {_verdict(found, refine)}"
             camera = found.refined if refine and found.has_drifted else camera
             drifted |= found.has_drifted and not refine
+        console.out.print(printable(verdict))
         if pairs:
-            write_overlay(camera, *pairs[len(pairs) // 2], out / f"{camera.name}.png")
+            write_overlay(camera, *pairs[len(pairs) // 2], out / f"{camera.name}.png", verdict)
         written.append(camera)
     write_rig(replace(chosen, cameras=tuple(written)), out / RIG_FILE)
     console.out.print(f"Wrote {out / RIG_FILE}")

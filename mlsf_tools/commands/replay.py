@@ -1,10 +1,13 @@
 """`mlsf replay` and `mlsf convert`."""
 
+import os
+from math import inf
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
+from mlsf_core.errors import printable
 from mlsf_core.topology import Topology
 from mlsf_tools import console
 
@@ -27,9 +30,18 @@ Faults = Annotated[
 ]
 
 
+Jobs = Annotated[int | None, Option(min=1, help="Processes; else one for each core.")]
+Scheduler = Annotated[str, Option(help="A Dask scheduler's address, in place of local processes.")]
+
+
 def replay(
-    source: Source,
-    out: Annotated[Path, Option(help="Folder for frames.jsonl and summary.json.")],
+    source: Annotated[
+        list[str],
+        Argument(
+            help="Bags, KITTI raw drives, folders of scans or images, videos, 'demo' or 'live'."
+        ),
+    ],
+    out: Annotated[Path, Option(help="Folder for report.html, frames.jsonl and summary.json.")],
     topology: Annotated[Topology, Option(help="Where the sensors are fused.")] = Topology.OCSF,
     cameras: Cameras = "main",
     config: Annotated[Path | None, Option(help="Settings YAML, or a shipped one's name.")] = None,
@@ -45,21 +57,34 @@ def replay(
     clocks: Annotated[
         str | None, Option(help="Correct stamps: TOPIC=SECONDS or TOPIC=receipt, with commas.")
     ] = None,
+    mcap: Annotated[bool, Option("--mcap", help="Also write results.mcap, for viewers.")] = False,
+    start: Annotated[float, Option(help="Seconds after the first frame to start at.")] = 0.0,
+    end: Annotated[float | None, Option(help="Seconds after the first frame to end at.")] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = "",
 ) -> None:
-    """Run a recording through every stage: tracked objects and an alert for each frame."""
-    from mlsf_pipeline.config import read_config
-    from mlsf_pipeline.recordings.sensor_topics import Choices
-    from mlsf_pipeline.recordings.sources import open_source
-    from mlsf_tools.faults.injection import FaultyRecording
-    from mlsf_tools.replay import Output, replay_recording
+    """Run recordings through every stage: tracked objects and an alert for each frame.
 
+    Several get a folder each and one report over all, and the exit status is 1 if any failed.
+    The same command again goes on with those that are not done.
+    """
+    from mlsf_pipeline.config import read_config
+    from mlsf_tools._fleet import replay_fleet
+    from mlsf_tools._replay_job import Job
+    from mlsf_tools.replay import Output
+
+    first, *others = sources = [source] if isinstance(source, str) else source
     changes = {"detector.model": model, "detector.device": device, "sync.clocks": clocks}
-    settings = read_config(config).updated(changes, "options")
-    topics = Choices.of(points, image, ego)
-    recording, chosen = open_source(source, rig, cameras, settings.sync, topics)
-    if faults:
-        recording = FaultyRecording(recording, faults, chosen)
-    replay_recording(recording, chosen, settings, topology, Output(out, video, overwrite))
+    settings, output = (
+        read_config(config).updated(changes, "options"),
+        Output(out, video, overwrite, mcap),
+    )
+    choices = str(rig or ""), cameras, points, image, ego, faults
+    job = Job(first, output, settings, topology, *choices, start, inf if end is None else end)
+    if not (others or scheduler):
+        console.out.print(printable(job.opened().finish()))
+    elif not replay_fleet(job, sources, jobs or os.cpu_count() or 1, scheduler):
+        raise Exit(1)
 
 
 def convert(

@@ -7,12 +7,12 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from mlsf_core.errors import InputError
+from mlsf_core.errors import InputError, printable
 from mlsf_core.files import write_whole
 from mlsf_core.settings import parse
 from mlsf_core.topology import Topology
 from mlsf_tools import console
-from mlsf_tools.commands.replay import Faults
+from mlsf_tools.commands.replay import Faults, Jobs, Scheduler
 
 
 class Rule(str, Enum):
@@ -38,7 +38,7 @@ def scenarios(
     ] = None,
     seeds: Annotated[int | None, Option(min=1, help="In place of the files' counts.")] = None,
     config: Annotated[Path | None, Option(help="Settings YAML, or a shipped one's name.")] = None,
-    jobs: Annotated[int | None, Option(min=1, help="Processes; else one for each core.")] = None,
+    jobs: Jobs = None,
     resume: Annotated[
         bool, Option("--resume", help="Keep the runs that the folder holds already.")
     ] = False,
@@ -60,6 +60,7 @@ def scenarios(
         int, Option(min=0, max=1_000_000, help="So many random variations, in place of the grid.")
     ] = 0,
     first_seed: Annotated[int, Option(min=0, help="Of those variations.")] = 0,
+    scheduler: Scheduler = "",
 ) -> None:
     """Drive simulated scenarios with a vehicle that brakes on BRAKE.
 
@@ -96,7 +97,8 @@ def scenarios(
     if not resume:
         log.unlink(missing_ok=True)
 
-    results = Campaign(settings, variants, fast).drive(runs, log, jobs or os.cpu_count() or 1)
+    campaign = Campaign(settings, variants, fast)
+    results = campaign.drive(runs, log, jobs or os.cpu_count() or 1, scheduler)
     if random:
         rig = read_rig("kitti")
         courses = [course_of(run, rig) for run in console.progress(runs, "Driving unassisted")]
@@ -109,7 +111,7 @@ def scenarios(
     console.out.print(report.summary(results))
     failures = report.failures(results, settings.eba.rule if len(rules) > 1 else rules[0])
     for failure in failures:
-        console.out.print(f"missed: {failure}")
+        console.out.print(f"missed: {printable(failure)}")
     console.out.print(f"Wrote {out / 'report.md'}")
     if failures:
         raise Exit(1)

@@ -1,7 +1,6 @@
 """The cameras other than the main one, as a grid of small pictures."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from math import atan2, ceil, sqrt
 
 import cv2
@@ -12,7 +11,7 @@ from calibration.rig import Rig
 from mlsf_core.geometry import corners
 from mlsf_core.types import Alert, Array, Box, CameraHealth, Frame, Object3D, Objects
 from mlsf_tools.drawing import style
-from mlsf_tools.drawing.camera_view import _draw_bad_regions, _draw_object
+from mlsf_tools.drawing.camera_view import _draw_bad_regions, _draw_object, _zoomed
 
 
 def draw_camera_tiles(
@@ -39,8 +38,7 @@ def draw_camera_tiles(
         if image := frame.images.get(camera.name):
             tile = cv2.resize(image.pixels, size, interpolation=cv2.INTER_AREA)
         if state := states.get(camera.name):
-            regions = tuple(_zoomed(box, zoom) for box in state.bad_regions)
-            _draw_bad_regions(tile, replace(state, bad_regions=regions))
+            _draw_bad_regions(tile, state, zoom)
             style.draw_lines(tile, [(style.health_text(state), style.STATUS_COLOURS[state.status])])
         for item in notable:
             if box := _box(item, camera):
@@ -60,8 +58,3 @@ def _box(item: Object3D, camera: Camera) -> Box | None:
     if item.seen_in and item.seen_in.camera == camera.name:
         return item.seen_in.box
     return camera.project_box(corners(item))
-
-
-def _zoomed(box: Box, zoom: float) -> Box:
-    left, top, right, bottom = (edge * zoom for edge in box)
-    return left, top, right, bottom

@@ -20,7 +20,7 @@ from mlsf_core.types import (
 
 Colour = tuple[int, int, int]
 
-WHITE, BLACK = (255, 255, 255), (0, 0, 0)
+WHITE, BLACK, UNNAMED = (255, 255, 255), (0, 0, 0), (135, 135, 145)
 LEVEL_COLOURS: dict[Level, Colour] = {
     Level.UNAVAILABLE: (150, 150, 160),
     Level.SAFE: (70, 200, 110),
@@ -36,7 +36,7 @@ _LABEL_COLOURS: dict[str, Colour] = {
     CAR: (70, 190, 255),
     PEDESTRIAN: (255, 130, 230),
     CYCLIST: (190, 240, 80),
-    UNKNOWN: (135, 135, 145),
+    UNKNOWN: UNNAMED,
 }
 _OTHER_LABEL = (160, 150, 255)
 _FONT = cv2.FONT_HERSHEY_SIMPLEX
@@ -55,6 +55,15 @@ def is_notable(item: Object3D, alert: Alert) -> bool:
     return item.label != UNKNOWN or item.id == alert.object_id
 
 
+def object_name(item: Object3D) -> str:
+    return f"{'obstacle' if item.label == UNKNOWN else item.label} {item.id}"
+
+
+def magnification(image: Array) -> float:
+    """Of text and lines, so that they look alike on a screen whatever the image's size."""
+    return max(image.shape[0] / 400, image.shape[1] / 1300, 0.8)
+
+
 def health_text(health: CameraHealth) -> str:
     text = f"{health.camera} K {health.confidence:.2f} {health.status.name}"
     return f"{text}: {health.cause}" if health.cause else text
@@ -64,7 +73,7 @@ def draw_lines(
     image: Array, lines: Iterable[tuple[str, Colour]], top: int | None = None, size: float = 0.45
 ) -> None:
     """Tags along the left edge, wrapped to the image's width: from `top`, or else at the bottom."""
-    (width, height), below = cv2.getTextSize(_SAMPLE, _FONT, size, 1)
+    (width, height), below = cv2.getTextSize(_SAMPLE, _FONT, size, _stroke(size))
     letters, step = (
         max(len(_SAMPLE) * image.shape[1] // width - 2, 1),
         height + below + round(6 * size),
@@ -79,12 +88,15 @@ def draw_tag(
     image: Array, text: str, corner: tuple[int, int], colour: Colour, size: float = 0.45
 ) -> None:
     """Black text on a coloured patch above `corner`, moved into the image if need be."""
-    (width, height), below = cv2.getTextSize(text, _FONT, size, 1)
+    (width, height), below = cv2.getTextSize(text, _FONT, size, _stroke(size))
     margin = round(6 * size)
     left = max(min(corner[0], image.shape[1] - width - 2 * margin), 0)
     top = max(corner[1] - height - below - margin, 0)
     far_corner = (left + width + 2 * margin, top + height + below + margin)
     cv2.rectangle(image, (left, top), far_corner, colour, cv2.FILLED)
-    cv2.putText(
-        image, text, (left + margin, top + height + margin), _FONT, size, BLACK, 1, cv2.LINE_AA
-    )
+    start = (left + margin, top + height + margin)
+    cv2.putText(image, text, start, _FONT, size, BLACK, _stroke(size), cv2.LINE_AA)
+
+
+def _stroke(size: float) -> int:
+    return max(round(1.6 * size), 1)

@@ -9,6 +9,7 @@ import numpy as np
 from rich.table import Column, Table
 
 from mlsf_core.files import replacing, write_whole
+from mlsf_tools._plot_text import literal
 
 FORMAT = 1
 SCORES_FILE = "evaluation.json"
@@ -118,7 +119,7 @@ def _plot_precision(scores: Scores, path: Path) -> None:
             if curve := _look_up(score, keys):
                 recalls = np.linspace(0, 1, len(curve["precisions"]))
                 label = f"{name}: {curve['ap']:.1f}"
-                axes.plot(recalls, curve["precisions"], f"C{index}", label=label)
+                axes.plot(recalls, curve["precisions"], f"C{index}", label=literal(label))
         axes.set(title=title, xlabel="recall", ylabel="precision", xlim=(0, 1), ylim=(0, 1.02))
         axes.legend(loc="lower left")
     with replacing(path) as draft:
@@ -139,7 +140,12 @@ def _plot_by_range(scores: Scores, path: Path) -> None:
         for name, score in scores.items():
             bands = score["position"]["by_range"]
             values = np.array([_look_up(band, keys) for band in bands], dtype=float)
-            axes.plot([(band["from"] + band["to"]) / 2 for band in bands], values, "o-", label=name)
+            axes.plot(
+                [(band["from"] + band["to"]) / 2 for band in bands],
+                values,
+                "o-",
+                label=literal(name),
+            )
         axes.set(title=title, xlabel="range, m", ylim=(0, None))
     figure.axes[0].legend()
     with replacing(path) as draft:

@@ -5,6 +5,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from mlsf_core.files import replacing
+from mlsf_tools._plot_text import literal
 from mlsf_tools.faults.methods import FDA
 from mlsf_tools.faults.study import Case, Study
 
@@ -25,12 +26,14 @@ def plot(study: Study, path: Path) -> None:
             overlap.plot(list(scores), [score.mean_iou for score in scores.values()], label=name)
         health = study.traces[case].health
         for states in zip(*health.values(), strict=True):
-            confidence.plot(list(health), [s.confidence for s in states], label=states[0].camera)
+            confidence.plot(
+                list(health), [s.confidence for s in states], label=literal(states[0].camera)
+            )
         title = f"{case.fault} in {', '.join(case.cameras)}" if case.fault else "no fault"
         for axes, label in ((overlap, "Mean IoU"), (confidence, "K")):
             axes.axvspan(study.span[0], study.span[-1], color="0.93", zorder=0)
             axes.set(ylabel=label, ylim=(-0.03, 1.03))
-        overlap.set_title(title, loc="left", fontsize="medium")
+        overlap.set_title(literal(title), loc="left", fontsize="medium")
     for top, bottom in zip(grid[0], grid[-1], strict=True):
         top.legend(fontsize="small", ncol=2)
         bottom.set_xlabel("Frame")

@@ -27,7 +27,7 @@ class Painter:
         """Draws only what somebody looks at. `get` gives a topic's value, or None."""
         rig, tracks, health = self._rig, get("tracks") or Objects(stamp), get("camera_health") or ()
         if self._markers.get_subscription_count():
-            self._markers.publish(draw_markers(rig, tracks, alert, health))
+            self._markers.publish(draw_markers(rig, tracks, alert, health, get(SENSOR_HEALTH)))
         annotate = rig.cameras and self._annotated.get_subscription_count()
         video = self._video if film else None
         shown = rig.cameras if video else rig.cameras[:1] if annotate else ()

@@ -28,7 +28,7 @@ class Visualiser:
         self._alert = Alert(0, Level.UNAVAILABLE, _SILENT)
         self._valid_until = self._drawn = 0.0
         offer_vision_messages(node, rig)
-        topics = ["tracks", "alert", *([SENSOR_HEALTH] if options.video else [])]
+        topics = ["tracks", "alert", SENSOR_HEALTH]
         if options.side is Side.ALL:  # else they would have to cross a link
             topics += [f"{name}/image" for name in rig.camera_names[: None if options.video else 1]]
             topics += ["points"] if options.video else []

@@ -3,17 +3,17 @@
 import hashlib
 import json
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import cache, cached_property, partial
-from multiprocessing import get_context
 from pathlib import Path
+from threading import get_ident
 
 from calibration.rig_file import read_rig
 from mlsf_core.files import read_bytes, read_text
 from mlsf_pipeline.config import Config
 from mlsf_tools import console
+from mlsf_tools._workers import completed
 from mlsf_tools.scenarios.proving_ground import ProvingGround, Variant
 from mlsf_tools.scenarios.scenario import Run
 from mlsf_tools.scenarios.trial import Outcome
@@ -28,29 +28,31 @@ class Campaign:
     variants: tuple[Variant, ...]
     fast: bool = False
 
-    def drive(self, runs: Sequence[Run], log: Path, jobs: int = 1) -> Results:
+    def drive(self, runs: Sequence[Run], log: Path, jobs: int = 1, scheduler: str = "") -> Results:
         """Runs that `log` holds already, from the same scenario, settings and model, are kept."""
         known = dict(self._read(log))
         missing = [run for run in runs if self._fingerprint(run) not in known]
-        driven = console.progress(self._drive_all(missing, jobs), "Driving", len(missing))
+        driven = console.progress(
+            self._drive_all(missing, jobs, scheduler), "Driving", len(missing)
+        )
         with log.open("a", encoding="utf-8") as file:
-            for outcomes, run in zip(driven, missing, strict=True):
+            for run, outcomes in driven:
                 known[self._fingerprint(run)] = outcomes
                 line = {"run": run.key, "fingerprint": self._fingerprint(run)}
                 named = {str(variant): asdict(outcome) for variant, outcome in outcomes.items()}
                 print(json.dumps(line | named), file=file, flush=True)
         return [(run, known[self._fingerprint(run)]) for run in runs]
 
-    def _drive_all(self, runs: Sequence[Run], jobs: int) -> Iterator[Outcomes]:
-        if min(jobs, len(runs)) <= 1:
-            yield from (_drive(self, run) for run in runs)
+    def _drive_all(
+        self, runs: Sequence[Run], jobs: int, scheduler: str
+    ) -> Iterator[tuple[Run, Outcomes]]:
+        if min(jobs, len(runs)) <= 1 and not scheduler:
+            yield from ((run, _drive(self, run)) for run in runs)
             return
-        # A forked interpreter's threads would be dead in the child.
-        pool = ProcessPoolExecutor(min(jobs, len(runs)), get_context("spawn"), _use_one_thread)
-        try:
-            yield from pool.map(partial(_drive, self), runs)
-        finally:
-            pool.shutdown(cancel_futures=True)
+        for run, outcomes in completed(partial(_drive, self), runs, jobs, scheduler):
+            if isinstance(outcomes, Exception):
+                raise outcomes
+            yield run, outcomes
 
     def _read(self, log: Path) -> Iterator[tuple[str, Outcomes]]:
         text = read_text(log) if log.exists() else ""
@@ -74,19 +76,10 @@ class Campaign:
 
 
 def _drive(campaign: Campaign, run: Run) -> Outcomes:
-    return _ground(campaign.config, campaign.fast).drive(run, campaign.variants)
+    return _ground(campaign.config, campaign.fast, get_ident()).drive(run, campaign.variants)
 
 
 @cache
-def _ground(config: Config, fast: bool) -> ProvingGround:
-    # The simulated LiDAR is KITTI's, so the car is too.
+def _ground(config: Config, fast: bool, thread: int) -> ProvingGround:
+    """One for each thread of a Dask worker. The car is KITTI's, as its usual LiDAR is."""
     return ProvingGround(read_rig("kitti").select("main"), config, fast)
-
-
-def _use_one_thread() -> None:
-    """Each process has a core of its own."""
-    import cv2
-    from threadpoolctl import threadpool_limits
-
-    cv2.setNumThreads(1)
-    threadpool_limits(1)

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mlsf_core.files import replacing
+from mlsf_tools._plot_text import literal
 from mlsf_tools.scenarios.campaign import Results
 from mlsf_tools.scenarios.report import by_scenario
 
@@ -31,7 +32,7 @@ def plot(results: Results, path: Path) -> None:
                 axes.plot(speeds, values, marker, fillstyle="none", label=str(variant))
             axes.grid(alpha=0.3)
             axes.set_ylabel(label, fontsize=7)
-        row[0].set_title(group[0][0].scenario.title, loc="left", fontsize=10)
+        row[0].set_title(literal(group[0][0].scenario.title), loc="left", fontsize=10)
     for axes in grid[-1]:
         axes.set_xlabel("Speed, km/h")
     grid[0, -1].legend(fontsize=7)

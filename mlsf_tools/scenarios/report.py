@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby
 
-from mlsf_tools.markdown import table
+from mlsf_tools.markdown import Bold, escaped, table
 from mlsf_tools.scenarios._random import Course
 from mlsf_tools.scenarios.campaign import Results
 from mlsf_tools.scenarios.proving_ground import Variant
@@ -74,7 +74,10 @@ def document(results: Results, fast: bool) -> str:
             ]
             for run, outcomes in group
         ]
-        parts += [f"## {group[0][0].scenario.title}", table(["Run", *map(str, group[0][1])], rows)]
+        parts += [
+            f"## {escaped(group[0][0].scenario.title)}",
+            table(["Run", *map(str, group[0][1])], rows),
+        ]
     return "\n\n".join(parts) + "\n"
 
 
@@ -96,11 +99,10 @@ def _cell(outcome: Outcome, missed: Sequence[str]) -> str:
     else:
         end = _number(outcome.gap, "m")
     text = f"{_number(outcome.warn_ttc, 's')}, {_number(warning_lead(outcome), 's')}, {end}"
-    text = f"**{text}**" if missed else text
     if outcome.diagnosis:
         until = "" if outcome.flagged_until is None else f" to {outcome.flagged_until:.1f} s"
         text += f"; {outcome.diagnosis} from {_number(outcome.flagged_from, 's')}{until}"
-    return text
+    return Bold(text) if missed else text
 
 
 def _number(value: float | None, unit: str) -> str:

@@ -1,0 +1,39 @@
+"""A stretch of a recording."""
+
+from collections.abc import Iterator, Sequence
+from math import inf
+
+from calibration.rig import Rig
+from mlsf_core.errors import InputError
+from mlsf_core.types import SECOND, Frame
+from mlsf_pipeline.recordings.recording import Recording
+
+
+class Excerpt:
+    def __init__(self, recording: Recording, start: float = 0.0, end: float = inf) -> None:
+        """Both are in seconds from the first frame's stamp. Frames keep their numbers."""
+        if not 0 <= start < end:
+            raise InputError(f"--start {start:g} must be zero or more, and before --end {end:g}")
+        self._recording, self._start, self._end = recording, start, end
+        self.problems = recording.problems
+
+    def __len__(self) -> int:
+        """At most."""
+        return len(self._recording)
+
+    def rig(self) -> Rig:
+        return self._recording.rig()
+
+    def frames(self, cameras: Sequence[str]) -> Iterator[Frame]:
+        first, time = None, 0.0
+        for frame in self._recording.frames(cameras):
+            if first is None:
+                first = frame.stamp
+                if hasattr(self._recording, "undecoded"):
+                    self._recording.undecoded = range(first, first + round(self._start * SECOND))
+            if (time := (frame.stamp - first) / SECOND) > self._end:
+                return
+            if time >= self._start:
+                yield frame
+        if time < self._start:
+            raise InputError(f"--start {self._start:g}: the recording ends after {time:.1f} s")

@@ -1,0 +1,42 @@
+"""The throughput of `mlsf replay` over several recordings, with one job and with two."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter
+
+from mlsf_pipeline.recordings.bag_writer import write_bag
+from mlsf_tools._replay_job import Job, run_quietly
+from mlsf_tools._workers import completed
+from mlsf_tools.benchmarks.timing import Result, Timing, Workload
+from mlsf_tools.replay import Output
+
+_RECORDINGS = 4
+
+
+def results(workload: Workload) -> Iterator[Result]:
+    """The time includes starting the processes, reading the bags and writing the results."""
+    frames, rig = _RECORDINGS * len(workload.frames), workload.rig.select("main")
+    with TemporaryDirectory() as name:
+        bag = Path(name) / "bag"
+        own = ({c: f.images[c] for c in rig.camera_names if c in f.images} for f in workload.frames)
+        write_bag(map(lambda f, images: replace(f, images=images), workload.frames, own), rig, bag)
+        outputs = (
+            Output(Path(name) / str(number), overwrite=True) for number in range(_RECORDINGS)
+        )
+        work = [Job(str(bag), output, workload.config) for output in outputs]
+        one, two = (1e3 * _seconds(work, jobs) / frames for jobs in (1, 2))
+    rows = tuple(
+        replace(Timing.of(title, [each], None), more={"throughput": one / each})
+        for title, each in (("one job", one), ("two jobs", two))
+    )
+    yield Result(f"Replaying {_RECORDINGS} recordings, for each frame", frames, rows)
+
+
+def _seconds(work: list[Job], jobs: int) -> float:
+    start = perf_counter()
+    for _, outcome in completed(run_quietly, work, jobs):
+        if isinstance(outcome, Exception):
+            raise outcome
+    return perf_counter() - start
