@@ -3,11 +3,14 @@
 from pathlib import Path
 
 from launch import LaunchDescription
-from launch.actions import IncludeLaunchDescription
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription
 
 
 def generate_launch_description() -> LaunchDescription:
     perception = str(Path(__file__).with_name("perception.launch.py"))
     return LaunchDescription(
-        [IncludeLaunchDescription(perception, launch_arguments=[("topology", "ocsf")])]
+        [
+            DeclareLaunchArgument("topology", default_value="ocsf", description="Fixed here."),
+            IncludeLaunchDescription(perception, launch_arguments=[("topology", "ocsf")]),
+        ]
     )

@@ -3,14 +3,20 @@
 `ros2 launch` runs on the system's Python, so this file imports nothing of mlsf's environment.
 """
 
+import sys
+from collections.abc import Mapping
+from difflib import get_close_matches
 from pathlib import Path
 
 import yaml
+from ament_index_python import get_packages_with_prefixes
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.events.process import ProcessExited
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
+from rclpy.exceptions import InvalidNamespaceException
+from rclpy.validate_namespace import validate_namespace
 
 SHARE = Path(__file__).absolute().parents[1]
 TOPOLOGIES = yaml.safe_load((SHARE / "config" / "topologies.yaml").read_text())
@@ -49,6 +55,11 @@ SWITCHES: dict[str, tuple[str | bool | float, str]] = {
     "composed": (False, "Fuse all stages into one node, for a small computer."),
     "rviz": (False, "Open RViz."),
 }
+# The launch system reads these itself.
+OF_LAUNCH = (
+    *("launch-prefix", "launch-prefix-filter", "emulate_tty", "ros_namespace"),
+    *("sigterm_timeout", "sigkill_timeout"),
+)
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -67,10 +78,13 @@ def generate_launch_description() -> LaunchDescription:
 
 
 def _nodes(context: LaunchContext) -> list[Node]:
+    """Whatever can be wrong is refused here: an error after the first node would orphan it."""
     given = context.launch_configurations
-    parameters = {name: _typed(given[name], default) for name, (default, _) in PARAMETERS.items()}
-    namespace = "/" + given["namespace"].strip("/")
-    watching = _typed(given["rviz"], False)
+    if _is_started_by_name():
+        _check_typed(context.argv, given)
+    values = {name: _typed(name, given[name]) for name in PARAMETERS | SWITCHES}
+    parameters = {name: values[name] for name in PARAMETERS}
+    namespace, watching = _namespace(given["namespace"]), values["rviz"]
     side, stages = given["side"], TOPOLOGIES[given["topology"]]
     executables = [name for name in stages if side in ("all", stages[name].get("side", side))]
     executables += ["visualiser"] if side in ("all", "centre") else []
@@ -81,9 +95,9 @@ def _nodes(context: LaunchContext) -> list[Node]:
         plays = bool(given["source"]) and executable in ("player", "perception")
 
         def on_exit(event: ProcessExited, _: LaunchContext) -> Shutdown | None:
-            played = plays and not watching
-            if not context.is_shutdown and (played or event.returncode == BAD_INPUT):
-                return Shutdown(reason=f"{executable} has ended")
+            has_failed = event.returncode == BAD_INPUT or (plays and event.returncode)
+            if has_failed or (plays and not watching):
+                return _end(executable, event, context)
             return None
 
         return Node(
@@ -97,30 +111,72 @@ def _nodes(context: LaunchContext) -> list[Node]:
             respawn_delay=RESPAWN_DELAY,
         )
 
-    composed = _typed(given["composed"], False)
-    nodes = [node(name) for name in (["perception"] if composed else executables)]
-    return [*nodes, _rviz(given, namespace)] if watching else nodes
+    nodes = [node(name) for name in (["perception"] if values["composed"] else executables)]
+    return [_rviz(given["points"], namespace), *nodes] if watching else nodes
 
 
-def _typed(text: str, default: str | bool | float) -> ParameterValue | bool | float:
+def _end(name: str, event: ProcessExited, context: LaunchContext) -> Shutdown | None:
+    """Only an exception makes `ros2 launch` exit with a status other than 0."""
+    if context.is_shutdown:
+        return None
+    if event.returncode:
+        raise RuntimeError(f"{name} has failed with status {event.returncode}; see above")
+    return Shutdown(reason=f"{name} has ended")
+
+
+def _is_started_by_name() -> bool:
+    """If another launch file includes this one, the command line's arguments are that file's."""
+    named = [word for word in sys.argv[2:] if ":=" not in word]  # after `ros2 launch`
+    ours = [file.resolve() for file in (SHARE / "launch").glob("*.launch.py")]
+    return "mlsf" in named or any(Path(word).resolve() in ours for word in named)
+
+
+def _check_typed(arguments: list[str], given: Mapping[str, str]) -> None:
+    """The launch system accepts any name, and lets an including file overrule a value."""
+    known = [*PARAMETERS, *SWITCHES, *OF_LAUNCH]
+    for name, value in dict(each.split(":=", 1) for each in arguments if ":=" in each).items():
+        if name not in known:
+            hint = "".join(f"; did you mean {near}?" for near in get_close_matches(name, known, 1))
+            raise ValueError(f"{name}: no such argument{hint or '; --show-args lists them'}")
+        if given[name] != value:
+            raise ValueError(f"{name}: this file sets {given[name]}; use perception.launch.py")
+
+
+def _typed(name: str, text: str) -> ParameterValue | bool | float:
+    default, _ = (PARAMETERS | SWITCHES)[name]
     if isinstance(default, bool):
         return text.lower() == "true"
-    # Without the explicit type, a folder named 0005 would become a number.
-    return float(text) if isinstance(default, float) else ParameterValue(text, value_type=str)
+    if isinstance(default, str):
+        # Without the explicit type, a folder named 0005 would become a number.
+        return ParameterValue(text, value_type=str)
+    try:
+        return float(text)
+    except ValueError:
+        raise ValueError(f"{name}: {text!r} is not a number") from None
 
 
-def _rviz(given: dict[str, str], namespace: str) -> Node:
-    arguments = ["-d", str(SHARE / "rviz" / "perception.rviz")]
-    rig = Path(given["rig"] or Path(given["source"]) / "rig.yaml").expanduser()
-    if rig.suffix in (".yaml", ".yml") and rig.is_file():
-        arguments += ["-f", yaml.safe_load(rig.read_bytes())["lidar"].get("frame", "lidar")]
-    cloud = given["points"].split(",")[0].strip()
-    topics = {"points": cloud, "markers": "markers", "annotated": "annotated"}
+def _namespace(text: str) -> str:
+    namespace = "/" + text.strip("/")
+    try:
+        validate_namespace(namespace)
+    except InvalidNamespaceException as error:
+        raise ValueError(f"namespace: {error}") from None
+    return namespace
+
+
+def _rviz(points: str, namespace: str) -> Node:
+    if "rviz2" not in get_packages_with_prefixes():
+        raise ValueError("rviz: rviz2 is missing; install ros-$ROS_DISTRO-rviz2, or leave it out")
+    # The graph hangs this frame on the LiDAR's, whatever the driver calls that.
+    frame = "_".join([*filter(None, namespace.split("/")), "vehicle"])
+    topics = {name: name for name in ("markers", "annotated", "depth_map")}
+    topics["points"] = points.replace(",", " ").split()[0]
     return Node(
         package="rviz2",
         executable="rviz2",
         namespace=namespace,
-        arguments=arguments,
+        arguments=["-d", str(SHARE / "rviz" / "perception.rviz"), "-f", frame],
         remappings=[(f"/mlsf/{name}", topic) for name, topic in topics.items()],
-        on_exit=Shutdown(reason="RViz was closed"),
+        output="screen",
+        on_exit=lambda event, context: _end("RViz", event, context),
     )

@@ -1,5 +1,6 @@
 """Runs a function over many items: in processes of this computer, or on a Dask cluster."""
 
+import pickle
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, as_completed
@@ -80,10 +81,15 @@ def _on_cluster(
         raise InputError(f"--scheduler: no Dask scheduler answers at {scheduler}") from error
     with client:
         # As a closure's content, Dask leaves an item alone and does not search it for tasks.
-        futures = {client.submit(partial(function, item), pure=False): item for item in items}
+        futures = {client.submit(partial(_pickled, function, i), pure=False): i for i in items}
         for future in distributed.as_completed(list(futures), loop=client.loop):
             try:
-                outcome = future.result()
+                outcome = pickle.loads(future.result())
             except Exception as error:
                 outcome = error
             yield futures[future], outcome
+
+
+def _pickled(function: Callable[[T], R], item: T) -> bytes:
+    """Dask's own encoding would turn named tuples into plain ones."""
+    return pickle.dumps(function(item))

@@ -1,5 +1,6 @@
 """Writes frames as a ROS 2 bag whose topics are the graph's inputs."""
 
+import re
 import shutil
 from collections.abc import Iterable
 from pathlib import Path
@@ -22,6 +23,8 @@ def write_bag(frames: Iterable[Frame], rig: Rig, path: Path) -> int:
     """Returns how many frames it wrote. The rig goes beside them, as no message holds all of it."""
     if path.exists():
         raise InputError(f"{path}: exists already")
+    if sign := re.search(r"[#?]|%[0-9a-fA-F]{2}", str(path)):  # rosbags hands it on as a URI
+        raise InputError(f"{path}: SQLite would misread the {sign[0]}; choose another name")
     try:
         return _write(frames, rig, path)
     except Exception as error:  # on a full disk, SQLite raises errors of its own

@@ -18,7 +18,7 @@ LINES, TEXT, TRIANGLES = 5, 9, 11
 # Unnamed things this near to the path are obstacles, and the others scenery, m.
 _BESIDE_PATH = 1.5
 # What a name covers on the road, seen from behind the vehicle: along and across, m.
-_NAME_ROOM = (7.0, 4.5)
+_NAME_ROOM = (6.0, 3.0)
 _MOVING = 0.5
 _LINE_HEIGHT, _LETTERS = 0.75, 48
 
@@ -43,7 +43,7 @@ def shapes(
     sensors: SensorHealth | None,
 ) -> Iterator[Shape]:
     yield from _status(rig, alert, cameras, sensors)
-    yield _vehicle(rig)
+    yield from _vehicle(rig)
     path = np.array([(x, y, 0.03 - rig.lidar.height) for x, y in alert.path]).reshape(-1, 3)
     if len(path):
         yield from _path(path, style.LEVEL_COLOURS[alert.level])
@@ -77,12 +77,15 @@ def _status(
         x -= depth
 
 
-def _vehicle(rig: Rig) -> Shape:
+def _vehicle(rig: Rig) -> Iterator[Shape]:
+    """Its footprint, and an arrow that points forward."""
     vehicle = rig.vehicle
-    centre = (vehicle.front - vehicle.length / 2, vehicle.centre_y, vehicle.height / 2)
-    size = (vehicle.length, vehicle.width, vehicle.height)
-    edges = _edges([Object3D(centre, size)]) - (0, 0, rig.lidar.height)
-    return Shape("vehicle", LINES, edges, style.WHITE, 0.07)
+    front, rear, half = vehicle.front, vehicle.rear, vehicle.width / 2
+    outline = np.array([(rear, -half, 0), (front, -half, 0), (front, half, 0), (rear, half, 0)])
+    outline += (0, vehicle.centre_y, 0.05 - rig.lidar.height)
+    arrow = np.array([outline[1:3].mean(axis=0), outline[3], outline[0]])
+    yield Shape("vehicle", LINES, np.roll(outline.repeat(2, axis=0), -1, axis=0), style.WHITE, 0.09)
+    yield Shape("vehicle", TRIANGLES, arrow, style.WHITE, opacity=0.7)
 
 
 def _path(outline: Array, colour: style.Colour) -> Iterator[Shape]:
@@ -115,11 +118,14 @@ def _names(items: list[Object3D], alert: Alert) -> Iterator[Shape]:
 
     taken = np.zeros((0, 3))
     for item in sorted(items, key=rank):
-        place = np.add(item.position, [(0, 0, item.size[2] / 2 + 1.0)])
+        # Seen from above and behind, a long box's far end rises towards its name.
+        place = np.add(item.position, [(0, 0, item.size[2] / 2 + 0.9 + item.size[0] / 4)])
         if not (np.abs(taken - place)[:, :2] < _NAME_ROOM).all(axis=1).any():
             taken, speed = np.vstack([taken, place]), hypot(*item.velocity)
             text = style.object_name(item) + f"\n{speed:.1f} m/s" * (speed > _MOVING)
-            yield Shape("names", TEXT, place, style.object_colour(item, alert), 0.8, text)
+            is_on_path = item.id == alert.object_id  # which has the alert's colour too
+            colour = style.WHITE if is_on_path else style.object_colour(item, alert)
+            yield Shape("names", TEXT, place, colour, 0.8, text)
 
 
 def _edges(items: Iterable[Object3D]) -> Array:

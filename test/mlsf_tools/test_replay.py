@@ -172,3 +172,9 @@ def test_an_interrupted_replay_leaves_what_it_had(mlsf, drive, tmp_path, monkeyp
     assert outcome.status == 128 + number
     assert (len(frames), summary["frames"], summary["complete"]) == (2, 2, False)
     assert cv2.VideoCapture(str(tmp_path / "video.mp4")).get(cv2.CAP_PROP_FRAME_COUNT) == 2
+
+
+@pytest.mark.parametrize("name", ["run #1", "why?", "a%20b"])
+def test_convert_never_writes_beside_the_bag_that_it_is_given(mlsf, tmp_path, name):
+    assert "choose another name" in mlsf("convert", "demo", tmp_path / name).err
+    assert not list(tmp_path.iterdir())

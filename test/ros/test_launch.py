@@ -7,6 +7,7 @@ import signal
 import pytest
 import yaml
 
+from calibration._transforms import vehicle_frame
 from mlsf_core.resources import resource
 from mlsf_core.topology import Topology
 from mlsf_core.types import Level
@@ -46,10 +47,52 @@ def test_a_launch_file_plays_the_demo_to_a_brake(
     assert "process has died" not in graph.log
 
 
-def test_a_bad_source_ends_the_launch_with_its_name(ros2, graph):
-    arguments = (f"namespace:={graph.namespace}", "source:=0005", "topology:=lidar")
-    graph.wait_for_exit(ros2("launch", "mlsf", "perception.launch.py", *arguments))
-    assert "error: 0005: no such drive or bag" in graph.log
+@pytest.mark.parametrize(
+    ("file", "argument", "named"),
+    [
+        ("perception", "source:=0005", "error: 0005: no such drive or bag"),
+        ("perception", "config:=missing.yaml", "missing.yaml"),
+        ("perception", "rate:=fast", "rate: 'fast' is not a number"),
+        ("perception", "rate:=0", "rate"),
+        ("perception", "loop:=yes", '"loop"'),
+        ("perception", "namespace:=my-car", "namespace: "),
+        ("ocsf", "sorce:=demo", "sorce: no such argument; did you mean source?"),
+        ("odsf", "topology:=ocsf", "topology: this file sets odsf"),
+    ],
+)
+def test_a_wrong_argument_is_named_and_fails_the_launch(ros2, graph, file, argument, named):
+    launch = ros2("launch", "mlsf", f"{file}.launch.py", f"namespace:={graph.namespace}", argument)
+    assert_fails_cleanly(graph, launch)
+    assert named in graph.log
+
+
+def test_rviz_that_is_missing_or_has_no_screen_fails_the_launch(ros2, graph, monkeypatch):
+    monkeypatch.setenv("QT_QPA_PLATFORM", "xcb")
+    monkeypatch.delenv("DISPLAY", raising=False)
+    arguments = (f"namespace:={graph.namespace}", "topology:=lidar", "rviz:=true")
+    assert_fails_cleanly(graph, ros2("launch", "mlsf", "perception.launch.py", *arguments))
+    assert re.search("rviz2 is missing|RViz has failed", graph.log)
+
+
+def assert_fails_cleanly(graph, launch):
+    assert graph.wait_for_exit(launch) == 1
+    with pytest.raises(ProcessLookupError):  # nothing is left of its process group
+        os.killpg(launch.pid, 0)
+
+
+def test_a_file_that_includes_ours_may_have_arguments_of_its_own(ros2, graph, tmp_path):
+    ours = resource("launch/perception.launch.py")
+    own = tmp_path / "perception.launch.yaml"
+    own.write_text(yaml.safe_dump({"launch": [{"include": {"file": str(ours)}}]}))
+    alerts = graph.record("alert")
+    ros2("launch", own, f"namespace:={graph.namespace}", "topology:=lidar", "robot:=mine")
+    graph.wait_for(lambda: alerts)
+    assert alerts[0].level is Level.UNAVAILABLE
+
+
+def test_a_topologys_file_shows_its_topology(ros2, graph):
+    assert graph.wait_for_exit(ros2("launch", "mlsf", "odsf.launch.py", "--show-args")) == 0
+    assert re.search(r"'topology':[^(]*\(default: 'odsf'\)", graph.log)
 
 
 def test_launch_respawns_a_node_that_dies(ros2, graph):
@@ -86,6 +129,8 @@ def test_the_rviz_layout_shows_topics_of_the_types_that_the_graph_has():
     from mlsf_core.ros.topics import describe
 
     layout = yaml.safe_load(resource("rviz/perception.rviz").read_text())["Visualization Manager"]
-    shown = {d["Topic"]["Value"]: d["Class"].rpartition("/")[2] for d in layout["Displays"]}
-    assert set(shown) == {"/mlsf/points", "/mlsf/markers", "/mlsf/annotated"}
+    displays = [each for each in layout["Displays"] if "Topic" in each]
+    shown = {each["Topic"]["Value"]: each["Class"].rpartition("/")[2] for each in displays}
+    assert set(shown) == {"/mlsf/points", "/mlsf/markers", "/mlsf/annotated", "/mlsf/depth_map"}
+    assert layout["Global Options"]["Fixed Frame"] == vehicle_frame("/mlsf")
     assert shown == {topic: describe(topic).types[0].__name__ for topic in shown}
