@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from eba_node.driver import Driver
+from eba_node.threat import is_rail_along
 from mlsf_core.geometry import is_person_sized
 from mlsf_core.health import EgoHealth
 from mlsf_core.types import EgoMotion, Object3D, Objects, Sensor, Vector2
@@ -75,8 +76,12 @@ def _unturned(tracks: Objects, offset: float, shown: float) -> Objects:
 
 
 def _against_the_gyro(unturned: Objects) -> Reading:
-    """Leaves out oncoming traffic, which would seem to cut every bend."""
-    items = tuple(item for item in unturned.items if item.velocity[0] >= -_MOVING)
+    """Leaves out oncoming traffic and guard rails, which would seem to cut every bend."""
+    items = tuple(
+        item
+        for item in unturned.items
+        if item.velocity[0] >= -_MOVING and not is_rail_along(item, 0.0)
+    )
     return Reading(replace(unturned, items=items), trusts_gyro=False)
 
 

@@ -15,6 +15,8 @@ _PARKING_SPEED = 2.75
 _AWARE = 0.6
 # BRAKE comes this much before the last frame that leaves time, for errors of range, s.
 _RANGE_MARGIN = 0.05
+# The errors of two speeds can add up to this, which would close a short gap within seconds, m/s.
+_KEEPING_PACE = 0.6
 # The detector's score from which its boxes are seldom wrong.
 _SURE = 0.6
 
@@ -84,6 +86,8 @@ def objection(
         return "the driver is manoeuvring"
     if threat.motion.doubt > max(threat.speed / 2, TOWN_SPEED / 2):
         return "its speed is not known yet"
+    if not threat.motion.braking and threat.speed - threat.motion.along < _KEEPING_PACE:
+        return "it keeps pace with the vehicle"
     if excuse := leeway.excuse(threat, level):
         return excuse
     # A healthy LiDAR that finds nothing there outweighs the camera, though not a sure one on what

@@ -68,7 +68,7 @@ def assess(
     """None if the predicted outlines never meet. `slack` widens the path on each side."""
     along, across, direction = _on_path(item, path, ego)
     motion, skew = Motion.of(item, direction), _skew(item, direction)
-    is_rail = _is_rail(item) and skew is not None
+    is_rail = is_rail_along(item, direction)
     if ego.velocity is None:
         # Only the difference of the speeds is known, so put all of it down to the vehicle.
         speed, motion = -motion.along, replace(motion, along=0.0, braking=0.0)
@@ -191,9 +191,9 @@ def _shifts(motion: Motion, offset: float, is_vehicle: bool) -> Array:
     return shifts
 
 
-def _is_rail(item: Object3D) -> bool:
-    thickness, length = sorted(item.size[:2])
-    return item.label == UNKNOWN and length > _EDGE_LENGTH and thickness < _EDGE_WIDTH
+def is_rail_along(item: Object3D, direction: float) -> bool:
+    is_thin = item.label == UNKNOWN and min(item.size[:2]) < _EDGE_WIDTH
+    return is_thin and _skew(item, direction) is not None
 
 
 def _skew(item: Object3D, direction: float) -> float | None:

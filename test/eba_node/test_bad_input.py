@@ -139,3 +139,17 @@ def test_late_data_holds_for_less_but_past_the_next_frame(period, lateness, seco
 def test_a_stalled_frame_does_not_brake_for_all_that_is_ahead(rig):
     assist = BrakeAssist(rig.vehicle, rig.lidar, BrakeSettings())
     assert [assist.judge(each, age=3.0) for each in thrice(tracks(0, 45))][-1].level is Level.SAFE
+
+
+def test_what_keeps_pace_just_ahead_draws_no_alert_from_the_errors_of_two_speeds(judge):
+    assert judge(thrice(tracks(0, 0.2, velocity=(13.7, 0.0)))).level is Level.SAFE
+    assert judge(thrice(tracks(0, 0.8, velocity=(12.5, 0.0)))).level is Level.BRAKE
+
+
+def test_a_rail_round_a_bend_is_no_evidence_against_the_gyro(judge):
+    """Its boxes keep their place beside the vehicle, as if that went straight and they stood."""
+    rail = Object3D((30.0, 0.85, -1.3), (16.0, 0.3, 0.8), 0.29, score=0.9, sensors=LIDAR, id=1)
+    rail = replace(rail, velocity=(0.1, 4.0))
+    bend = replace(tracks(0, speed=16.7, yaw_rate=0.133), items=(rail,))
+    frames = [replace(bend, stamp=n * SECOND // 10) for n in range(8)]
+    assert judge(frames, SensorHealth(0, ego=EgoHealth(turn_in_doubt=True))).level is Level.SAFE

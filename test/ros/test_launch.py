@@ -82,8 +82,12 @@ def assert_fails_cleanly(graph, launch):
 
 def test_a_file_that_includes_ours_may_have_arguments_of_its_own(ros2, graph, tmp_path):
     ours = resource("launch/perception.launch.py")
-    own = tmp_path / "perception.launch.yaml"
-    own.write_text(yaml.safe_dump({"launch": [{"include": {"file": str(ours)}}]}))
+    own = tmp_path / "perception.launch.py"
+    own.write_text(
+        "from launch import LaunchDescription, actions\n"
+        "def generate_launch_description():\n"
+        f"    return LaunchDescription([actions.IncludeLaunchDescription({str(ours)!r})])\n"
+    )
     alerts = graph.record("alert")
     ros2("launch", own, f"namespace:={graph.namespace}", "topology:=lidar", "robot:=mine")
     graph.wait_for(lambda: alerts)
