@@ -11,7 +11,7 @@ sync:
 
 # The neural network that finds road users in images.
 detector:
-  # A .tflite file, or the name of a shipped one.
+  # A .tflite, .onnx or Darknet .weights file, or the name of a shipped one.
   model: "mlsf"
   # The model of cameras that look the same way as another. Empty for the main one's.
   extra_model: "light"

@@ -6,6 +6,7 @@ Three uint8 channels: nearness, height above the road and reflectance. All zero 
 from dataclasses import dataclass
 from math import ceil, exp, floor, log
 
+import cv2
 import numpy as np
 
 from calibration.camera import NEAR_PLANE, Camera
@@ -65,6 +66,16 @@ def aligned_map(points: ImagePoints, size: tuple[int, int]) -> Array:
 def _aligned_map(points: ImagePoints, zoom: float, size: tuple[int, int]) -> Array:
     nearness = quantised(kernel_input(points.scales * zoom, np.float32), _STEPS, _GUESSES)
     return _rasterise(points, points.pixels, zoom, nearness, size)
+
+
+def magnified(depth_map: Array, window: Array, size: tuple[int, int]) -> Array:
+    """The aligned map that a box of this one would give, had it been drawn at `size`."""
+    steps = (window[2:] - window[:2]) / size
+    matrix = np.column_stack([np.diag(steps), window[:2] + (steps - 1) / 2])
+    part = cv2.warpAffine(depth_map, matrix, size, flags=cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP)
+    table = np.arange(256.0).repeat(3).reshape(1, 256, 3)
+    table[0, 1:, 0] = (table[0, 1:, 0] - log(steps[1]) * 254 / np.ptp(_LOG_SCALES)).clip(1, 255)
+    return cv2.LUT(part, np.rint(table).astype(np.uint8))
 
 
 def angular_map(points: ImagePoints, camera: Camera, size: tuple[int, int]) -> Array:

@@ -18,6 +18,7 @@ from mlsf_tools.commands.evaluate_objects import evaluate_objects
 from mlsf_tools.commands.evaluate_replay import evaluate_replay
 from mlsf_tools.commands.evaluate_tracks import evaluate_tracks
 from mlsf_tools.commands.faults import faults
+from mlsf_tools.commands.label import label
 from mlsf_tools.commands.parameters import parameters
 from mlsf_tools.commands.replay import convert, replay
 from mlsf_tools.commands.scenarios import scenarios
@@ -32,6 +33,7 @@ app.command()(doctor)
 app.command("compile")(compile_kernels)
 app.command()(detect)
 app.command()(track)
+app.command()(label)
 app.command()(train)
 app.command()(export)
 app.command()(parameters)

@@ -1,2 +1,8 @@
-# The shipped MLSF. Every other key keeps its default; docs/parameters.md lists them.
+# MLSF, for a camera tower that starts from Yolo-Fastest. docs/parameters.md lists the other keys.
 network: mlsf
+steps: 20000
+tower_rate: 0.0003
+head_rate: 0.002
+pastes: 1.5
+night: 0.18
+simulated_share: 0.04

@@ -11,13 +11,26 @@ import numpy as np
 from mlsf_core.types import Array
 from mlsf_perception.compiled import kernel, kernel_input
 from mlsf_perception.detection.box_coding import anchor_grid, decode_anchored, decode_boxes
-from mlsf_perception.detection.foreign import decode_ultralytics, decode_zoo_ssd
+from mlsf_perception.detection.foreign import (
+    decode_end_to_end,
+    decode_ultralytics,
+    decode_yolov5,
+    decode_yolox,
+    decode_zoo_ssd,
+)
 from mlsf_perception.detection.model_spec import ModelSpec
 from mlsf_perception.detection.suppression import Candidates
 
 
 def decode(outputs: Sequence[Array], spec: ModelSpec, min_score: float) -> Candidates:
-    decoders = {"dense": _dense, "zoo_ssd": decode_zoo_ssd, "ultralytics": decode_ultralytics}
+    decoders = {
+        "dense": _dense,
+        "zoo_ssd": decode_zoo_ssd,
+        "ultralytics": decode_ultralytics,
+        "yolov5": decode_yolov5,
+        "yolox": decode_yolox,
+        "end_to_end": decode_end_to_end,
+    }
     found = decoders.get(spec.head, _anchored)(outputs, spec, min_score)
     kinds, names = found.classes.tolist(), spec.classes
     wanted = [0 <= kind < len(names) and bool(names[kind]) for kind in kinds]

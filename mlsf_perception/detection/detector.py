@@ -82,7 +82,7 @@ class Detector(LeadMapper):
     def _detect(
         self, model: Model, camera: Camera, image: Array, depth_map: Array | None
     ) -> tuple[Detection, ...]:
-        found = model(image, depth_map)
+        found = model(image, depth_map, camera)
         if depth_map is None:
             return tuple(found)
         depth_inside = self._mappers.get(camera.name, self.depth_mapper).depth_inside

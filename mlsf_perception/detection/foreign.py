@@ -1,20 +1,27 @@
-"""Off-the-shelf detectors: the Coral model zoo's SSDs, and Ultralytics' YOLO exports."""
+"""Off-the-shelf detectors: the Coral model zoo's SSDs, and the YOLO family's exports."""
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from mlsf_core.errors import InputError
 from mlsf_core.files import read_rows
 from mlsf_core.types import CAR, CYCLIST, PEDESTRIAN, Array
+from mlsf_perception.detection.box_coding import STRIDES, cell_centres
 from mlsf_perception.detection.model_spec import ModelSpec
 from mlsf_perception.detection.suppression import Candidates
 
 # COCO's lists of 80 and of 90 classes both begin so. The rest are not road users.
 _COCO = ("person", "bicycle", "car", "motorcycle", "", "bus", "", "truck")
 _OUR_NAMES = {"person": PEDESTRIAN, "bicycle": CYCLIST, "van": CAR, "n/a": "", "???": ""}
+_COCO_CLASSES = 80
+_PYRAMIDS = (STRIDES, (16, 32), (*STRIDES, 64), (4, *STRIDES))
+_ANCHORS_PER_CELL = 3
+_MAX_FINAL_BOXES = 1000
+# Boxes come in shares of the input or in pixels. No share is this large, and some pixel always is.
+_LARGEST_SHARE = 8.0
 
 
 def infer_spec(
@@ -22,20 +29,41 @@ def infer_spec(
 ) -> ModelSpec:
     """Tells the kind of a model from the interpreter's details of its tensors."""
     shape = [int(side) for side in inputs[0]["shape"]]
-    ranks = [len(output["shape"]) for output in outputs]
-    if len(inputs) != 1 or len(shape) != 4 or (len(ranks) != 4 and ranks != [3]):
-        raise InputError(
-            f"{model}: not a detector of a known kind "
-            "(one from `mlsf export`, an SSD with its post-processing, or a YOLO export)"
-        )
-    height, width = shape[2:] if shape[1] == 3 else shape[1:3]
+    shapes = [[int(side) for side in output["shape"]] for output in outputs]
     names = read_label_file(Path(labels)) if labels else _COCO
     classes = tuple(_OUR_NAMES.get(name, name) for name in names)
-    if len(ranks) == 4:
-        return ModelSpec(head="zoo_ssd", classes=classes, image_size=(width, height), stretch=True)
-    return ModelSpec(
-        head="ultralytics", classes=classes, image_size=(width, height), input_range=(0, 1)
+    if len(inputs) == 1 and len(shape) == 4 and 3 in (shape[1], shape[3]):
+        height, width = shape[2:] if shape[1] == 3 else shape[1:3]
+        common: dict[str, Any] = {"classes": classes, "image_size": (width, height)}
+        if sorted(map(len, shapes)) == [1, 2, 2, 3]:
+            return ModelSpec(head="zoo_ssd", stretch=True, **common)
+        count = len(names) if labels else _COCO_CLASSES
+        match _yolo_kind(shapes, (width, height), count):
+            case "yolox":
+                return ModelSpec(head="yolox", input_range=(0, 255), bgr=True, **common)
+            case "ultralytics" | "yolov5" | "end_to_end" as head:
+                return ModelSpec(head=head, input_range=(0, 1), **common)
+    raise InputError(
+        f"{model}: not a detector of a known kind: it takes {shape} and gives "
+        f"{', '.join(map(str, shapes))} (known are those of `mlsf export`, an SSD with its "
+        "post-processing, Ultralytics' exports, and YOLOX with a label for each class)"
     )
+
+
+def _yolo_kind(
+    shapes: list[list[int]], size: tuple[int, int], classes: int
+) -> Literal["ultralytics", "yolov5", "yolox", "end_to_end"] | None:
+    if [len(shape) for shape in shapes] != [3]:
+        return None
+    _, rows, columns = shapes[0]
+    cells = [sum(-(-size[0] // s) * -(-size[1] // s) for s in levels) for levels in _PYRAMIDS]
+    if rows > 4 and columns in cells:
+        return "ultralytics"
+    if columns > 5 and rows / _ANCHORS_PER_CELL in cells:
+        return "yolov5"
+    if rows == cells[0]:
+        return "yolox" if columns == 5 + classes else None
+    return "end_to_end" if columns == 6 and rows <= _MAX_FINAL_BOXES else None
 
 
 def read_label_file(path: Path) -> tuple[str, ...]:
@@ -61,9 +89,44 @@ def decode_zoo_ssd(outputs: Sequence[Array], spec: ModelSpec, min_score: float) 
 
 
 def decode_ultralytics(outputs: Sequence[Array], spec: ModelSpec, min_score: float) -> Candidates:
-    """One (4 + classes, places) table: centre and size from 0 to 1, then each class's score."""
+    """One (4 + classes, places) table: centre and size, then each class's score."""
+    table = outputs[0].T
+    return _best(_in_pixels(table[:, :4], spec), table[:, 4:], min_score)
+
+
+def decode_yolov5(outputs: Sequence[Array], spec: ModelSpec, min_score: float) -> Candidates:
+    """One (places, 5 + classes) table: centre, size, confidence, then each class's score."""
     table = outputs[0]
-    classes, places = np.nonzero(table[4:] >= min_score)
-    middles, sizes = (table[rows, places].T * spec.image_size for rows in (np.s_[:2], np.s_[2:4]))
+    return _best(_in_pixels(table[:, :4], spec), table[:, 4:5] * table[:, 5:], min_score)
+
+
+def decode_yolox(outputs: Sequence[Array], spec: ModelSpec, min_score: float) -> Candidates:
+    """As YOLOv5's table, but with offsets from each cell's corner and log sizes, in strides."""
+    table, (width, height) = outputs[0], spec.image_size
+    if table[:, 0].max() > width / 2:
+        raise InputError("its output has YOLOX's shape, but boxes in pixels: an unknown layout")
+    levels = [cell_centres(-(-height // s), -(-width // s), 1) - 0.5 for s in STRIDES]
+    strides = np.repeat(STRIDES, [len(level) for level in levels])[:, None]
+    boxes = np.hstack([table[:, :2] + np.vstack(levels), np.exp(table[:, 2:4])]) * strides
+    return _best(boxes, table[:, 4:5] * table[:, 5:], min_score)
+
+
+def decode_end_to_end(outputs: Sequence[Array], spec: ModelSpec, min_score: float) -> Candidates:
+    """One row for each final box: its corners, its score and its class."""
+    table = outputs[0]
+    found = Candidates(
+        _in_pixels(table[:, :4], spec), np.rint(table[:, 5]).astype(int), table[:, 4]
+    )
+    return found.take(found.scores >= min_score)
+
+
+def _in_pixels(boxes: Array, spec: ModelSpec) -> Array:
+    return boxes if boxes.max() > _LARGEST_SHARE else boxes * np.tile(spec.image_size, 2)
+
+
+def _best(centred: Array, scores: Array, min_score: float) -> Candidates:
+    """From (places, 4) centres and sizes, and (places, classes) scores."""
+    places, classes = np.nonzero(scores >= min_score)
+    middles, sizes = centred[places, :2], centred[places, 2:]
     boxes = np.hstack([middles - sizes / 2, middles + sizes / 2])
-    return Candidates(boxes, classes, table[4 + classes, places])
+    return Candidates(boxes, classes, scores[places, classes])

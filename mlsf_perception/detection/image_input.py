@@ -21,6 +21,13 @@ def brighten(image: Array) -> Array:
     return cv2.convertScaleAbs(image, alpha=gain)
 
 
+def resized(image: Array, size: tuple[int, int], out: Array | None = None) -> Array:
+    # Linear interpolation is the faster, but skips pixels once it shrinks by more than half.
+    shrinks = 2 * size[0] < image.shape[1] and 2 * size[1] < image.shape[0]
+    method = cv2.INTER_AREA if shrinks else cv2.INTER_LINEAR
+    return cv2.resize(image, size, out, interpolation=method)
+
+
 def prepare(image: Array, size: tuple[int, int], stretch: bool) -> tuple[Array, Array]:
     """The image in the top left of a black canvas of `size`, brightened, and its x and y zoom."""
     extent = image.shape[1::-1]
@@ -28,11 +35,9 @@ def prepare(image: Array, size: tuple[int, int], stretch: bool) -> tuple[Array, 
     if not stretch:
         width, height = (max(round(side * letterbox_scale(extent, size)), 1) for side in extent)
     zoom = np.array((width / extent[0], height / extent[1]))
-    # Linear interpolation is the faster, but skips pixels once it shrinks by more than half.
-    method = cv2.INTER_AREA if max(zoom.tolist()) < 0.5 else cv2.INTER_LINEAR
     canvas = np.empty((*size[::-1], 3), dtype=np.uint8)
     canvas[height:], canvas[:height, width:] = 0, 0
-    shown = cv2.resize(image, (width, height), canvas[:height, :width], interpolation=method)
+    shown = resized(image, (width, height), canvas[:height, :width])
     if (brighter := brighten(shown)) is not shown:
         shown[:] = brighter
     return canvas, zoom

@@ -19,7 +19,9 @@ _MEMBER = "mlsf.json"
 
 class ModelSpec(Settings):
     format: Literal[1] = 1
-    head: Literal["dense", "yolo", "ssd", "zoo_ssd", "ultralytics"] = "dense"
+    head: Literal[
+        "dense", "yolo", "ssd", "zoo_ssd", "ultralytics", "yolov5", "yolox", "end_to_end"
+    ] = "dense"
     """How to read the outputs: the first three are `mlsf train`'s, the others foreign."""
     classes: tuple[str, ...] = Field(min_length=1)
     """By the model's index. Boxes of a class without a name are dropped."""
@@ -29,8 +31,12 @@ class ModelSpec(Settings):
     """Width and height of the image input."""
     stretch: bool = False
     """Whether the image is squeezed to fill the input; otherwise it keeps its shape."""
+    framing: Literal["whole", "horizon"] = "whole"
+    """With `horizon`, an image that leaves much of the input empty is also shown enlarged."""
     input_range: Vector2 = (-1.0, 1.0)
     """What the pixel values 0 and 255 stand for."""
+    bgr: bool = False
+    """Whether the image input's first channel is blue."""
     depth_map: Literal["aligned", "angular"] = "aligned"
     """The projection that the network was trained on."""
     depth_size: tuple[PositiveInt, PositiveInt] = (480, 144)

@@ -15,7 +15,7 @@ class DetectorSettings(Settings):
     tunable = frozenset({"min_score", "max_overlap"})
 
     model: str = "mlsf"
-    """A .tflite file, or the name of a shipped one."""
+    """A .tflite, .onnx or Darknet .weights file, or the name of a shipped one."""
     extra_model: str = "light"
     """The model of cameras that look the same way as another. Empty for the main one's."""
     further_sectors: int = Field(0, ge=0)

@@ -14,14 +14,43 @@ from mlsf_tools import console
 if TYPE_CHECKING:
     from mlsf_tools.evaluation.average_precision import PrecisionCurve
 
+    Curves = dict[str, dict[str, PrecisionCurve]]
+
 
 def evaluate_objects(
     results: Annotated[Path, Argument(help="Folder of KITTI result files, from `mlsf detect`.")],
-    labels: Annotated[Path, Option(help="The label_2 folder.")],
+    labels: Annotated[
+        Path, Option(help="KITTI's label_2 folder, or images with COCO, YOLO or VOC labels.")
+    ],
     ids: Annotated[Path | None, Option(help="The frames to score; else all results.")] = None,
     out: Annotated[Path | None, Option(help="Folder for ap.json and the plot.")] = None,
 ) -> None:
     """Score 2D detections by KITTI's average precision at 40 recall points."""
+    from mlsf_tools.evaluation.image_benchmark import MIN_IOU, score_images
+    from mlsf_tools.labelling.image_sets import read_image_set
+
+    if images := read_image_set(labels):
+        if ids:
+            raise InputError(f"{labels}: not KITTI's labels, so --ids does not apply")
+        console.out.print(images.description)
+        curves = score_images(require_folder(results), images)
+        title = f"AP (labels) at IoU {MIN_IOU}"
+    else:
+        curves, count = _score_kitti(results, labels, ids)
+        title = f"AP (labels) on {count} frames"
+    table = Table("class", *curves["Car"], title=title)
+    for kind, levels in curves.items():
+        table.add_row(kind, *(f"{c.average:.1f} ({c.labels})" for c in levels.values()))
+    console.out.print(table)
+    if images and images.teacher:
+        console.out.print(
+            "The labels are model-labelled: this measures agreement with the teacher."
+        )
+    if out:
+        _write(curves, out)
+
+
+def _score_kitti(results: Path, labels: Path, ids: Path | None) -> tuple["Curves", int]:
     from mlsf_pipeline.recordings.kitti_files import numbered_files
     from mlsf_tools.evaluation.average_precision import DIFFICULTIES, MIN_IOU, precision_curve
     from mlsf_tools.recordings.kitti_labels import read_labels
@@ -38,15 +67,10 @@ def evaluate_objects(
         kind: {level: precision_curve(truth, found, kind, level) for level in DIFFICULTIES}
         for kind in MIN_IOU
     }
-    table = Table("class", *DIFFICULTIES, title=f"AP (labels) on {len(numbers)} frames")
-    for kind, levels in curves.items():
-        table.add_row(kind, *(f"{c.average:.1f} ({c.labels})" for c in levels.values()))
-    console.out.print(table)
-    if out:
-        _write(curves, out)
+    return curves, len(numbers)
 
 
-def _write(curves: dict[str, dict[str, "PrecisionCurve"]], out: Path) -> None:
+def _write(curves: "Curves", out: Path) -> None:
     import numpy as np
     from matplotlib.figure import Figure
 

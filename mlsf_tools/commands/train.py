@@ -1,6 +1,6 @@
 """`mlsf train` and `mlsf export`."""
 
-import importlib.util
+import math
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,14 +8,17 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from mlsf_core.errors import InputError
+from mlsf_core.extras import require
 from mlsf_core.files import read_bytes, write_whole
 from mlsf_core.resources import file_or_shipped
 from mlsf_core.settings import load
 from mlsf_tools import console
+from mlsf_tools.export.sizes import Size, parse_size, smaller
 from mlsf_tools.training.recipe import Recipe
 
 if TYPE_CHECKING:
     from mlsf_tools.export.trained import Trained
+    from mlsf_tools.training.sample import Example
 
 Backbone = Annotated[
     str, Option(help="MobileNetV1 weights: an .npz file, or imagenet:WIDTH for Keras' download.")
@@ -26,15 +29,23 @@ _PRUNING = 0.005
 def train(
     sources: Annotated[
         list[Path],
-        Argument(help="KITTI object folders, labelled raw drives, or tracking image folders."),
+        Argument(
+            help="Images with COCO, YOLO or VOC labels; KITTI object folders, labelled raw drives, "
+            "or tracking image folders."
+        ),
     ],
     out: Annotated[Path, Option(help="Folder for checkpoints, curves and the model.")],
-    recipe: Annotated[str, Option(help="mlsf, light, paper, or a YAML file like theirs.")] = "mlsf",
+    recipe: Annotated[
+        str | None,
+        Option(help="mlsf (tune with --from), light, paper, or a YAML file like theirs."),
+    ] = None,
     ids: Annotated[Path | None, Option(help="The frames to use of object folders.")] = None,
     tracking_labels: Annotated[
         Path | None, Option(help="Folder with the tracking benchmark's label_02 and calib.")
     ] = None,
-    camera_backbone: Backbone = "imagenet:0.5",
+    camera_backbone: Annotated[
+        str, Option(help="As --lidar-backbone, or the .weights file of Yolo-Fastest.")
+    ] = "imagenet:0.5",
     lidar_backbone: Backbone = "imagenet:0.25",
     steps: Annotated[int | None, Option(min=1, help="In place of the recipe's.")] = None,
     seed: Annotated[int | None, Option(min=0, help="In place of the recipe's.")] = None,
@@ -42,17 +53,25 @@ def train(
         bool, Option("--bfloat16", help="Mixed precision, for processors that have it.")
     ] = False,
     resume: Annotated[bool, Option("--resume", help="Continue from the last checkpoint.")] = False,
+    start: Annotated[
+        Path | None,
+        Option("--from", help="Fine-tune this: a run's folder, or a model with its .keras file."),
+    ] = None,
 ) -> None:
     """Train a detector, and export it as int8 TFLite."""
-    from mlsf_tools.training.kitti_examples import find_examples
     from mlsf_tools.training.sample import CLASSES, PAPER_CLASSES
     from mlsf_tools.training.simulated_examples import simulated_examples
 
+    recipe = recipe or ("tune" if start else "mlsf")
     settings = load(Recipe, file_or_shipped(recipe, "config/recipes", ".yaml"))
     changes = {"steps": steps, "seed": seed, "bfloat16": bfloat16 or None}
     settings = settings.model_copy(update={k: v for k, v in changes.items() if v is not None})
+    earlier = _load(start) if start else None
+    if earlier:
+        form = {"network": earlier.model.name, "image_size": earlier.spec.image_size}
+        settings = settings.model_copy(update=form)
     classes = PAPER_CLASSES if settings.network == "paper" else CLASSES
-    examples = [e for path in sources for e in find_examples(path, ids, tracking_labels, classes)]
+    examples = [e for path in sources for e in _examples(path, ids, tracking_labels, classes)]
     if (out / "checkpoints").exists() and not resume:
         raise InputError(f"{out}: holds an earlier run; pass --resume or another folder")
     _require_tensorflow()
@@ -60,8 +79,34 @@ def train(
 
     console.out.print(f"{len(examples)} labelled views, {settings.steps} steps")
     backbones = (camera_backbone, lidar_backbone)
-    trained = run.train([*examples, *simulated_examples()], backbones, settings, out)
+    trained = run.train([*examples, *simulated_examples()], backbones, settings, out, earlier)
     _report(_write(trained, out, _PRUNING, quantise=True))
+
+
+def _examples(
+    folder: Path, ids: Path | None, tracking: Path | None, classes: tuple[str, ...]
+) -> list["Example"]:
+    from mlsf_tools.labelling.image_sets import image_files, read_image_set
+    from mlsf_tools.training.image_examples import image_examples
+    from mlsf_tools.training.kitti_examples import find_examples
+
+    is_kitti = (folder / "label_2").is_dir() or (folder / "tracklet_labels.xml").exists()
+    if not is_kitti and (images := read_image_set(folder)):
+        console.out.print(images.description)
+        return image_examples(images, classes)
+    if not is_kitti and not (tracking and image_files(folder)[0].stem.isdecimal()):
+        raise InputError(
+            f"{folder}: holds no labels; `mlsf label` makes them, "
+            "and a tracking sequence's images need --tracking-labels"
+        )
+    return find_examples(folder, ids, tracking, classes)
+
+
+def _load(model: Path) -> "Trained":
+    _require_tensorflow()
+    from mlsf_tools.export.trained import Trained
+
+    return Trained.load(model) if model.is_dir() else Trained.beside(_model_file(model))
 
 
 def export(
@@ -75,44 +120,77 @@ def export(
     float32: Annotated[
         bool, Option("--float32", help="Leave it unquantised, for comparison on a CPU.")
     ] = False,
+    size: Annotated[
+        str | None, Option(help="Another input size, such as 640x192. It needs float weights.")
+    ] = None,
 ) -> None:
     """Prune, quantise, check against the Edge TPU's rules and, where possible, compile."""
     from mlsf_tools.export import compiler
 
-    files = [_export_one(model, out, prune, quantise=not float32) for model in models]
+    wanted = parse_size(size) if size else None
+    files = [_export_one(model, out, prune, not float32, wanted) for model in models]
     if float32:
         return
     for file in files:
         _report(file)
-    if compiler.is_installed():
-        for file in compiler.compile_together(files):
-            console.out.print(f"{file}: every operation is mapped to the Edge TPU")
-    else:
+    if not compiler.is_installed():
         console.out.print("edgetpu_compiler is not installed, so nothing was compiled.")
+        return
+    while True:
+        try:
+            compiled = compiler.compile_together(files)
+            break
+        except compiler.TooLargeError:
+            if not _shrink_largest(models, files, prune):
+                raise
+    for file in compiled:
+        console.out.print(f"{file}: every operation is mapped to the Edge TPU")
 
 
-def _export_one(model: Path, out: Path, prune: float, quantise: bool) -> Path:
-    if not model.is_dir():
+def _shrink_largest(models: list[Path], files: list[Path], prune: float) -> bool:
+    """Exports the model with the largest input again, smaller. False if none can be."""
+    from mlsf_perception.detection.model_spec import embedded_spec
+
+    choices = [
+        (size, model, file)
+        for model, file in zip(models, files, strict=True)
+        if model.is_dir() or _model_file(model).with_suffix(".keras").exists()
+        if (spec := embedded_spec(file)) and (size := smaller(spec.image_size))
+    ]
+    if choices:
+        size, model, file = max(choices, key=lambda choice: math.prod(choice[0]))
+        console.note(f"{file}: too large for the compiler, so trying {size[0]}x{size[1]}")
+        _report(_export_one(model, file.parent, prune, True, size))
+    return bool(choices)
+
+
+def _export_one(model: Path, out: Path, prune: float, quantise: bool, size: Size | None) -> Path:
+    if not model.is_dir() and not size:
         from mlsf_perception.detection.model_spec import embedded_spec
 
-        source = file_or_shipped(model, "models", ".tflite")
+        source = _model_file(model)
         embedded_spec(source)  # refuses what is no TFLite model
         out.mkdir(parents=True, exist_ok=True)
         write_whole(out / source.name, read_bytes(source))
         return out / source.name
-    _require_tensorflow()
-    from mlsf_tools.export.trained import Trained
+    trained = _load(model)
+    name = None if model.is_dir() else _model_file(model).stem
+    return _write(trained.resized(size) if size else trained, out, prune, quantise, name)
 
-    return _write(Trained.load(model), out, prune, quantise)
+
+def _model_file(model: Path) -> Path:
+    return file_or_shipped(model, "models", ".tflite")
 
 
-def _write(trained: "Trained", out: Path, prune: float, quantise: bool) -> Path:
+def _write(
+    trained: "Trained", out: Path, prune: float, quantise: bool, name: str | None = None
+) -> Path:
     from mlsf_tools.export import conversion, pruning
 
     if prune and trained.model.name == "mlsf":
         trained = pruning.prune(trained, prune)
     out.mkdir(parents=True, exist_ok=True)
-    file = out / f"{trained.model.name}.tflite"
+    file = out / f"{name or trained.model.name}.tflite"
     write_whole(file, conversion.convert(trained, quantise))
     console.out.print(f"Wrote {file}")
     return file
@@ -131,6 +209,5 @@ def _report(file: Path) -> None:
 
 
 def _require_tensorflow() -> None:
-    if importlib.util.find_spec("tensorflow") is None:
-        raise InputError("this needs TensorFlow: pip install '.[train]' in the checkout")
+    require("tensorflow", "train")
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")

@@ -47,7 +47,7 @@ class PrecisionCurve:
 def precision_curve(
     labels: Frames, results: Frames, kind: str, difficulty: str, min_iou: float | None = None
 ) -> PrecisionCurve:
-    """Scores one class of `MIN_IOU`. Both arguments hold one list for each frame."""
+    """Both hold one list for each frame. A class that is not in `MIN_IOU` needs `min_iou`."""
     frames = [
         _Frame(truth, found, kind, DIFFICULTIES[difficulty], min_iou or MIN_IOU[kind])
         for truth, found in zip(labels, results, strict=True)
@@ -80,8 +80,8 @@ class _Frame:
         limits: Difficulty,
         min_iou: float,
     ) -> None:
-        name = kind.lower()
-        truth = [label for label in labels if label.kind.lower() in (name, *_NEIGHBOURS[kind])]
+        name, neighbours = kind.lower(), _NEIGHBOURS.get(kind, ())
+        truth = [label for label in labels if label.kind.lower() in (name, *neighbours)]
         self.counts = np.array(
             [
                 label.kind.lower() == name

@@ -8,12 +8,14 @@ import numpy as np
 from calibration.kitti import read_kitti_rig
 from mlsf_core.errors import InputError
 from mlsf_core.files import write_whole
-from mlsf_core.types import Array, Detection
+from mlsf_core.types import Array, Detection, Scan
 from mlsf_perception.depth_map import DepthMapper
 from mlsf_perception.detection.model import Model
 from mlsf_pipeline.recordings.kitti_files import read_image, read_scan
 from mlsf_tools.console import progress
 from mlsf_tools.recordings.kitti_objects import ObjectFrame
+
+_BEAMS = 64
 
 
 @dataclass(frozen=True)
@@ -21,12 +23,25 @@ class Conditions:
     lidar: bool = True
     camera: bool = True
     night: bool = False
+    beams: int = _BEAMS
+
+    def applied(self, image: Array, rng: np.random.Generator) -> Array:
+        if not self.camera:
+            return np.zeros_like(image)
+        return synthetic_night(image, rng) if self.night else image
 
 
 def synthetic_night(image: Array, rng: np.random.Generator) -> Array:
     """A pixel p, from 0 to 1, becomes 40 p^1.5 of 255, plus noise of 2."""
     dark = 40 * (image / 255) ** 1.5 + rng.normal(0, 2, image.shape)
     return np.rint(dark).clip(0, 255).astype(np.uint8)
+
+
+def fewer_beams(scan: Scan, beams: int) -> Scan:
+    """KITTI's files list one beam after another, each from straight ahead round to the left."""
+    azimuths = np.arctan2(scan[:, 1], scan[:, 0])
+    rings = np.cumsum((np.roll(azimuths, 1) < 0) & (azimuths >= 0))
+    return scan[rings * beams % _BEAMS < beams]
 
 
 def detect_frames(
@@ -41,22 +56,22 @@ def detect_frames(
         except InputError as error:
             problems.append(str(error))
         else:
-            write_whole(out / f"{frame.name}.txt", "".join(map(_result_line, found)))
+            write_results(out / f"{frame.name}.txt", found)
     return problems
 
 
 def _detect(frame: ObjectFrame, model: Model, conditions: Conditions) -> list[Detection]:
-    image = read_image(frame.image)
-    if not conditions.camera:
-        image = np.zeros_like(image)
-    elif conditions.night:
-        image = synthetic_night(image, np.random.default_rng(int(frame.name)))
+    image = conditions.applied(read_image(frame.image), np.random.default_rng(int(frame.name)))
     if frame.scan is None or not conditions.lidar:
         return model(image)
     rig = read_kitti_rig(frame.calibration)
     camera = replace(rig.main_camera, width=image.shape[1], height=image.shape[0])
     mapper = DepthMapper(replace(rig, cameras=(camera,)), model.spec)
-    return model(image, mapper(read_scan(frame.scan)))
+    return model(image, mapper(fewer_beams(read_scan(frame.scan), conditions.beams)), camera)
+
+
+def write_results(file: Path, found: list[Detection]) -> None:
+    write_whole(file, "".join(map(_result_line, found)))
 
 
 def _result_line(detection: Detection) -> str:

@@ -17,6 +17,10 @@ _LOG_ROW = re.compile(r"^([A-Z][A-Z0-9_]+)\s+(\d+)\s+(\S.*?)\s*$", re.MULTILINE)
 _MAPPED = "Mapped to Edge TPU"
 
 
+class TooLargeError(InputError):
+    """The compiler refused the size of a model's activations. It does not say of which."""
+
+
 def is_installed() -> bool:
     return shutil.which(_COMPILER) is not None
 
@@ -28,6 +32,8 @@ def compile_together(models: Sequence[Path]) -> list[Path]:
         run = subprocess.run(command, capture_output=True, text=True)
         if run.returncode:
             said = (run.stderr.strip() or run.stdout.strip()).rpartition("\n")[2]
+            if "large activation" in (run.stdout + run.stderr).lower():
+                raise TooLargeError(f"{models[0]}: {_COMPILER} refuses its large activations")
             raise InputError(f"{models[0]}: {_COMPILER} failed: {said}")
         outputs = [Path(folder) / compiled_twin(model).name for model in models]
         for model, output in zip(models, outputs, strict=True):

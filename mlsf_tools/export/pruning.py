@@ -9,8 +9,8 @@ import tensorflow as tf
 from mlsf_core.types import Array
 from mlsf_tools.export.channels import drop_inputs
 from mlsf_tools.export.trained import Trained
-from mlsf_tools.training.designs.mlsf_network import build_mlsf
-from mlsf_tools.training.designs.mobilenet import BLOCKS, TAPPED_BLOCKS, TOWERS, tower_weights
+from mlsf_tools.training.designs.mobilenet import BLOCKS, TAPPED_BLOCKS, TOWERS
+from mlsf_tools.training.designs.rebuilding import rebuilt
 
 # A tapped block also feeds the fusion layers, so it keeps its width.
 _PRUNED_BLOCKS = [block for block in range(1, BLOCKS) if block not in TAPPED_BLOCKS]
@@ -19,31 +19,28 @@ _PLACES_PER_INPUT = 400
 
 def prune(trained: Trained, tolerance: float) -> Trained:
     """`tolerance` is the share of its output's variance that each layer may lose."""
-    activations = _activations(trained)
-    towers = [tower_weights(trained.model, tower) for tower in TOWERS]
-    for tower, weights in zip(TOWERS, towers, strict=True):
-        for block in _PRUNED_BLOCKS:
-            reader = f"pw{block + 1}"
-            kept, kernel, weights[f"{reader}.bias"] = drop_inputs(
-                weights[f"{reader}.weight"][:, :, 0, 0],
-                weights[f"{reader}.bias"],
-                activations[f"{tower}_dw{block + 1}"],
-                tolerance,
-            )
-            weights[f"{reader}.weight"] = kernel[:, :, None, None]
-            for layer in (f"pw{block}", f"dw{block + 1}"):
-                for part in ("weight", "bias"):
-                    weights[f"{layer}.{part}"] = weights[f"{layer}.{part}"][kept]
-    model = build_mlsf(towers[0], towers[1], len(trained.spec.classes))
+    weights = {layer.name: layer.get_weights() for layer in trained.model.layers}
+    # A tower of bottlenecks was pruned before its training, which could then make up for it.
+    towers = [tower for tower in TOWERS if f"{tower}_expand1" not in weights]
+    blocks = [(t, block) for t in towers for block in _PRUNED_BLOCKS]
+    activations = _activations(trained, [f"{tower}_dw{block + 1}" for tower, block in blocks])
+    widths = {}
+    for tower, block in blocks:
+        writer, depthwise = f"{tower}_pw{block}", f"{tower}_dw{block + 1}"
+        kernel, bias = weights[reader := f"{tower}_pw{block + 1}"]
+        kept, kernel, bias = drop_inputs(kernel[0, 0].T, bias, activations[depthwise], tolerance)
+        weights[reader] = [kernel.T[None, None], bias]
+        weights[writer] = [part[..., kept] for part in weights[writer]]
+        weights[depthwise] = [weights[depthwise][0][:, :, kept], weights[depthwise][1][kept]]
+        widths[writer] = {"filters": len(kept)}
+    model = rebuilt(trained.model, lambda layer: widths.get(layer.name, {}))
     for layer in model.layers:
-        if layer.weights and not layer.name.startswith(TOWERS):
-            layer.set_weights(trained.model.get_layer(layer.name).get_weights())
+        layer.set_weights(weights[layer.name])
     return replace(trained, model=model)
 
 
-def _activations(trained: Trained) -> dict[str, Array]:
-    """(places, channels) of each depthwise layer that follows a pruned block."""
-    names = [f"{tower}_dw{block + 1}" for tower in TOWERS for block in _PRUNED_BLOCKS]
+def _activations(trained: Trained, names: list[str]) -> dict[str, Array]:
+    """(places, channels) of each named layer."""
     probe = keras.Model(trained.model.input, {n: trained.model.get_layer(n).output for n in names})
     compiled = tf.function(probe)  # layer by layer, it takes minutes
     rng = np.random.default_rng(0)

@@ -11,8 +11,11 @@ from mlsf_core.errors import InputError
 from mlsf_core.files import require_folder, write_whole
 from mlsf_core.settings import load
 from mlsf_core.types import Array
-from mlsf_perception.detection.model_spec import ModelSpec
+from mlsf_perception.detection.model_spec import ModelSpec, embedded_spec
+from mlsf_tools.training.batches import batches_for, typical_inputs
 from mlsf_tools.training.designs.layers import Doubled, scaled
+from mlsf_tools.training.recipe import Recipe
+from mlsf_tools.training.simulated_examples import simulated_examples
 
 _MODEL, _SPEC, _INPUTS = "model.keras", "spec.json", "inputs.npz"
 
@@ -42,3 +45,28 @@ class Trained:
         model = keras.saving.load_model(folder / _MODEL, {"Doubled": Doubled})
         with np.load(folder / _INPUTS) as inputs:
             return cls(model, load(ModelSpec, folder / _SPEC), dict(inputs))
+
+    @classmethod
+    def beside(cls, exported: Path) -> "Trained":
+        """From a .tflite file and the .keras file of its name. The inputs are the simulator's."""
+        spec, weights = embedded_spec(exported), exported.with_suffix(".keras")
+        if spec is None or not weights.exists():
+            raise InputError(f"{exported}: its float weights, {weights.name}, are not beside it")
+        model = keras.saving.load_model(weights, {"Doubled": Doubled})
+        recipe = Recipe(network=model.name, image_size=spec.image_size)
+        return cls(model, spec, typical_inputs(batches_for(simulated_examples(), recipe)))
+
+    def resized(self, size: tuple[int, int]) -> "Trained":
+        """The same weights for another input size. The inputs are cut or mirrored to fit it."""
+        spec, inputs = self.spec, {}
+        depth_size = tuple(
+            d * new // old
+            for d, new, old in zip(spec.depth_size, size, spec.image_size, strict=True)
+        )
+        for name, values in self.inputs.items():
+            width, height = size if name == "image" else depth_size
+            growth = np.maximum(np.subtract((0, height, width, 0), values.shape), 0)
+            grown = np.pad(values, [(0, more) for more in growth], "symmetric")
+            inputs[name] = grown[:, :height, :width]
+        spec = spec.model_copy(update={"image_size": size, "depth_size": depth_size})
+        return Trained(self.model, spec, inputs)

@@ -7,11 +7,14 @@ import numpy as np
 
 from mlsf_core.geometry import box_area, box_intersection
 from mlsf_core.types import Array
+from mlsf_perception.depth_map import ImagePoints
 from mlsf_tools.training.sample import IGNORED, Sample, join_points, points_inside, select_points
 from mlsf_tools.training.warping import random_zoom, warp
 
 _MAX_COVERED = 0.25
 _CUT_OUT_HEIGHT = 96
+_MIN_HEIGHT = 22.0
+_PERSON_HEIGHT = 1.7
 
 
 def cut_out(donor: Sample, box: Array) -> Array:
@@ -39,7 +42,7 @@ def paste(
     Nothing is pasted where it would hide another object.
     """
     height, width = sample.image.shape[:2]
-    tall = np.clip((box[3] - box[1]) * np.exp(rng.normal(-0.25, 0.4)), 20, height * 0.8)
+    tall = np.exp(rng.uniform(np.log(_MIN_HEIGHT), np.log(max(0.7 * height, _MIN_HEIGHT))))
     zoom = random_zoom(rng, min(tall / (box[3] - box[1]), 1.6))
     extent = np.abs(zoom) * (box[2:] - box[:2])
     margins = (rng.uniform(0.1, 0.6, (2, 2)) * extent.mean() + 3) * (figure is None)
@@ -60,7 +63,29 @@ def paste(
         opacity = cv2.resize(figure[:, :: int(np.sign(zoom[0]))], size.tolist())
         own = (donor.boxes == box).all(axis=1)
         donor = replace(donor, boxes=donor.boxes[own], classes=donor.classes[own])
-    return _overlay(sample, warp(donor, zoom, shift, tuple(size.tolist())), opacity, region)
+    patch = warp(donor, zoom, shift, tuple(size.tolist()))
+    if sample.points and not patch.points and figure is not None:
+        patch = replace(patch, points=_returns(sample.points, region, rng))
+    return _overlay(sample, patch, opacity, region)
+
+
+def _returns(points: ImagePoints, region: Array, rng: np.random.Generator) -> ImagePoints:
+    """What the beams that cross `region` would return from a person who fills it."""
+    beams = select_points(points, points_inside(points, region))
+    pixels, scale = beams.pixels - region[:2], (region[3] - region[1]) / _PERSON_HEIGHT
+    return ImagePoints(
+        pixels,
+        np.full(len(pixels), scale),
+        _PERSON_HEIGHT - pixels[:, 1] / scale,
+        rng.uniform(0, 0.4) + rng.uniform(0, 0.15, len(pixels)),
+    )
+
+
+def inset(sample: Sample, piece: Sample, corner: Array) -> Sample:
+    """Puts `piece` into an empty part of the sample."""
+    size = piece.image.shape[1::-1]
+    region = np.concatenate([corner, corner + size])
+    return _overlay(sample, piece, np.ones(size[::-1], np.float32), region)
 
 
 def _fading(size: Array, margins: Array) -> Array:

@@ -43,6 +43,14 @@ class Recipe(Settings):
     """Share of the crops with a scan whose image is black."""
     lidar_drop_out: Share = 0.1
     """Share of the crops with a scan that lose it."""
+    other_lidars: Share = 0.4
+    """Share of the scans that get another number of beams, field of view or range."""
+    stray_scans: Share = 0.06
+    """Share of the plain images that get another frame's scan, which must hide nothing."""
+    rescaled: Share = 0.2
+    """Share of crops that show one object at any size, whatever `zoom` is."""
+    plain_share: Share = 0.5
+    """Share of the real crops that come from plain images, where there is also KITTI data."""
     simulated_share: Share = 0.06
     """Share of crops that come from the simulator."""
 

@@ -7,33 +7,46 @@ import keras
 import numpy as np
 from matplotlib.figure import Figure
 
+from mlsf_core.errors import InputError
 from mlsf_tools.console import progress
 from mlsf_tools.export.trained import Trained
-from mlsf_tools.training.batches import Batches, PaperBatches
+from mlsf_tools.training.batches import TYPICAL_BATCHES, Batches, batches_for, typical_inputs
 from mlsf_tools.training.designs.design import Design
+from mlsf_tools.training.designs.layers import Weights
 from mlsf_tools.training.designs.light import Light
 from mlsf_tools.training.designs.mlsf import Mlsf
 from mlsf_tools.training.designs.mobilenet import read_backbone
 from mlsf_tools.training.designs.paper import Paper
+from mlsf_tools.training.designs.transplant import transplant
+from mlsf_tools.training.designs.tuned import Tuned
 from mlsf_tools.training.recipe import Recipe
 from mlsf_tools.training.sample import Example
 from mlsf_tools.training.trainer import Trainer
 
-_CALIBRATION_BATCHES = 24
+_TRANSPLANT_BATCHES = 12
+_TRANSPLANT_PRUNING = 0.005
 
 
 def train(
-    examples: list[Example], backbones: tuple[str, str], recipe: Recipe, out: Path
+    examples: list[Example],
+    backbones: tuple[str, str],
+    recipe: Recipe,
+    out: Path,
+    start: Trained | None = None,
 ) -> Trained:
-    batches = (PaperBatches if recipe.network == "paper" else Batches)(examples, recipe)
-    typical = [batches.whole_inputs(step) for step in range(_CALIBRATION_BATCHES)]
+    """From the `backbones` of the camera's and the LiDAR's tower, or else from all of `start`."""
+    batches = batches_for(examples, recipe)
     design: Design
     if recipe.network == "light":
+        typical = [batches.whole_inputs(step) for step in range(TYPICAL_BATCHES)]
         boxes = [s.boxes[s.classes >= 0] for batch in typical for s in batch.samples]
         design = Light(recipe.image_size, np.vstack(boxes))
     else:
         kind = Paper if recipe.network == "paper" else Mlsf
-        design = kind(recipe.image_size, read_backbone(backbones[0]), read_backbone(backbones[1]))
+        camera = {} if start else _camera_weights(backbones[0], batches, recipe, out)
+        design = kind(recipe.image_size, camera, {} if start else read_backbone(backbones[1]))
+    if start:
+        design = Tuned(design, start.model, start.spec)
 
     out.mkdir(parents=True, exist_ok=True)
     keras.utils.set_random_seed(recipe.seed)
@@ -47,10 +60,25 @@ def train(
     keras.config.set_dtype_policy("float32")
     model = design.build()
     model.set_weights(trainer.averaged_weights())
-    inputs = {name: np.concatenate([b.inputs[name] for b in typical]) for name in typical[0].inputs}
-    trained = Trained(model, design.spec, inputs)
+    trained = Trained(model, design.spec, typical_inputs(batches))
     trained.save(out)
     return trained
+
+
+def _camera_weights(source: str, batches: Batches, recipe: Recipe, out: Path) -> Weights:
+    if not source.endswith(".weights"):
+        return read_backbone(source)
+    if recipe.network != "mlsf":
+        raise InputError(f"{source}: the {recipe.network} network takes only MobileNetV1")
+    # Its widths depend on the images, and a resumed run must keep them though its data has grown.
+    kept = out / "camera_tower.npz"
+    if not (kept.exists() and (out / "checkpoints").exists()):
+        drawn = (batches.crops(step).inputs["image"] for step in range(_TRANSPLANT_BATCHES))
+        weights = transplant(Path(source), np.concatenate(list(drawn)), _TRANSPLANT_PRUNING)
+        out.mkdir(parents=True, exist_ok=True)
+        np.savez(kept, allow_pickle=False, **weights)
+    with np.load(kept) as archive:
+        return dict(archive)
 
 
 def _plot_losses(log: Path, picture: Path) -> None:

@@ -37,6 +37,8 @@ class Example:
     weight: float = 1.0
     """How much it adds to the others: neighbouring frames of a drive add little."""
     simulated: bool = False
+    plain: bool = False
+    """Whether it is an image alone, of a camera of which nothing is known."""
 
 
 def select_points(points: ImagePoints, chosen: Array) -> ImagePoints:

@@ -12,14 +12,17 @@ from mlsf_core.types import Array
 from mlsf_tools.training.batches import Batches
 from mlsf_tools.training.designs.design import Design
 from mlsf_tools.training.designs.layers import scaled
-from mlsf_tools.training.designs.mobilenet import LAYERS, TOWERS
+from mlsf_tools.training.designs.mobilenet import TOWERS
 from mlsf_tools.training.recipe import Recipe
 
 _CHECKPOINT_EVERY = 100
 _WARM_UP_STEPS = 200
 # The camera's layers at high resolution are costly to train, and have little to learn.
-_STEM = tuple(f"camera_{layer}/" for layer in LAYERS[:7])
-_STEM_EVERY = 5
+_STEM_STRIDE = 4
+_STEM_EVERY = 6
+# The rate is constant until this last share of the steps, so that a run can be made longer.
+_DECAY_SHARE = 0.35
+_FINAL_RATE = 0.02
 _AVERAGING_STEPS = 500
 
 
@@ -31,6 +34,29 @@ class _Group(NamedTuple):
     """It learns from one step in so many."""
 
 
+class _Trapezium(keras.optimizers.schedules.LearningRateSchedule):
+    def __init__(self, rate: float, warm_up: int, steps: int) -> None:
+        self._rate, self._warm_up, self._steps = rate, warm_up, steps
+
+    def __call__(self, step: Any) -> Any:
+        step = tf.cast(step, tf.float32)
+        falling = (self._steps - step) / (_DECAY_SHARE * self._steps)
+        share = tf.minimum((step + 1) / (self._warm_up + 1), tf.maximum(falling, _FINAL_RATE))
+        return self._rate * tf.minimum(share, 1.0)
+
+
+def _stem_layers(model: keras.Model) -> tuple[str, ...]:
+    """How the paths of the camera tower's variables begin, down to the stem's stride."""
+    stride, names = 1, []
+    for layer in model.layers:
+        if (
+            layer.name.startswith("camera_")
+            and (stride := stride * layer.strides[0]) <= _STEM_STRIDE
+        ):
+            names.append(f"{layer.name}/")
+    return tuple(names)
+
+
 class Trainer:
     """Continues from the checkpoint in `folder`, if there is one."""
 
@@ -38,9 +64,10 @@ class Trainer:
         self._design, self._recipe = design, recipe
         self._model = model = design.build()
         variables = model.trainable_variables
-        stem = [v for v in variables if v.path.startswith(_STEM)]
+        early = _stem_layers(model)
+        stem = [v for v in variables if v.path.startswith(early)]
         towers = [
-            v for v in variables if v.path.startswith(TOWERS) and not v.path.startswith(_STEM)
+            v for v in variables if v.path.startswith(TOWERS) and not v.path.startswith(early)
         ]
         others = [v for v in variables if not v.path.startswith(TOWERS)]
         groups = [
@@ -79,16 +106,13 @@ class Trainer:
 
     def _optimiser(self, group: _Group) -> keras.Optimizer:
         steps = -(-self._recipe.steps // group.every)
-        schedules = keras.optimizers.schedules
         if self._recipe.network == "paper":
             optimiser = keras.optimizers.SGD(
-                schedules.ExponentialDecay(group.rate, steps, 0.01), 0.9
+                keras.optimizers.schedules.ExponentialDecay(group.rate, steps, 0.01), 0.9
             )
         else:
             warm_up = min(_WARM_UP_STEPS // group.every, steps // 2)
-            schedule = schedules.CosineDecay(
-                0.0, steps - warm_up, alpha=0.02, warmup_target=group.rate, warmup_steps=warm_up
-            )
+            schedule = _Trapezium(group.rate, warm_up, steps)
             optimiser = keras.optimizers.AdamW(schedule, group.decay, global_clipnorm=10.0)
             optimiser.exclude_from_weight_decay(var_names=["bias", "gamma", "beta"])
         optimiser.build(group.variables)

@@ -19,9 +19,7 @@ _MIN_HEIGHT = 8.0
 
 def warp(sample: Sample, zoom: Array, shift: Array, size: tuple[int, int]) -> Sample:
     """Moves pixel p to `p * zoom + shift` on a canvas of `size`. A negative zoom mirrors."""
-    # OpenCV counts from the centres of pixels, boxes and points from their corners.
-    matrix = np.column_stack([np.diag(zoom), shift + (zoom - 1) / 2])
-    image = cv2.warpAffine(sample.image, matrix, size, flags=cv2.INTER_LINEAR)
+    image = _warp_image(sample.image, zoom, shift, size)
     whole = np.sort(sample.boxes.reshape(-1, 2, 2) * zoom + shift, axis=1).reshape(-1, 4)
     boxes = whole.clip(0, (*size, *size))
     cut = box_area(boxes) < _MIN_SHARE_KEPT * box_area(whole)
@@ -33,19 +31,37 @@ def warp(sample: Sample, zoom: Array, shift: Array, size: tuple[int, int]) -> Sa
     return Sample(image, points, boxes[inside], classes[inside])
 
 
+def _warp_image(image: Array, zoom: Array, shift: Array, size: tuple[int, int]) -> Array:
+    # Linear interpolation skips pixels once it shrinks by more than half.
+    while np.abs(zoom).max() < 0.5 and min(image.shape[:2]) > 1:
+        image, zoom = (
+            cv2.resize(image, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA),
+            2 * zoom,
+        )
+    # OpenCV counts from the centres of pixels, boxes and points from their corners.
+    matrix = np.column_stack([np.diag(zoom), shift + (zoom - 1) / 2])
+    return cv2.warpAffine(image, matrix, size, flags=cv2.INTER_LINEAR)
+
+
 def random_zoom(rng: np.random.Generator, scale: float) -> Array:
     """`scale`, a little stretched, and mirrored half the time."""
     return scale * np.array([rng.choice([-1, 1]) * np.exp(rng.normal(0, 0.05)), 1.0])
 
 
 def random_crop(
-    sample: Sample, scale: float, size: tuple[int, int], rng: np.random.Generator
+    sample: Sample,
+    scale: float,
+    size: tuple[int, int],
+    rng: np.random.Generator,
+    around: Array | None = None,
 ) -> Sample:
-    """A window that mostly holds an object, and stays within the image where it can."""
+    """A window `around` a box, or mostly around any object, within the image where it can be."""
     zoom = random_zoom(rng, scale)
     extent = np.array(sample.image.shape[1::-1])
     objects = sample.boxes[sample.classes != IGNORED]
-    if len(objects) and rng.random() < 0.75:
+    if around is not None:
+        focus = around.reshape(2, 2).mean(axis=0)
+    elif len(objects) and rng.random() < 0.75:
         focus = rng.choice(objects).reshape(2, 2).mean(axis=0)
     else:
         focus = rng.random(2) * extent

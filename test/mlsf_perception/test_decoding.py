@@ -1,4 +1,5 @@
 import itertools
+import re
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +37,29 @@ def test_a_yolo_export_is_read_in_either_layout(image):
     found = decode([table], spec, min_score=0.3)
     assert found.boxes.tolist() == [[288, 48, 352, 144]]
     assert (spec.classes[found.classes[0]], spec.input_range) == ("pedestrian", (0, 1))
+
+
+@pytest.mark.parametrize("unit", [(1, 1), (640, 192)], ids=["shares", "pixels"])
+@pytest.mark.parametrize(
+    ("shape", "box", "rest"),
+    [
+        ((7560, 85), [0.5, 0.5, 0.1, 0.5], [0.8, 0.1, 0.1, 0.5]),
+        ((300, 6), [0.45, 0.25, 0.55, 0.75], [0.4, 2]),
+    ],
+    ids=["yolov5", "end to end"],
+)
+def test_a_table_with_a_row_for_each_box_is_read(shape, box, rest, unit):
+    spec, table = spec_of([1, 192, 640, 3], [[1, *shape]]), np.zeros(shape)
+    table[7, : 4 + len(rest)] = [*np.multiply(box, 2 * unit), *rest]
+    found = decode([table], spec, min_score=0.3)
+    assert found.boxes == pytest.approx(np.array([[288, 48, 352, 144]]))
+    assert (spec.classes[found.classes[0]], found.scores[0]) == ("car", 0.4)
+
+
+@pytest.mark.parametrize("shape", [[1, 300, 84], [1, 2520, 84], [1, 84, 100]])
+def test_an_unknown_table_is_refused_by_its_shape(shape):
+    with pytest.raises(InputError, match=re.escape(f"and gives {shape}")):
+        spec_of([1, 192, 640, 3], [shape])
 
 
 def test_a_classifier_is_refused():

@@ -1,9 +1,11 @@
 import json
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from mlsf_tools.evaluation.average_precision import precision_curve
+from mlsf_tools.evaluation.object_benchmark import fewer_beams
 from mlsf_tools.recordings.kitti_labels import KittiLabel
 
 CAR = KittiLabel("Car", (100, 100, 200, 150))
@@ -47,3 +49,12 @@ def test_the_shipped_model_is_detected_with_and_scored(mlsf, data, tmp_path):
     assert mlsf("evaluate", "objects", tmp_path / "boxes", *labels, "--out", tmp_path).status == 0
     assert json.loads((tmp_path / "ap.json").read_text())["Car"]["moderate"]["ap"] > 70
     assert (tmp_path / "precision_recall.png").exists()
+
+
+@pytest.mark.parametrize("beams", [16, 32, 64])
+def test_a_scan_is_thinned_by_whole_beams(beams):
+    ring, azimuth = np.mgrid[:64, 0.01 : 2 * np.pi : 0.1].reshape(2, -1)
+    scan = np.column_stack([np.cos(azimuth), np.sin(azimuth), ring, 0 * ring])
+    rings, counts = np.unique(fewer_beams(scan, beams)[:, 2], return_counts=True)
+    assert np.diff(rings).tolist() == [64 / beams] * (beams - 1)
+    assert set(counts) == {63}

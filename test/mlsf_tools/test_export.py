@@ -80,6 +80,11 @@ def test_models_are_compiled_in_one_call_and_keep_their_spec(mlsf, compiler, tmp
         assert embedded_spec(tmp_path / f"out/{model.stem}_edgetpu.tflite") == embedded_spec(model)
 
 
+@pytest.mark.parametrize("size", ["640", "640x200", "0x32", "widex32"])
+def test_a_size_that_the_network_cannot_take_is_refused(mlsf, tmp_path, size):
+    assert "both multiples of 32" in mlsf("export", "mlsf", "--size", size, "--out", tmp_path).err
+
+
 def test_a_partly_mapped_model_is_an_error(mlsf, compiler, tmp_path):
     compiler("ADD   2   More than one subgraph is not supported")
     outcome = mlsf("export", "mlsf", "--out", tmp_path / "out")

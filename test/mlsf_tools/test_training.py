@@ -1,18 +1,29 @@
 import json
+import os
+from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 
 from mlsf_perception.depth_map import ImagePoints
 from mlsf_perception.detection.model import Model
+from mlsf_perception.detection.model_spec import embedded_spec
 from mlsf_perception.detection.settings import DetectorSettings
 from mlsf_tools.training.batches import Batches
+from mlsf_tools.training.beams import elevations, thinned
 from mlsf_tools.training.pasting import cut_out, paste
 from mlsf_tools.training.recipe import Recipe
-from mlsf_tools.training.sample import BACKGROUND, IGNORED, Example, Sample
+from mlsf_tools.training.sample import BACKGROUND, IGNORED, Example, Sample, points_inside
 from mlsf_tools.training.targets import assign, grid
 from mlsf_tools.training.warping import random_crop
 
+# A stand-in that refuses the first model that it is given.
+PICKY_COMPILER = """#!/bin/bash
+if mkdir "$0.asked"; then echo "Compilation failed due to large activation tensors"; exit 1; fi
+printf '....TFL3 edgetpu-custom-op' > "$3/mlsf_edgetpu.tflite"
+echo 'CONV_2D   40   Mapped to Edge TPU' > "$3/mlsf_edgetpu.log"
+"""
 BOX = np.array([300.0, 150.0, 340.0, 250.0])
 
 
@@ -73,6 +84,43 @@ def test_a_batch_depends_only_on_the_seed_and_its_step():
     assert not np.array_equal(images(0, [3]), images(1, [3]))
 
 
+def test_a_pasted_figure_without_points_takes_over_the_beams_that_cross_it():
+    donor = replace(figure_on_black(), points=None)
+    pixels = np.mgrid[0:400:3, 0:240:3].reshape(2, -1).T.astype(float)
+    far = ImagePoints(pixels, *np.ones((3, len(pixels))))
+    scene = Sample(np.zeros((240, 400, 3), np.uint8), far, np.empty((0, 4)), np.empty(0, int))
+    pasted = paste(scene, donor, BOX, np.ones((96, 40), np.float32), np.random.default_rng(0))
+    ((_, top, _, bottom),) = pasted.boxes
+    inside = points_inside(pasted.points, pasted.boxes[0])
+    assert len(pasted.points.scales) == len(pixels)
+    assert pasted.points.scales[inside] == pytest.approx((bottom - top) / 1.7, rel=0.05)
+
+
+@pytest.mark.parametrize("step", range(1, 7))
+def test_small_images_share_a_crop_and_keep_their_boxes(step):
+    image = np.full((120, 100, 3), 110, np.uint8)
+    image[20:100, 40:70] = 255
+    photo = Sample(image, None, np.array([[40.0, 20, 70, 100]]), np.array([1]))
+    recipe = Recipe(pastes=0, night=0, rescaled=0.99)
+    samples = Batches([Example(lambda: photo, (1,), plain=True)], recipe)(step).samples
+    assert max(len(sample.boxes) for sample in samples) > 2
+    for sample in samples:
+        grey = sample.image.mean(axis=2)
+        for left, top, right, bottom in sample.boxes[sample.classes == 1].round().astype(int):
+            assert np.median(grey[top:bottom, left:right]) > 0.8 * np.percentile(grey, 99)
+
+
+@pytest.mark.parametrize("every", [2, 4])
+def test_thinning_keeps_whole_beams(rig, every):
+    angles = np.radians(np.arange(-8, 0, 0.4) + 0.2).repeat(9)
+    ranges = np.tile(np.linspace(20, 40, 9), 20)
+    scan = np.column_stack([ranges, 0 * ranges, ranges * np.tan(angles), 0 * ranges])
+    points = ImagePoints.of(scan, rig.main_camera, rig.lidar.height)
+    kept = thinned(elevations(points, rig.main_camera), every).reshape(20, 9)
+    assert kept.all(axis=1).tolist() == kept.any(axis=1).tolist()
+    assert kept.mean() == 1 / every
+
+
 @pytest.fixture(scope="module")
 def keras():
     pytest.importorskip("tensorflow", reason="the train extra is not installed")
@@ -97,6 +145,71 @@ def test_a_network_trains_resumes_and_exports(keras, mlsf, data, tmp_path, netwo
     assert [json.loads(line)["step"] for line in log] == [1, 2]
     model = Model(run / f"{network}.tflite", DetectorSettings(min_score=1e-4))
     assert model(figure_on_black().image)
+    assert model(figure_on_black().image[:, :500])
+
+
+def test_a_model_is_fine_tuned_on_images_and_shrunk_for_the_compiler(
+    keras, mlsf, tmp_path, monkeypatch, data
+):
+    from mlsf_tools.export.conversion import convert
+    from mlsf_tools.export.trained import Trained
+    from mlsf_tools.training.designs.mlsf import Mlsf
+    from mlsf_tools.training.designs.mobilenet import read_backbone
+
+    weights = read_backbone(str(data / "weights/mobilenet_v1_0.25.npz"))
+    design, blank = Mlsf((448, 160), weights, weights), np.zeros((1, 160, 448, 3), np.uint8)
+    first = Trained(design.build(), design.spec, {"image": blank, "depth": blank[:, ::2, ::2]})
+    (tmp_path / "mine.tflite").write_bytes(convert(first, quantise=False))
+    (images := tmp_path / "images").mkdir()
+    cv2.imwrite(str(images / "a.png"), figure_on_black().image + np.uint8(9))
+    (images / "a.txt").write_text("0 0.258 0.533 0.032 0.267")
+    (images / "data.yaml").write_text("names: [person]")
+    run = tmp_path / "run"
+    command = ("train", images, "--from", tmp_path / "mine.tflite", "--steps", 1, "--out", run)
+    assert "its float weights, mine.keras, are not beside it" in mlsf(*command).err
+
+    first.model.save(tmp_path / "mine.keras")
+    assert "passes the Edge TPU's rules" in mlsf(*command).out
+    pairs = zip(first.model.get_weights(), Trained.load(run).model.get_weights(), strict=True)
+    assert 0 < np.median([np.abs(before - after).max() for before, after in pairs]) < 0.01
+
+    compiler = tmp_path / "edgetpu_compiler"
+    compiler.write_text(PICKY_COMPILER)
+    compiler.chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    outcome = mlsf("export", run, "--size", "512x192", "--prune", 0, "--out", tmp_path / "out")
+    assert "too large for the compiler, so trying 448x160" in outcome.err
+    spec = embedded_spec(tmp_path / "out/mlsf_edgetpu.tflite")
+    assert (spec.image_size, spec.depth_size) == ((448, 160), (224, 80))
+
+
+def test_a_leaky_backbone_is_transplanted_with_little_change(keras, tmp_path):
+    from mlsf_tools.training.designs import bottlenecks
+    from mlsf_tools.training.designs.transplant import transplant
+
+    rng = np.random.default_rng(0)
+    config, values, x = "[net]\nwidth=32\nheight=32\n", [], keras.Input((None, None, 3))
+    image, block = x, [(32, 1, 1, "leaky"), (32, 3, 32, "leaky"), (8, 1, 1, "linear")]
+    for width, side, groups, activation in [(16, 3, 1, "leaky"), *4 * block]:
+        stride = 2 if side == 3 else 1
+        layer = keras.layers.Conv2D(width, side, stride, "same", groups=groups)
+        x = keras.layers.LeakyReLU(0.1 if activation == "leaky" else 1.0)(layer(x))
+        shape = layer.kernel.shape
+        kernel, bias = rng.normal(0, np.prod(shape[:3]) ** -0.5, shape), rng.normal(0, 0.1, width)
+        layer.set_weights([kernel, bias])
+        values += [bias, kernel.transpose(3, 2, 0, 1).ravel()]
+        config += f"[convolutional]\nfilters={width}\nsize={side}\nstride={stride}\n"
+        config += f"groups={groups}\nactivation={activation}\n"
+    (tmp_path / "net.cfg").write_text(config)
+    (tmp_path / "net.weights").write_bytes(
+        bytes(16) + np.concatenate(values).astype("f4").tobytes()
+    )
+    images = rng.integers(256, size=(24, 8, 8, 3), dtype=np.uint8).repeat(32, 1).repeat(32, 2)
+
+    weights = transplant(tmp_path / "net.weights", images[:20], tolerance=0.001)
+    tower = keras.Model(image, bottlenecks.tower(image, weights, "camera")[-1])
+    ours, theirs = tower(images[20:] / 127.5 - 1), keras.Model(image, x)(images[20:] / 255)
+    assert np.mean((ours - theirs) ** 2) < 0.15 * np.var(theirs, axis=(0, 1, 2)).mean()
 
 
 def test_keras_mobilenet_is_folded_without_changing_its_output(keras):

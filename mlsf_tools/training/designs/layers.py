@@ -4,9 +4,14 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import keras
+import numpy as np
 from keras import layers
 
+from mlsf_core.types import Array
+
 Tensor = Any
+Weights = Mapping[str, Array]
+"""For each layer of a tower, its `.weight` (out, in, height, width) and its `.bias`."""
 PRIOR_LOGIT = -4.6  # one cell in a hundred starts out as an object
 
 
@@ -16,6 +21,27 @@ def activate(x: Tensor, name: str) -> Tensor:
 
 def conv(x: Tensor, width: int, name: str, size: int = 1, stride: int = 1) -> Tensor:
     return activate(layers.Conv2D(width, size, stride, "same", use_bias=False, name=name)(x), name)
+
+
+def pretrained(
+    x: Tensor,
+    weights: Weights,
+    tower: str,
+    layer: str,
+    stride: int = 1,
+    activation: str | None = "relu6",
+) -> Tensor:
+    kernel, bias = weights[f"{layer}.weight"], weights[f"{layer}.bias"]
+    options = {"strides": stride, "padding": "same", "activation": activation}
+    if layer.startswith("dw"):
+        made = layers.DepthwiseConv2D(3, name=f"{tower}_{layer}", **options)
+        kernel = kernel.transpose(2, 3, 0, 1)
+    else:
+        made = layers.Conv2D(len(kernel), kernel.shape[2:], name=f"{tower}_{layer}", **options)
+        kernel = kernel.transpose(2, 3, 1, 0)
+    x = made(x)
+    made.set_weights([kernel.astype(np.float32), bias.astype(np.float32)])
+    return x
 
 
 def fusion_layer(

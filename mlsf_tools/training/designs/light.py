@@ -35,7 +35,9 @@ class Light:
         """`boxes` are typical of the training data, in input pixels."""
         shapes = iter(cluster_shapes(boxes, sum(_ANCHORS.values())))
         anchors = {stride: tuple(next(shapes) for _ in range(n)) for stride, n in _ANCHORS.items()}
-        self.spec = ModelSpec(head="yolo", classes=CLASSES, anchors=anchors, image_size=size)
+        self.spec = ModelSpec(
+            head="yolo", classes=CLASSES, anchors=anchors, image_size=size, framing="horizon"
+        )
 
     def build(self) -> keras.Model:
         image = keras.Input((None, None, 3), name="image")

@@ -25,7 +25,7 @@ _CLASS_WEIGHT, _BOX_WEIGHT = 2.0, 2.5
 class Mlsf:
     def __init__(self, size: tuple[int, int], camera: Weights, lidar: Weights) -> None:
         half = (size[0] // 2, size[1] // 2)
-        self.spec = ModelSpec(classes=CLASSES, image_size=size, depth_size=half)
+        self.spec = ModelSpec(classes=CLASSES, image_size=size, depth_size=half, framing="horizon")
         self._backbones = (camera, lidar)
 
     def build(self) -> keras.Model:

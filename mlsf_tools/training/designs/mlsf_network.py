@@ -1,4 +1,4 @@
-"""MLSF: a MobileNet tower for each sensor, fused at three levels under a single-shot head."""
+"""MLSF: a pretrained tower for each sensor, fused at three levels under a single-shot head."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import keras
 from keras import layers
 
 from mlsf_perception.detection.box_coding import NEUTRAL, STRIDES
+from mlsf_tools.training.designs import bottlenecks
 from mlsf_tools.training.designs.layers import (
     PRIOR_LOGIT,
     Doubled,
@@ -25,7 +26,10 @@ def build_mlsf(camera_weights: Weights, lidar_weights: Weights, classes: int) ->
     """Takes an image and a depth map of half its size, both from -1 to 1, of any extent."""
     image = keras.Input((None, None, 3), name="image")
     depth = keras.Input((None, None, 3), name="depth")
-    camera = tower(image, camera_weights, "camera", HALVING_BLOCKS)
+    if bottlenecks.has_bottlenecks(camera_weights):
+        camera = bottlenecks.tower(image, camera_weights, "camera")
+    else:
+        camera = tower(image, camera_weights, "camera", HALVING_BLOCKS)
     lidar = tower(depth, lidar_weights, "lidar", HALVING_BLOCKS[1:])
     head = Head(classes)
     outputs: dict[str, Any] = {}

@@ -1,19 +1,14 @@
-"""MobileNetV1 with batch norm folded in, as wide as its weights are."""
+"""MobileNetV1 with batch norm folded in, as wide as its weights are: `conv0`, `dw1` to `pw13`."""
 
 import zipfile
-from collections.abc import Mapping
 from pathlib import Path
 
 import keras
 import numpy as np
-from keras import layers
 
 from mlsf_core.errors import InputError
 from mlsf_core.types import Array
-from mlsf_tools.training.designs.layers import Tensor
-
-Weights = Mapping[str, Array]
-"""`conv0`, `dw1`, `pw1` to `pw13`, each with `.weight` (out, in, height, width) and `.bias`."""
+from mlsf_tools.training.designs.layers import Tensor, Weights, pretrained
 
 TOWERS = ("camera", "lidar")
 BLOCKS = 13
@@ -25,11 +20,11 @@ _KERAS_WIDTHS = {f"imagenet:{width}": width for width in (0.25, 0.5, 0.75, 1.0)}
 
 def tower(x: Tensor, weights: Weights, name: str, halving: tuple[int, ...]) -> list[Tensor]:
     """The features at the tapped blocks."""
-    x = _pretrained(x, weights, name, "conv0", stride=2)
+    x = pretrained(x, weights, name, "conv0", stride=2)
     taps = []
     for block in range(1, BLOCKS + 1):
-        x = _pretrained(x, weights, name, f"dw{block}", stride=2 if block in halving else 1)
-        x = _pretrained(x, weights, name, f"pw{block}", stride=1)
+        x = pretrained(x, weights, name, f"dw{block}", stride=2 if block in halving else 1)
+        x = pretrained(x, weights, name, f"pw{block}", stride=1)
         if block in TAPPED_BLOCKS:
             taps.append(x)
     return taps
@@ -80,17 +75,3 @@ def tower_weights(model: keras.Model, name: str) -> dict[str, Array]:
 
 def _outputs_first(kernel: Array, layer: str) -> Array:
     return kernel.transpose((2, 3, 0, 1) if layer.startswith("dw") else (3, 2, 0, 1))
-
-
-def _pretrained(x: Tensor, weights: Weights, tower: str, layer: str, stride: int) -> Tensor:
-    kernel, bias = weights[f"{layer}.weight"], weights[f"{layer}.bias"]
-    options = {"strides": stride, "padding": "same", "activation": "relu6"}
-    if layer.startswith("dw"):
-        conv = layers.DepthwiseConv2D(3, name=f"{tower}_{layer}", **options)
-        kernel = kernel.transpose(2, 3, 0, 1)
-    else:
-        conv = layers.Conv2D(len(kernel), kernel.shape[2:], name=f"{tower}_{layer}", **options)
-        kernel = kernel.transpose(2, 3, 1, 0)
-    x = conv(x)
-    conv.set_weights([kernel.astype(np.float32), bias.astype(np.float32)])
-    return x

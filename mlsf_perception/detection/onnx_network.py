@@ -1,0 +1,63 @@
+"""An ONNX or Darknet model on the CPU, called like a TFLite `Network`."""
+
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mlsf_core.errors import InputError
+from mlsf_core.extras import require
+from mlsf_core.files import read_bytes
+from mlsf_core.types import Array
+from mlsf_perception.detection.foreign import infer_spec
+from mlsf_perception.detection.network import Timer
+
+SUFFIXES = (".onnx", ".weights")
+# For an input of any size: what YOLO models are trained at.
+_OPEN_SIDE = 640
+_TYPES = {"tensor(float16)": np.float16, "tensor(uint8)": np.uint8}
+
+
+class OnnxNetwork:
+    def __init__(self, path: Path, labels: str, threads: int) -> None:
+        require("onnxruntime", "onnx")
+        import onnxruntime
+
+        self.timer: Timer = nullcontext
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = threads
+        content = _content(path)
+        try:
+            self._session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
+            inputs = self._session.get_inputs()
+            blanks = {tensor.name: _blank(tensor) for tensor in inputs}
+            outputs = self._session.run(None, blanks)
+        except Exception as error:  # its errors share no narrower base
+            said = str(error).strip().partition("\n")[0]
+            raise InputError(f"{path}: not a model that runs here ({said})") from error
+        shapes = ([{"shape": a.shape} for a in arrays] for arrays in (blanks.values(), outputs))
+        self.spec = infer_spec(path, next(shapes), next(shapes), labels)
+        ((self._name, self._input),) = blanks.items()
+        self._levels = np.linspace(*self.spec.input_range, 256).astype(self._input.dtype)
+
+    def __call__(self, image: Array, depth_map: Array) -> list[Array]:
+        planes = image.transpose(2, 0, 1) if self._input.shape[1] == 3 else image
+        self._input[0] = self._levels[planes]
+        with self.timer():
+            outputs = self._session.run(None, {self._name: self._input})
+        return [output[0].astype(np.float32) for output in outputs]
+
+
+def _content(path: Path) -> bytes:
+    if path.suffix != ".weights":
+        return read_bytes(path)
+    require("onnx", "onnx")
+    from mlsf_perception.detection.darknet_graph import to_onnx
+
+    return to_onnx(path)
+
+
+def _blank(tensor: Any) -> Array:
+    _, *sides = (side if isinstance(side, int) else _OPEN_SIDE for side in tensor.shape)
+    return np.zeros((1, *sides), _TYPES.get(tensor.type, np.float32))

@@ -1,0 +1,1 @@
+"""Labels for unlabelled images, from a large detector that is too slow for the vehicle."""
