@@ -42,6 +42,7 @@
   <test_depend>ros2run</test_depend>
   <test_depend>rosbag2_storage_default_plugins</test_depend>
   <test_depend>sensor_msgs_py</test_depend>
+  <test_depend>vision_msgs</test_depend>
 
   <member_of_group>rosidl_interface_packages</member_of_group>
 

@@ -13,7 +13,7 @@ from mlsf_core.mount import Mount
 from mlsf_core.ros.parameters import Parameters
 from mlsf_core.ros.sensor_input import SensorInput
 from mlsf_core.ros.status import PUBLISHERS_OF, SUBSCRIBERS_OF, Status
-from mlsf_core.ros.topics import EGO, describe
+from mlsf_core.ros.topics import EGO, EGO_TOPICS, describe
 from mlsf_core.sensor_messages import decode_ego
 from mlsf_core.topology import NAMESPACE
 from mlsf_core.types import SECOND, Alert, Array, Objects
@@ -35,6 +35,7 @@ class StageNode(Node):
         self.sizes: Mapping[str, int] = {}
         """By topic, the bytes that a message is expected to have."""
         self.motion_frames: Mapping[str, Array] = {}
+        self.in_lock_step = False
         self.more_diagnostics: list[DiagnosticStatus] = []
         self.reporters: list[Callable[[], Iterable[DiagnosticStatus]]] = []
         """They give further diagnostics when a report is due."""
@@ -62,8 +63,10 @@ class StageNode(Node):
             return
         if not self._sensor_inputs:
             self.every(_DISCOVERY_PERIOD, self._adapt_inputs)
-        size = self.sizes.get(topic, 0)
-        self._sensor_inputs.append(SensorInput(self, name, carried.types, callback, wanted, size))
+        size, is_sampled = self.sizes.get(topic, 0), topic in EGO_TOPICS and not self.in_lock_step
+        self._sensor_inputs.append(
+            SensorInput(self, name, carried.types, callback, wanted, size, is_sampled)
+        )
 
     def fetch_waiting(self) -> None:
         """Calls back for every message that has arrived. An executor takes one at a time, so a

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
+from mlsf_core._losses import Losses
 from mlsf_core.limits import QUEUED_BYTES
 from mlsf_core.ros.topics import size_of
+from mlsf_core.ros.transport import describe_losses
 from mlsf_core.sensor_messages import stamp_of
 
 # Under overload the oldest frames go, so that delay does not build up.
@@ -44,15 +46,18 @@ class SensorInput:
         callback: Callable[[Any], None],
         wanted: Callable[[], bool],
         size: int = 0,
+        is_sampled: bool = False,
     ) -> None:
         """While `wanted` says no there is no subscription, so that nothing is sent or copied.
 
         `size` is a message's expected bytes. DDS keeps the memory of a queue that was too long.
+        A topic that `is_sampled` stays best effort: a reliable one holds back all that follows a
+        lost message until that is sent again, which can take three seconds.
         """
         self._node, self._wanted = node, wanted
         self._topic, self._resolved = topic, node.resolve_topic_name(topic)
         self._types = {f"{t.__module__.split('.')[0]}/msg/{t.__name__}": t for t in types}
-        self._callback = callback
+        self._callback, self._is_sampled, self._losses = callback, is_sampled, Losses()
         self._recent: deque[int] = deque(maxlen=_DEPTH)
         self._retiring: Any = None
         self._retire_by = 0.0
@@ -78,6 +83,7 @@ class SensorInput:
         if not publishers:
             return
         reliable = all(p.qos_profile.reliability == ReliabilityPolicy.RELIABLE for p in publishers)
+        reliable &= not self._is_sampled
         kind = self._types[publishers[0].topic_type]
         reliability = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
         choice = _Choice(kind, reliability, self._depth)
@@ -110,9 +116,12 @@ class SensorInput:
         if choice == self._choice:
             self._retire()
         self._ask_by = monotonic() + _SILENCE
-        self._depth = min(self._depth, _depth_for(size_of(message)))
+        size = size_of(message)
+        self._depth = min(self._depth, _depth_for(size))
         if not (stamp := stamp_of(message)) or stamp not in self._recent:
             self._recent.append(stamp)
+            if self._losses.begin_with(stamp, monotonic(), size):
+                self._node.get_logger().warning(describe_losses(self._resolved))
             self._callback(message)
 
     def _retire(self) -> None:

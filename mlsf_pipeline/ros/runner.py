@@ -90,6 +90,7 @@ def _attach(
     rig, sync, wirings = setup.rig, setup.config.sync, options.topology.nodes()
     node.renamed, node.mount, node.motion_frames = dict(setup.topics), rig.mount, rig.motion_frames
     node.mounts = {lidar.topic: lidar.mount for lidar in rig.more_lidars}
+    node.in_lock_step = options.lock_step
     node.sizes = {f"{c.name}/image": 3 * c.width * c.height for c in rig.cameras}
     if name == COMPOSED:
         from mlsf_pipeline.ros.fused import Fused

@@ -10,6 +10,10 @@ from typing import Any
 from rclpy.qos import ReliabilityPolicy
 
 from mlsf_core.ros.status import PUBLISHERS_OF, SUBSCRIBERS_OF
+from mlsf_core.ros.topics import EGO_TOPICS, describe
+
+# The types of ego motion, which may stay best effort.
+_SAMPLED = {kind for topic in EGO_TOPICS for kind in describe(topic).types}
 
 # Longer than the 20 s for which Fast DDS still counts a process that was killed, s.
 LONGEST_CONNECTING = 30.0
@@ -61,7 +65,7 @@ class Links:
             for each in self._node.get_subscriptions_info_by_topic(topic)
             if (each.node_name, each.node_namespace) == (name, self._namespace)
         }
-        fed = any(publisher.topic_name == topic for publisher in self._node.publishers)
-        if fed and topic != "/clock":  # which ROS always takes as best effort
+        fed = {each.msg_type for each in self._node.publishers if each.topic_name == topic}
+        if fed - _SAMPLED and topic != "/clock":  # which ROS always takes as best effort
             return choices == {ReliabilityPolicy.RELIABLE}
         return bool(choices)
