@@ -1,4 +1,4 @@
-# This workflow has not run yet: it was written without access to GitHub or to these images.
+# actionlint passes this workflow, but it has not run yet.
 name: test
 on: [push, pull_request]
 
