@@ -84,3 +84,8 @@ BOX_EDGES = np.array(
 def is_person_sized(item: Object3D) -> bool:
     length, width, height = item.size
     return PERSON_HEIGHTS[0] < height < PERSON_HEIGHTS[1] and max(length, width) < PERSON_LENGTH
+
+
+def extent_of(image: Array) -> tuple[int, int]:
+    """Its width and height."""
+    return image.shape[1], image.shape[0]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calibration.camera import Camera
-from mlsf_core.geometry import box_area, box_intersection, box_iou
+from mlsf_core.geometry import box_area, box_intersection, box_iou, extent_of
 from mlsf_core.types import Array
 from mlsf_perception.depth_map import letterbox_scale, magnified
 from mlsf_perception.detection.image_input import brighten, resized
@@ -54,17 +54,17 @@ class Framing(NamedTuple):
         canvas = np.zeros((*self.size[::-1], 3), np.uint8)
         for view in (self.overview, self.band):
             place = _part(canvas, view.place)
-            place[:] = brighten(resized(_part(image, view.window), place.shape[1::-1]))
+            place[:] = brighten(resized(_part(image, view.window), extent_of(place)))
         return canvas
 
     def depth_map(self, whole: Array) -> Array:
         """The aligned map of the whole image, framed as the image is."""
-        size = whole.shape[1::-1]
+        size = extent_of(whole)
         zoom = letterbox_scale(tuple(self.overview.window[2:]), size)
         canvas = np.zeros_like(whole)
         for view in (self.overview, self.band):
             place = _part(canvas, view.place * size[0] // self.size[0])
-            place[:] = magnified(whole, view.window * zoom, place.shape[1::-1])
+            place[:] = magnified(whole, view.window * zoom, extent_of(place))
         return canvas
 
     def merge(self, candidates: Candidates, max_overlap: float) -> Candidates:

@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 
+from mlsf_core.geometry import extent_of
 from mlsf_core.types import Array
 from mlsf_perception.depth_map import letterbox_scale
 from mlsf_perception.levels import percentile
@@ -30,7 +31,7 @@ def resized(image: Array, size: tuple[int, int], out: Array | None = None) -> Ar
 
 def prepare(image: Array, size: tuple[int, int], stretch: bool) -> tuple[Array, Array]:
     """The image in the top left of a black canvas of `size`, brightened, and its x and y zoom."""
-    extent = image.shape[1::-1]
+    extent = extent_of(image)
     width, height = size
     if not stretch:
         width, height = (max(round(side * letterbox_scale(extent, size)), 1) for side in extent)

@@ -8,6 +8,7 @@ import numpy as np
 
 from calibration.camera import Camera
 from mlsf_core.errors import InputError, naming
+from mlsf_core.geometry import extent_of
 from mlsf_core.tables import as_tuples
 from mlsf_core.types import Array, Detection
 from mlsf_perception.detection.decoding import decode
@@ -44,7 +45,7 @@ class Model:
     ) -> list[Detection]:
         """The `camera` says where the horizon is, which is otherwise taken to be central."""
         spec, overlap = self.spec, self._settings.max_overlap
-        extent = image.shape[1::-1]
+        extent = extent_of(image)
         if spec.framing == "horizon" and (framing := frame(extent, spec.image_size, camera)):
             depths = None if depth_map is None else framing.depth_map(depth_map)
             boxes, classes, scores = framing.merge(

@@ -33,7 +33,7 @@ def is_passed(places: Array, scan: Scan) -> Array:
     for i in range(len(scan)):
         x, y, z = np.float64(scan[i, 0]), np.float64(scan[i, 1]), np.float64(scan[i, 2])
         if (x > 0) & (x * x + y * y > nearest**2):
-            sight, lean, distance = _line_of_sight(x, y, z)
+            sight, lean, distance = _line_of_sight(float(x), float(y), float(z))
             link = first[sight]
             while link >= 0:
                 k, link = link // 3, following[link]

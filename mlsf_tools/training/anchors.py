@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from sklearn.cluster import KMeans
 
-from mlsf_core.geometry import box_iou
+from mlsf_core.geometry import box_iou, extent_of
 from mlsf_core.types import Array, Vector2
 from mlsf_perception.detection.box_coding import anchor_grid, encode_anchored
 from mlsf_perception.detection.model_spec import ModelSpec
@@ -27,7 +27,7 @@ def cluster_shapes(boxes: Array, count: int) -> list[Vector2]:
 
 
 def anchor_targets(samples: list[Sample], spec: ModelSpec, rule: Rule) -> dict[str, Array]:
-    size = samples[0].image.shape[1::-1]
+    size = extent_of(samples[0].image)
     anchors = np.vstack([anchor_grid(size, *level) for level in sorted(spec.anchors.items())])
     outlines = np.hstack([anchors[:, :2] - anchors[:, 2:] / 2, anchors[:, :2] + anchors[:, 2:] / 2])
     classes, boxes = zip(*(_assign(s, anchors, outlines, rule) for s in samples), strict=True)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlsf_core.errors import InputError
-from mlsf_core.geometry import box_intersection
+from mlsf_core.geometry import box_intersection, extent_of
 from mlsf_core.types import CAR, PEDESTRIAN, Array
 from mlsf_perception.depth_map import ImagePoints, aligned_map, angular_map
 from mlsf_perception.detection.framing import band_zoom
@@ -130,7 +130,7 @@ class Batches:
     def _scale(self, sample: Sample, rng: np.random.Generator) -> tuple[float, Array | None]:
         """Near the scale at which the model will see the image, or else to suit the box given."""
         recipe = self._recipe
-        scale = band_zoom(sample.image.shape[1::-1], recipe.image_size)
+        scale = band_zoom(extent_of(sample.image), recipe.image_size)
         scale *= np.exp(rng.uniform(-1, 1) * np.log(recipe.zoom))
         objects = sample.boxes[sample.classes != IGNORED]
         if not len(objects):
@@ -152,7 +152,7 @@ class Batches:
     def _mosaic(self, sample: Sample, size: tuple[int, int], rng: np.random.Generator) -> Sample:
         """A crop. Where the image is too small for it, other plain images fill the rest."""
         scale, box = self._scale(sample, rng)
-        extent = np.multiply(sample.image.shape[1::-1], scale).astype(int)
+        extent = np.multiply(extent_of(sample.image), scale).astype(int)
         width, height = extent.clip(1, size).tolist()
         piece = random_crop(sample, scale, (width, height), rng, box)
         below, beside = size[1] - height, size[0] - width
@@ -184,7 +184,7 @@ class Batches:
         index = int(rng.choice(len(self._examples), p=self._donors[kind]))
         donor = self._load(index)
         tall = donor.boxes[:, 3] - donor.boxes[:, 1] >= _MIN_DONOR_HEIGHT
-        whole = (donor.boxes > 1) & (donor.boxes < np.tile(donor.image.shape[1::-1], 2) - 2)
+        whole = (donor.boxes > 1) & (donor.boxes < np.tile(extent_of(donor.image), 2) - 2)
         choices = np.flatnonzero((donor.classes == kind) & tall & whole.all(axis=1))
         if not _has_image(donor) or not len(choices):
             return sample
@@ -224,7 +224,7 @@ class PaperBatches(Batches):
         samples, maps = [], []
         for index in rng.choice(len(self._examples), self._recipe.batch_size, p=self._chances):
             sample, side = self._load(int(index)), rng.choice([-1, 1])
-            zoom = np.divide(size, sample.image.shape[1::-1]) * (side, 1)
+            zoom = np.divide(size, extent_of(sample.image)) * (side, 1)
             samples.append(warp(sample, zoom, np.array([size[0] * (side < 0), 0]), size))
             maps.append(_angular_input(sample, size)[:, ::side])
         images = np.stack([brighten(sample.image) for sample in samples])

@@ -9,6 +9,7 @@ import keras
 import numpy as np
 import tensorflow as tf
 
+from mlsf_core.geometry import extent_of
 from mlsf_core.types import Array
 from mlsf_perception.detection.box_coding import NEUTRAL, NEUTRAL_SIZE, OFFSET_GAIN, SIZE_GAIN
 from mlsf_perception.detection.model_spec import ModelSpec
@@ -32,7 +33,7 @@ class Mlsf:
         return build_mlsf(*self._backbones, len(CLASSES))
 
     def targets(self, samples: list[Sample]) -> dict[str, Array]:
-        centres, strides = grid(samples[0].image.shape[1::-1])
+        centres, strides = grid(extent_of(samples[0].image))
         classes, boxes = zip(*(assign(s, centres, strides) for s in samples), strict=True)
         return {
             "classes": np.stack(classes),
