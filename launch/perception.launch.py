@@ -3,20 +3,18 @@
 `ros2 launch` runs on the system's Python, so this file imports nothing of mlsf's environment.
 """
 
+import re
 import sys
 from collections.abc import Mapping
 from difflib import get_close_matches
 from pathlib import Path
 
 import yaml
-from ament_index_python import get_packages_with_prefixes
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.events.process import ProcessExited
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
-from rclpy.exceptions import InvalidNamespaceException
-from rclpy.validate_namespace import validate_namespace
 
 SHARE = Path(__file__).absolute().parents[1]
 TOPOLOGIES = yaml.safe_load((SHARE / "config" / "topologies.yaml").read_text())
@@ -157,14 +155,14 @@ def _typed(name: str, text: str) -> ParameterValue | bool | float:
 
 def _namespace(text: str) -> str:
     namespace = "/" + text.strip("/")
-    try:
-        validate_namespace(namespace)
-    except InvalidNamespaceException as error:
-        raise ValueError(f"namespace: {error}") from None
+    if not re.fullmatch(r"/|(/[A-Za-z_][A-Za-z0-9_]*)+", namespace):
+        raise ValueError(f"namespace: {text!r} is no ROS name of letters, digits and underscores")
     return namespace
 
 
 def _rviz(points: str, namespace: str) -> Node:
+    from ament_index_python import get_packages_with_prefixes
+
     if "rviz2" not in get_packages_with_prefixes():
         raise ValueError("rviz: rviz2 is missing; install ros-$ROS_DISTRO-rviz2, or leave it out")
     # The graph hangs this frame on the LiDAR's, whatever the driver calls that.

@@ -1,6 +1,7 @@
 """Many recordings in one command, in local processes and on a Dask cluster."""
 
 import json
+import os
 import re
 import shutil
 import signal
@@ -85,7 +86,8 @@ def cluster(tmp_path):
         command += ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard"]
         command += ["--dashboard-address", "127.0.0.1:0"]
         doomed = [*command, "--preload", tmp_path / "kill_midway.py"]
-        workers = [subprocess.Popen(each, cwd="/") for each in (doomed, command)]
+        found = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+        workers = [subprocess.Popen(each, cwd="/", env=found) for each in (doomed, command)]
         try:
             local.wait_for_workers(2, timeout=120)
             yield local.scheduler_address, workers[0]
