@@ -210,8 +210,9 @@ def test_a_users_scenario_is_reported_and_a_cut_off_pass_resumes(crate, tmp_path
     assert "77.0 m" not in (out / "report.md").read_text()
 
 
-def test_the_installed_script_shares_runs_among_processes(crate, tmp_path):
+def test_the_installed_script_shares_runs_among_processes(crate, tmp_path, monkeypatch):
     root = Path(__file__).parents[2]
+    monkeypatch.setenv("PYTHONPATH", str(root), prepend=":")
     options = ["--fast", "--topology=lidar", "--jobs=2", "--out", tmp_path / "out"]
     command = [sys.executable, root / "scripts/mlsf", "scenarios", crate, *options]
     finished = subprocess.run(command, capture_output=True, text=True)
