@@ -1,4 +1,4 @@
-# MLSF, for a camera tower that starts from Yolo-Fastest. docs/parameters.md lists the other keys.
+# MLSF from its starting weights. docs/parameters.md lists the other keys.
 network: mlsf
 steps: 20000
 tower_rate: 0.0003

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import mlsf_tools
 from mlsf_core.topology import Topology
 from mlsf_core.types import Level
 from mlsf_pipeline.config import Config
@@ -212,7 +213,8 @@ def test_a_users_scenario_is_reported_and_a_cut_off_pass_resumes(crate, tmp_path
 
 def test_the_installed_script_shares_runs_among_processes(crate, tmp_path, monkeypatch):
     root = Path(__file__).parents[2]
-    monkeypatch.setenv("PYTHONPATH", str(root), prepend=":")
+    # The packages that are tested: installed ones have their kernels built.
+    monkeypatch.setenv("PYTHONPATH", str(Path(mlsf_tools.__file__).parents[1]), prepend=":")
     options = ["--fast", "--topology=lidar", "--jobs=2", "--out", tmp_path / "out"]
     command = [sys.executable, root / "scripts/mlsf", "scenarios", crate, *options]
     finished = subprocess.run(command, capture_output=True, text=True)

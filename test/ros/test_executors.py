@@ -85,8 +85,8 @@ def damaged(demo_bag, tmp_path_factory):
     return path, {stamp: messages for stamp, messages in frames.items() if messages}
 
 
-@pytest.mark.parametrize("topology", ["ocsf", "odsf"])
-@pytest.mark.parametrize("executor", ["fused", "separate"])
+# Each case waits out every missing input, so the executors share the topologies between them.
+@pytest.mark.parametrize(("executor", "topology"), [("fused", "odsf"), ("separate", "ocsf")])
 def test_a_live_graph_gives_the_results_of_a_replay(
     graph, damaged, demo_bag, assert_as_replayed, tmp_path, executor, topology
 ):

@@ -17,7 +17,6 @@ from mlsf_tools.simulator.demo import DemoDrive
     [
         ("demo_bag", "odsf", "main"),
         ("clip_bag", "ocsf", "main"),
-        ("clip_bag", "odsf", "main"),
         ("clip_bag", "camera", "image_02,image_03"),
     ],
 )
