@@ -97,7 +97,9 @@ def vote(tracks: Array, observations: Array, matches: Array, camera_works: bool)
             continue
         if seen.label:
             agrees = seen.label == track.label
-            wins, support = tally(agrees, track.label_support if track.label else -1.0, seen.score)
+            # Naming another class speaks against the track's at least as much as naming none.
+            weight = max(seen.score, _DENIED) if track.label and not agrees else seen.score
+            wins, support = tally(agrees, track.label_support if track.label else -1.0, weight)
         else:
             support = track.label_support - (
                 _DENIED if seen.in_view and camera_works else _UNCHECKED

@@ -233,6 +233,11 @@ def test_one_wrong_class_does_not_rename_a_track():
     assert {track.label for (track,) in frames} == {CAR}
 
 
+def test_four_unsure_boxes_in_a_row_correct_a_class():
+    frames = run(lambda t: [car(20, score=0.55, label=PEDESTRIAN if t < 1.95 else CAR)], 24)
+    assert [track.label for (track,) in frames[-2:]] == [PEDESTRIAN, CAR]
+
+
 def test_a_stated_range_error_is_filtered_and_never_taken_for_a_new_object(noise):
     frames = run(lambda t: [by_camera(60 + noise(2), 2)], 60)
     assert ids(frames) == {0}
