@@ -263,3 +263,14 @@ def test_the_papers_rule_keeps_only_what_both_sensors_draw_alike(rig, fuse, dete
 def test_under_the_papers_rule_a_sensor_that_is_alone_still_counts(fuse, detect):
     assert len(fuse([detect(user(20, 0))], None, PAPER).items) == 1
     assert len(fuse(None, [rear_face(20, 0)], PAPER).items) == 1
+
+
+def test_a_walker_who_is_called_a_cyclist_gets_no_bicycle(rig):
+    from mlsf_perception.fusion.builds import BUILDS
+    from mlsf_perception.fusion.completion import complete
+
+    def length(size):
+        piece = Object3D((10.0, 2.0, -0.85), size)
+        return complete([piece], BUILDS[CYCLIST], None, rig.main_camera).size[0]
+
+    assert length((0.5, 0.4, 1.75)) < 0.8 < 1.7 < length((1.2, 0.4, 1.75))
