@@ -74,6 +74,11 @@ def healths(result: Result) -> dict[str, Any]:
     return {f"camera {each.camera}": each for each in result.cameras} | named
 
 
+def kind_of(cause: str) -> str:
+    """What stays the same while a fault's figures change."""
+    return "".join(filter(str.isalpha, cause))
+
+
 def grounds_record(result: Result) -> dict[str, Any]:
     grounds = asdict(result.alert.grounds) if result.alert.grounds else {}
     return {k: round(v, 3) if isinstance(v, float) else v for k, v in grounds.items()}
@@ -89,6 +94,6 @@ def _states(result: Result) -> Iterator[tuple[tuple[str, ...], Entry]]:
         yield (DISMISSALS, grounds.dismissal), facts | grounds_record(result)
     for name, health in healths(result).items():
         if health.status:
-            kind = "".join(filter(str.isalpha, health.cause))  # whatever its figures
+            kind = kind_of(health.cause)
             fault = {"sensor": name, "status": health.status.name, "cause": health.cause}
             yield (FAULTS, name, health.status.name, kind), fault | {"stamp": facts["stamp"]}

@@ -13,6 +13,7 @@ from mlsf_core.errors import InputError, printable
 from mlsf_core.health import describe_sensor
 from mlsf_core.topology import Topology
 from mlsf_core.types import Frame, Level
+from mlsf_pipeline._chronicle import kind_of
 from mlsf_pipeline.config import Config
 from mlsf_pipeline.pipeline import Pipeline, Result
 from mlsf_pipeline.recordings.recording import Recording
@@ -112,7 +113,7 @@ class Run:
             self.recording.problems += (f"frame {frame.number}: {p}" for p in result.problems)
             for health in result.sensors.sensors.values() if result.sensors else ():
                 # Each kind once, whatever its figures. frames.jsonl has every frame's.
-                if (kind := "".join(filter(str.isalpha, health.cause))) and kind not in noted:
+                if (kind := kind_of(health.cause)) and kind not in noted:
                     noted.add(kind)
                     self.note(f"frame {frame.number}: {describe_sensor(health)}")
             in_lidar_frame = replace(result, tracks=self.rig.mount.objects_out(result.tracks))
