@@ -3,6 +3,7 @@
 import numpy as np
 
 from mlsf_core.types import Array, Scan
+from mlsf_perception._flags import flagged, new_flags
 from mlsf_perception.compiled import kernel
 
 
@@ -11,12 +12,10 @@ def in_view(scan: Scan, projection: Array, width: int, height: int, near_plane: 
     """(5, N): the column, row, depth, z and reflectance of the points that lie in the image."""
     # The sides are taken a pixel wider, which allows for single precision.
     sides = projection[0] + projection[2], (width + 1) * projection[2] - projection[0]
-    is_near, most = _between(scan.ravel(), sides[0].astype(np.float32), sides[1].astype(np.float32))
-    seen, count = np.empty((5, most), np.float32), 0
+    near = _between(scan.ravel(), sides[0].astype(np.float32), sides[1].astype(np.float32))
+    seen, count = np.empty((5, len(near)), np.float32), 0
     across, down, ahead = _four(projection[0]), _four(projection[1]), _four(projection[2])
-    for index in range(len(scan)):
-        if not is_near[index]:
-            continue
+    for index in near:
         x, y, z = scan[index, 0], scan[index, 1], scan[index, 2]
         depth = ahead[0] * x + ahead[1] * y + ahead[2] * z + ahead[3]
         v = down[0] * x + down[1] * y + down[2] * z + down[3]
@@ -30,14 +29,10 @@ def in_view(scan: Scan, projection: Array, width: int, height: int, near_plane: 
 
 
 @kernel
-def _between(values: Array, left: Array, right: Array) -> tuple[Array, int]:
-    """Which points lie on the positive side of two planes, and how many. It is vectorised."""
-    flags, (a, b, c, d), (e, f, g, h) = (
-        np.empty(len(values) // 4, np.uint8),
-        _four(left),
-        _four(right),
-    )
-    for i in range(len(flags)):
+def _between(values: Array, left: Array, right: Array) -> Array:
+    """The indices of the points on the positive side of two planes. It is vectorised."""
+    flags, (a, b, c, d), (e, f, g, h) = (new_flags(len(values) // 4), _four(left), _four(right))
+    for i in range(len(values) // 4):
         x, y, z, reflectance = (
             values[4 * i],
             values[4 * i + 1],
@@ -47,10 +42,7 @@ def _between(values: Array, left: Array, right: Array) -> tuple[Array, int]:
         is_between = (a * x + b * y + c * z > -d) & (e * x + f * y + g * z > -h)
         # Arm loads four points at once only if all four of their values are used.
         flags[i] = is_between | (reflectance < 0)
-    count = np.uint32(0)
-    for i in range(len(flags)):
-        count = np.uint32(count + flags[i])
-    return flags, int(count)
+    return flagged(flags)
 
 
 @kernel

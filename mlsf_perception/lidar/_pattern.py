@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlsf_core.types import Array, Scan
+from mlsf_perception._flags import flagged, new_flags
 from mlsf_perception.compiled import kernel
 
 # Primes, so that a sample falls in step with no number of beams or columns.
@@ -73,16 +74,14 @@ def _density(scan: Scan, stride: int) -> float:
 @kernel
 def _has_repeats(scan: Scan) -> bool:
     """Whether most of a few points have a twin, in whichever order the driver lists them."""
-    wedge, count, values = np.empty(_MOST_IN_WEDGE, np.int64), 0, scan.ravel()
+    flags, values = new_flags(len(scan)), scan.ravel()
     for i in range(len(scan)):
-        if abs(values[4 * i + 1]) < np.float32(_WEDGE) * abs(values[4 * i]):
-            wedge[count] = i
-            count += 1
-            if count == _MOST_IN_WEDGE:
-                break
+        flags[i] = abs(values[4 * i + 1]) < np.float32(_WEDGE) * abs(values[4 * i])
+    wedge = flagged(flags)[:_MOST_IN_WEDGE]
+    count = len(wedge)
     keys = np.empty(count, np.int64)
     for k in range(count):
-        keys[k] = _ray_of(scan, wedge[k])
+        keys[k] = _ray_of(scan, int(wedge[k]))
     twins = 0
     for probe in range(_PROBES if count else 0):
         twins += int((keys == keys[probe * count // _PROBES]).sum() > 1)

@@ -64,12 +64,14 @@ def estimate_ground(scan: Scan, cells: Array, grid: PolarGrid, lidar_height: flo
 def _extremes(scan: Scan, cells: Array, size: int) -> tuple[Array, Array]:
     """Each cell's lowest point, and its highest below the ceiling."""
     low, high = np.full(size, np.inf, np.float32), np.full(size, -np.inf, np.float32)
-    for i in range(len(cells)):
-        if cells[i] >= 0:
-            low[cells[i]] = min(low[cells[i]], scan[i, 2])
-    for i in range(len(cells)):
-        if cells[i] >= 0 and scan[i, 2] < low[cells[i]] + np.float32(_CEILING):
-            high[cells[i]] = max(high[cells[i]], scan[i, 2])
+    values = scan.ravel()
+    for i, cell in enumerate(cells):
+        if cell >= 0:
+            low[cell] = min(low[cell], values[4 * i + 2])
+    for i, cell in enumerate(cells):
+        z = values[4 * i + 2]
+        if cell >= 0 and z > high[cell] and z < low[cell] + np.float32(_CEILING):
+            high[cell] = z
     return low, high
 
 
