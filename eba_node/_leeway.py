@@ -15,9 +15,11 @@ from mlsf_core.types import Level
 _TRUST_TO_BRAKE = 0.5
 # In town, a driver weaves past parked cars with this, m/s². Above that speed, m/s, ever less.
 _WEAVING, _TOWN = 0.25, 8.0
-# An oncoming driver gets back into lane with this as a rule, and with the second if need be, m/s².
+# Another driver steers out of the way with this as a rule, and with the second if need be, m/s².
 _GIVING_WAY = {Level.WARN: 1.5, Level.BRAKE: 2.5}
 _TURNING_CIRCLE = 5.0
+# A lead vehicle that leaves the path at more than this tangent, 10°, is turning off.
+_TURNING_OFF = 0.18
 # The sideways acceleration with which drivers take a bend at ease, and at most, m/s².
 _EASY_BEND, _HARD_BEND = 1.5, 3.0
 # A box's heading is known no better than this.
@@ -41,15 +43,15 @@ class Leeway:
     def excuse(self, threat: Threat, level: Level) -> str:
         """The largest doubt, if all together explain the overlap away."""
         for side, overlap in zip((1, -1), threat.overlaps, strict=True):
-            doubts = self._doubts(threat, level is Level.BRAKE, side)
+            doubts = self._doubts(threat, level, side)
             if overlap < hypot(*doubts.values()):
                 return max(doubts, key=doubts.__getitem__)
         return ""
 
-    def _doubts(self, threat: Threat, to_brake: bool, side: int) -> dict[str, float]:
+    def _doubts(self, threat: Threat, level: Level, side: int) -> dict[str, float]:
         """Of passing it on the left, for a `side` of 1, or on the right, m."""
         motion, time = threat.motion, threat.time_to_collision
-        per_acceleration = time**2 / 2
+        per_acceleration, to_brake = time**2 / 2, level is Level.BRAKE
         weaving = min(_WEAVING, _WEAVING * _TOWN / threat.speed)
         steering = self.steering * self.trusts_gyro
         steering = steering * _TRUST_TO_BRAKE if to_brake else steering + weaving
@@ -59,19 +61,20 @@ class Leeway:
         return {
             "it is predicted only to graze the path": hypot(_SIDE_NOISE, drift),
             "the driver is steering round it": steering * per_acceleration,
-            "its driver can still give way": _giving_way(threat, to_brake) * per_acceleration,
+            "its driver can still give way": _giving_way(threat, level, side) * per_acceleration,
             "the road seems to bend before it": _bend(threat, side) if may_bend else 0.0,
             "taken for the road's edge": inf if _may_be_edge(threat) else 0.0,
             "the path is not known": 0.0 if self.knows_path else _unknown_turn(threat),
         }
 
 
-def _giving_way(threat: Threat, to_brake: bool) -> float:
-    """The more directly a vehicle comes on, the more its steering moves it across the path."""
+def _giving_way(threat: Threat, level: Level, side: int) -> float:
+    """By a vehicle that comes on or turns off. The better it lines up, the more steering helps."""
     along, across = threat.motion.along, threat.motion.across
-    if along >= 0 or is_person_sized(threat.item):
+    turns_off = threat.leaving and -side * across > _TURNING_OFF * along > 0
+    if not (along < 0 or turns_off) or is_person_sized(threat.item):
         return 0.0
-    usual = _GIVING_WAY[Level.BRAKE if to_brake else Level.WARN]
+    usual = _GIVING_WAY[level]
     return min(usual * along**2 / (along**2 + across**2), along**2 / _TURNING_CIRCLE)
 
 

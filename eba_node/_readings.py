@@ -30,6 +30,8 @@ _SETTLING = ((0.0, 0.55), (0.5, 0.75))
 class Reading(NamedTuple):
     tracks: Objects
     trusts_gyro: bool = True
+    warns: bool = True
+    """False for one that is too unlikely to warn on, and only keeps BRAKE from being lost."""
 
 
 def readings(tracks: Objects, health: EgoHealth | None, driver: Driver) -> Iterator[Reading]:
@@ -46,7 +48,7 @@ def readings(tracks: Objects, health: EgoHealth | None, driver: Driver) -> Itera
     if health and health.turn_in_doubt:
         for shown, within in _SETTLING:
             if abs(step := driver.turned_in(within)) > _ABRUPT:
-                yield _against_the_gyro(_unturned(tracks, step, shown))
+                yield _against_the_gyro(_unturned(tracks, step, shown))._replace(warns=False)
         if abs(tracks.ego.yaw_rate) > _TURNING:
             yield _against_the_gyro(_unturned(tracks, tracks.ego.yaw_rate, 1.0))
 

@@ -144,7 +144,7 @@ class BrakeAssist:
         """Under each reading of the ego motion."""
         settings, driver = self._settings, self._driver
         braking = [w for w in self._watches if w.level(reported.stamp, settings) is Level.BRAKE]
-        for tracks, trusts_gyro in readings(reported, ego, driver):
+        for tracks, trusts_gyro, warns in readings(reported, ego, driver):
             if tracks.ego.velocity and tracks.ego.velocity[0] < _STOPPED:
                 continue
             path = DrivingPath.of(self._vehicle, tracks.ego)
@@ -152,7 +152,9 @@ class BrakeAssist:
             for item in obstacles(tracks, path, self._vehicle, self._lidar, settings):
                 slack = RELEASE_SLACK if any(watch.follows(item) for watch in braking) else 0.0
                 if threat := assess(item, path, tracks.ego, settings, slack):
-                    yield self._weigh(threat, timing, leeway, coverage.is_solid(item))
+                    judged = self._weigh(threat, timing, leeway, coverage.is_solid(item))
+                    is_mute = judged.level is Level.WARN and not warns
+                    yield _Judged(threat, Level.SAFE, "") if is_mute else judged
 
     def _weigh(self, threat: Threat, timing: Timing, leeway: Leeway, is_solid: bool) -> _Judged:
         """What it is too soon to brake for may still be warned of."""
@@ -169,13 +171,13 @@ class BrakeAssist:
         self, tracks: Objects, judged: list[_Judged], speed: float | None, is_continuous: bool
     ) -> None:
         now, settings, waiting, found = tracks.stamp, self._settings, list(self._watches), []
-        for threat, level, _ in judged:
+        for threat, level, dismissal in judged:
             watch = next((watch for watch in waiting if watch.follows(threat.item)), None)
             if watch is None:
                 watch = Watch(threat, now, now)
             else:
                 waiting.remove(watch)
-            watch.update(now, threat, level, settings)
+            watch.update(now, threat, level, settings, level is Level.SAFE and bool(dismissal))
             found.append(watch)
         held = [w for w in waiting if is_continuous and w.outlasts(tracks, settings)]
         if speed is not None and speed < _STOPPED:  # unless it cannot have stopped so soon

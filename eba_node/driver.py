@@ -59,8 +59,8 @@ class Driver:
         if not self._history:
             return 0.0
         _, speed, yaw_rate = self._history[-1]
-        rates = [rate for _, _, rate in self._history]
         tightness = yaw_rate / speed * _JUNCTION_RADIUS if speed else 0.0
         unwinding = min(abs(speed * yaw_rate) * tightness**2, _MAX_UNWINDING)
-        turned = max(max(rates) - min(rates) - _NOISE_SPAN * self._turn.noise, 0.0)
+        # From end to end, so that a jolt of the gyro in between is no steering.
+        turned = max(abs(yaw_rate - self._history[0][2]) - _NOISE_SPAN * self._turn.noise, 0.0)
         return min(unwinding + _FOLLOW_THROUGH * abs(speed) * turned, _MAX_STEERING)

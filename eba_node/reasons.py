@@ -12,7 +12,7 @@ def describe(threat: Threat) -> str:
         return f"{name} oncoming"
     if abs(motion.across) > abs(motion.along):
         return f"{name} crossing from the {'right' if motion.across > 0 else 'left'}"
-    if motion.across and not threat.in_path:
+    if motion.across and not (threat.in_path or threat.leaving):
         return f"{name} cutting in"
     return f"{name} braking ahead" if motion.braking else f"{name} ahead"
 

@@ -2,7 +2,7 @@
 
 from cmath import phase, rect
 from dataclasses import dataclass, replace
-from math import inf, pi, radians, remainder
+from math import copysign, inf, pi, radians, remainder
 
 import numpy as np
 
@@ -33,6 +33,8 @@ _CORNERS = (0.5 + 0.5j, -0.5 + 0.5j, -0.5 - 0.5j, 0.5 - 0.5j)
 _EDGE_LENGTH, _EDGE_WIDTH = 2.5, 0.7
 # The edge of a bend that is taken at town speed or more meets a straight path at less than this.
 _GLANCING = radians(16)
+# A vehicle that has turned by this swings a rear corner back, which reads as braking.
+_TURNING_OFF = radians(10)
 # What is askew of the path by more than this does not follow the same road.
 _ALIGNED = radians(25)
 
@@ -60,6 +62,8 @@ class Threat:
     """Of a vehicle or rail that roughly lines up with the path: by how much it points left, rad."""
     gap: float = inf
     """Along the path, from the bumper to the part that will be hit."""
+    leaving: bool = False
+    """It moves away from the path's middle."""
 
 
 def assess(
@@ -78,13 +82,16 @@ def assess(
         return None
     if is_rail:  # its boxes slide along it, which is no motion
         motion = Motion(along=max(motion.along, 0.0))
-    elif not motion.settled:
+    elif motion.along > 0 and abs(skew or 0.0) > _TURNING_OFF:
+        motion = replace(motion, braking=0.0)
+    if not motion.settled:
         # It may get the object out of the way, but not bring it in or nearer.
         leaving = motion.across if min(map(abs, across.tolist())) < path.width / 2 else 0.0
         motion = replace(motion, along=max(motion.along, 0.0), across=leaving)
 
     half_width, travel = path.width / 2 + slack, motion.travel(_TIMES)
-    shifts = _shifts(motion, float(across.mean()), is_vehicle=skew is not None)
+    is_person, offset = is_person_sized(item), float(across.mean())
+    shifts = _shifts(motion, offset, skew is not None, is_person)
     step, near_side, nearest = _first_contact(
         along, across, shifts, travel, float(speed), half_width
     )
@@ -98,18 +105,20 @@ def assess(
     contact = max(float(_TIMES[step] + gap / closing), 0.0)
     # The vehicle stays behind the object even if that will have crossed by then. Against one that
     # keeps coming, the most that brakes can do is to stop short of where the two would meet.
-    standoff = settings.standoff + (_LIMBS if is_person_sized(item) else 0.0)
+    standoff = settings.standoff + (_LIMBS if is_person else 0.0)
+    if motion.across and not is_person:  # where it will cross is known no better than its course
+        standoff += motion.doubt * contact
     if motion.along > 0:
         room = near_side + motion.at_worst().travel(_TIMES) - standoff
     else:
         room = np.full_like(_TIMES, (speed * contact if motion.is_oncoming else nearest) - standoff)
     arrivals = _TIMES[step] + (along - near_side).clip(0) / closing
-    swerves = _swerves(across + shifts[step], half_width, arrivals)
+    swerves = _swerves(across, shifts[step], half_width, arrivals)
     return Threat(
         item,
         motion,
         speed,
-        in_path=bool(abs(np.mean(across)) < path.width / 2),
+        in_path=abs(offset) < path.width / 2,
         time_to_collision=contact,
         time_to_brake=_last_moment(room, speed, settings.deceleration) - settings.brake_delay,
         deceleration=_needed(room, speed, settings.brake_delay),
@@ -118,6 +127,7 @@ def assess(
         overlaps=(swerves[0] * _TIMES[step] ** 2 / 2, swerves[1] * _TIMES[step] ** 2 / 2),
         skew=skew or 0.0,
         gap=float(near_side),
+        leaving=offset * motion.across > 0,
     )
 
 
@@ -148,18 +158,18 @@ def _first_contact(
     """The first of `_TIMES` within the horizon at which the bumper has reached an outline, or 0.
 
     Also how far along the path the part that is in the way then lies now, and the nearest that any
-    part gets while it crosses. The outline moves across by `shifts`, and along by `travel`.
+    part gets while it crosses. It moves along by `travel`, and across as `_shifts` gives.
     """
     rightmost, leftmost = across.min(), across.max()
     first, first_side, nearest = 0, inf, inf
     for step, time in enumerate(_TIMES):
-        if time > HORIZON or (first and not (shifts[step] and travel[step] < 0)):
+        if time > HORIZON or (first and not (shifts[step].any() and travel[step] < 0)):
             break
-        shift, near_side = shifts[step], inf
+        (least, most), near_side = shifts[step], inf
         # How far the vehicle would have to move aside to miss it.
-        overlap = half_width + min(leftmost + shift, -(rightmost + shift))
+        overlap = half_width + min(leftmost + most, -(rightmost + least))
         for point in range(len(along) if overlap > _DRIFT * time else 0):
-            if abs(across[point] + shift) < half_width:
+            if -half_width - most < across[point] < half_width - least:
                 near_side = min(near_side, along[point])
         if first or near_side + travel[step] - speed * time <= 0:
             nearest = min(nearest, near_side + travel[step])
@@ -183,9 +193,14 @@ def _outline(x: float, y: float, length: float, width: float, yaw: float) -> Arr
     return points
 
 
-def _shifts(motion: Motion, offset: float, is_vehicle: bool) -> Array:
-    """A vehicle that changes into the lane stays in it. `offset` is from the path's middle."""
-    shifts = motion.across * _TIMES
+def _shifts(motion: Motion, offset: float, is_vehicle: bool, is_person: bool) -> Array:
+    """For each of `_TIMES`, the least and the most that it has moved to the left.
+
+    A vehicle that changes into the lane stays in it; `offset` is from the path's middle. A person
+    is not counted on to get out of the way in time, and may be a standard deviation slower.
+    """
+    lag = copysign(motion.across_deviation, motion.across) if is_person and motion.across else 0.0
+    shifts = np.outer(_TIMES, sorted((motion.across, motion.across - lag)))
     if is_vehicle and motion.along > abs(motion.across) and offset * motion.across < 0:
         return shifts.clip(-abs(offset), abs(offset))
     return shifts
@@ -203,10 +218,11 @@ def _skew(item: Object3D, direction: float) -> float | None:
     return skew if max(length, width) > _EDGE_LENGTH and abs(skew) < _ALIGNED else None
 
 
-def _swerves(across: Array, half_width: float, arrivals: Array) -> Vector2:
+def _swerves(across: Array, shifts: Array, half_width: float, arrivals: Array) -> Vector2:
     """To the left and to the right, the acceleration that clears each point by its arrival."""
-    left, right = (2 * (half_width + side * across) / arrivals**2 for side in (1, -1))
-    return float(left.max()), float(right.max())
+    least, most = shifts
+    left, right = half_width + across + most, half_width - across - least
+    return 2 * float((left / arrivals**2).max()), 2 * float((right / arrivals**2).max())
 
 
 def _last_moment(room: Array, speed: float, deceleration: float) -> float:

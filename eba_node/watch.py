@@ -24,15 +24,26 @@ class Watch:
     seen: Stamp
     earned: dict[Level, Stamp] = field(default_factory=dict)
     """When each level was last called for."""
+    dismissed: bool = False
+    """In the last frame."""
 
     def follows(self, item: Object3D) -> bool:
         last = self.threat.item
         same_id = item.id == last.id != NO_ID
         return same_id or dist(item.position[:2], last.position[:2]) < _SAME_PLACE
 
-    def update(self, stamp: Stamp, threat: Threat, wanted: Level, settings: BrakeSettings) -> None:
+    def update(
+        self,
+        stamp: Stamp,
+        threat: Threat,
+        wanted: Level,
+        settings: BrakeSettings,
+        dismissed: bool = False,
+    ) -> None:
         held = self.level(stamp, settings)
-        self.threat, self.seen = threat, stamp
+        if self.dismissed and wanted is Level.WARN > held:  # one odd box overturns no dismissal
+            wanted = Level.SAFE
+        self.threat, self.seen, self.dismissed = threat, stamp, dismissed
         if (stamp - self.since) / SECOND + _JITTER < settings.confirmation * _patience(threat):
             return
         # Braking itself makes the threat milder, which is no reason to let go.

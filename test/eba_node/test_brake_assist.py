@@ -10,6 +10,7 @@ import pytest
 from eba_node.brake_assist import BrakeAssist, BrakeSettings
 from eba_node.driver import Driver
 from mlsf_core.files import read_yaml
+from mlsf_core.health import EgoHealth, SensorHealth
 from mlsf_core.resources import resource
 from mlsf_core.types import SECOND, EgoMotion, Level, Object3D, Objects, Sensor
 from mlsf_perception.tracking.tracker import Tracker, TrackerSettings
@@ -91,6 +92,7 @@ class Case:
 
 
 NEW = tuple(np.diag([0.1, 0.1, 15**2, 6**2]).flat)
+USUAL = tuple(np.diag([0.01, 0.01, 0.4**2, 0.4**2]).flat)
 NO_SPEED = "(no ego speed: relative motion only)"
 # fmt: off
 CASES = [
@@ -109,6 +111,12 @@ CASES = [
     Case("a slower car cuts in", car(5, y=2.2, velocity=(7, -1.5)), BRAKE, "car cutting in"),
     Case("a faster car cuts in", car(5, y=2.2, velocity=(17, -1.5)), SAFE),
     Case("the car ahead turns off in time", car(18, y=-0.8, velocity=(4, -2)), SAFE),
+    Case("the car ahead has begun to turn off", car(5.9, -0.8, (3.7, -1.1), yaw=-0.42), SAFE,
+         "dismissed car ahead: its driver can still give way", speed=10.3),
+    Case("the same car, drifting in its lane", car(5.9, -0.8, (3.7, -0.55)), BRAKE, "car ahead",
+         speed=10.3),
+    Case("a turning car's corner swings back", car(9, velocity=(3.5, 0), acceleration=(-4, 0),
+         yaw=-0.25), SAFE, "dismissed car ahead: the road seems to bend before it", speed=10.0),
     Case("oncoming traffic in its lane", car(25, y=3.3, velocity=(-14, -0.6)), SAFE),
     Case("a car comes head on", car(30, velocity=(-14, 0)), BRAKE, "car oncoming"),
     Case("the same, while its driver has time to give way", car(56, velocity=(-14, 0)), SAFE,
@@ -125,6 +133,8 @@ CASES = [
     Case("a pedestrian steps out", thing("pedestrian", PERSON, 17, -1.9, (0, 1.4)),
          BRAKE, "pedestrian crossing from the right"),
     Case("a pedestrian will have crossed", thing("pedestrian", PERSON, 25, 0, (0, 1.4)), SAFE),
+    Case("a pedestrian may not have crossed", thing("pedestrian", PERSON, 18, -0.9, (0, 1.7),
+         covariance=USUAL), BRAKE, "pedestrian crossing from the right"),
     Case("a pedestrian arrives after the vehicle", thing("pedestrian", PERSON, 14, -5, (0, 1.4)),
          SAFE),
     Case("a pedestrian walks along the kerb", thing("pedestrian", PERSON, 15, -1.6, (1.4, 0.3)),
@@ -239,6 +249,31 @@ def test_a_driver_who_is_turning_the_wheel_is_warned_later(rig):
         return levels(assist, frames)[-1]
 
     assert (approach([0.0] * 6), approach([0.1, 0.05, 0.0, 0.0, 0.0, 0.0])) == (WARN, SAFE)
+
+
+def test_a_jolt_of_the_gyro_is_not_taken_for_steering(assist):
+    rates = [0.0] * 8 + [0.06] + [0.0] * 3
+    frames = [frame(n, [car(30)] * (n > 8), yaw_rate=rate) for n, rate in enumerate(rates)]
+    assert levels(assist, frames)[-1] == WARN
+
+
+def test_one_odd_box_does_not_overturn_a_dismissal(rig):
+    def approach(lengths):
+        assist = BrakeAssist(rig.vehicle, rig.lidar, BrakeSettings())
+        rails = [thing("unknown", (length, 0.1, 0.8), 28, yaw=0.2) for length in lengths]
+        return max(levels(assist, [frame(n, [rail]) for n, rail in enumerate(rails)]))
+
+    assert (approach([6, 6, 6, 2, 6]), approach([6, 6, 6, 2, 2])) == (SAFE, WARN)
+
+
+def test_a_turn_that_may_be_the_gyros_fault_keeps_brake_and_draws_no_warn(rig):
+    def steer_round(gap):
+        assist = BrakeAssist(rig.vehicle, rig.lidar, BrakeSettings())
+        health = SensorHealth(0, ego=EgoHealth(turn_in_doubt=True))
+        frames = [frame(n, [car(gap)] * (n > 4), yaw_rate=0.2 * (n > 4)) for n in range(8)]
+        return max(assist.judge(each, health).level for each in frames)
+
+    assert (steer_round(28), steer_round(17)) == (SAFE, BRAKE)
 
 
 def tracked(frames):
