@@ -94,5 +94,10 @@ def _may_be_edge(threat: Threat) -> bool:
 
 
 def _unknown_turn(threat: Threat) -> float:
-    """What seems to cross may be standing while the vehicle turns. It then comes half as far."""
+    """What seems to cross may be standing while the vehicle turns. It then comes half as far.
+
+    A person gets the benefit of that doubt.
+    """
+    if is_person_sized(threat.item):
+        return 0.0
     return _UNKNOWN_PATH + abs(threat.motion.across) * threat.time_to_collision / 2

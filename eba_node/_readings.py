@@ -4,15 +4,15 @@ A wrong speed makes what stands seem to move along the road, and a gyro's offset
 away from it. Neither may cost a BRAKE, so the tracks are also judged as if the sensor were wrong.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
-from eba_node.driver import Driver
 from eba_node.threat import is_rail_along
 from mlsf_core.geometry import is_person_sized
 from mlsf_core.health import EgoHealth
-from mlsf_core.types import EgoMotion, Object3D, Objects, Sensor, Vector2
+from mlsf_core.types import NO_ID, SECOND, EgoMotion, Object3D, Objects, Sensor, Vector2
 
 # Less than this would not move the last moment to brake by a frame, m/s.
 _MOVING = 1.0
@@ -22,9 +22,10 @@ _WALKING = 2.0
 _TURNING = 0.01
 # A driver seldom changes the yaw rate by this much from one frame to the next, rad/s.
 _ABRUPT = 0.04
-# The tracks take a while to show a new offset: these shares of it are tried for so long, s. Trying
-# none of it for any longer would brake in a true turn past a parked car.
-_SETTLING = ((0.0, 0.55), (0.5, 0.75))
+# The tracks' velocities take up to this long to show a new offset, s.
+SETTLING = 1.2
+# Until then, a sideways speed is read from the places of this long, s.
+_BASELINE = 0.35
 
 
 class Reading(NamedTuple):
@@ -34,8 +35,9 @@ class Reading(NamedTuple):
     """False for one that is too unlikely to warn on, and only keeps BRAKE from being lost."""
 
 
-def readings(tracks: Objects, health: EgoHealth | None, driver: Driver) -> Iterator[Reading]:
-    """The first is as reported."""
+def readings(recent: Sequence[Objects], health: EgoHealth | None) -> Iterator[Reading]:
+    """Of the last of the `recent` frames, which span `SETTLING`. The first is as reported."""
+    tracks = recent[-1]
     yield Reading(tracks)
     if tracks.ego.velocity is None:
         return
@@ -46,11 +48,11 @@ def readings(tracks: Objects, health: EgoHealth | None, driver: Driver) -> Itera
     if health and health.speed_in_doubt:
         yield from _each_as_standing(tracks, tracks.ego.velocity)
     if health and health.turn_in_doubt:
-        for shown, within in _SETTLING:
-            if abs(step := driver.turned_in(within)) > _ABRUPT:
-                yield _against_the_gyro(_unturned(tracks, step, shown))._replace(warns=False)
+        steps = (later.ego.yaw_rate - earlier.ego.yaw_rate for earlier, later in pairwise(recent))
+        if abs(step := max(steps, key=abs, default=0.0)) > _ABRUPT:
+            yield _against_the_gyro(_as_moved(recent, step))._replace(warns=False)
         if abs(tracks.ego.yaw_rate) > _TURNING:
-            yield _against_the_gyro(_unturned(tracks, tracks.ego.yaw_rate, 1.0))
+            yield _against_the_gyro(_unturned(tracks))
 
 
 def _each_as_standing(tracks: Objects, velocity: Vector2) -> Iterator[Reading]:
@@ -61,20 +63,36 @@ def _each_as_standing(tracks: Objects, velocity: Vector2) -> Iterator[Reading]:
             yield Reading(replace(tracks, items=(_halted(item),), ego=ego))
 
 
-def _unturned(tracks: Objects, offset: float, shown: float) -> Objects:
-    """Without the gyro's `offset`, of which the tracks' velocities hold the share `shown`.
-
-    Their accelerations are mostly its work too.
-    """
+def _unturned(tracks: Objects) -> Objects:
+    """As if all of the yaw rate were an offset. The accelerations are mostly its work too."""
+    offset = tracks.ego.yaw_rate
     items = tuple(
-        item.but(
-            velocity=(vx + shown * offset * y, vy - shown * offset * x), acceleration=(0.0, 0.0)
-        )
+        item.but(velocity=(vx + offset * y, vy - offset * x), acceleration=(0.0, 0.0))
         for item in tracks.items
         for (x, y, _), (vx, vy) in [(item.position, item.velocity)]
     )
-    ego = EgoMotion(tracks.ego.velocity, tracks.ego.yaw_rate - offset)
-    return replace(tracks, items=items, ego=ego)
+    return replace(tracks, items=items, ego=EgoMotion(tracks.ego.velocity, 0.0))
+
+
+def _as_moved(recent: Sequence[Objects], offset: float) -> Objects:
+    """Without a new `offset` of the gyro, and with the sideways speeds that the places show."""
+    *earlier, tracks = recent
+    yaw_rate = tracks.ego.yaw_rate - offset
+    first_seen = {
+        item.id: (ago, item.position[1])
+        for frame in reversed(earlier)
+        if (ago := (tracks.stamp - frame.stamp) / SECOND) < _BASELINE or frame is earlier[-1]
+        for item in frame.items
+    }
+    items = tuple(
+        item.but(
+            velocity=(item.velocity[0], (y - before) / ago + yaw_rate * x), acceleration=(0.0, 0.0)
+        )
+        for item in tracks.items
+        if item.id != NO_ID and item.id in first_seen
+        for (x, y, _), (ago, before) in [(item.position, first_seen[item.id])]
+    )
+    return replace(tracks, items=items, ego=EgoMotion(tracks.ego.velocity, yaw_rate))
 
 
 def _against_the_gyro(unturned: Objects) -> Reading:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from calibration.rig import Lidar, Vehicle
 from eba_node._coverage import Coverage
 from eba_node._leeway import Leeway
-from eba_node._readings import readings
+from eba_node._readings import SETTLING, readings
 from eba_node._urgency import TOWN_SPEED, Timing, called_for, highest_level, objection
 from eba_node.driver import Driver
 from eba_node.obstacles import obstacles
@@ -57,6 +57,7 @@ class BrakeAssist:
         obstacles(Objects(0, (item,)), path, vehicle, lidar, settings)  # compiles or loads kernels
         assess(item, path, ego, settings)
         self._driver = Driver()
+        self._recent: list[Objects] = []
         self._watches: list[Watch] = []
 
     @property
@@ -125,9 +126,10 @@ class BrakeAssist:
         now, settings = tracks.stamp, self._settings
         self._driver.observe(now, tracks.ego)
         tracks = replace(tracks, ego=replace(tracks.ego, yaw_rate=self._driver.yaw_rate))
+        self._recent = [e for e in self._recent if 0 < now - e.stamp < SETTLING * SECOND] + [tracks]
         path = DrivingPath.of(self._vehicle, tracks.ego)
         judged: dict[Vector3, _Judged] = {}
-        for each in self._threats(tracks, ego, coverage, timing):
+        for each in self._threats(now, ego, coverage, timing):
             place = each.threat.item.position  # which all readings of one object share
             judged[place] = max(judged.get(place, each), each, key=_gravity)
         speed = tracks.ego.velocity[0] if tracks.ego.velocity else None
@@ -139,12 +141,12 @@ class BrakeAssist:
         return replace(alert, path=path.outline(length))
 
     def _threats(
-        self, reported: Objects, ego: EgoHealth | None, coverage: Coverage, timing: Timing
+        self, now: Stamp, ego: EgoHealth | None, coverage: Coverage, timing: Timing
     ) -> Iterator[_Judged]:
         """Under each reading of the ego motion."""
         settings, driver = self._settings, self._driver
-        braking = [w for w in self._watches if w.level(reported.stamp, settings) is Level.BRAKE]
-        for tracks, trusts_gyro, warns in readings(reported, ego, driver):
+        braking = [w for w in self._watches if w.level(now, settings) is Level.BRAKE]
+        for tracks, trusts_gyro, warns in readings(self._recent, ego):
             if tracks.ego.velocity and tracks.ego.velocity[0] < _STOPPED:
                 continue
             path = DrivingPath.of(self._vehicle, tracks.ego)

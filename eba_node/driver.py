@@ -1,7 +1,6 @@
 """What the driver is doing, read from the last moments of the vehicle's motion."""
 
 from collections import deque
-from itertools import pairwise
 
 from eba_node._steady_turn import SteadyTurn
 from mlsf_core.types import SECOND, EgoMotion, Stamp
@@ -43,12 +42,6 @@ class Driver:
         if not recent or recent[-1][0] == recent[0][0]:
             return 0.0
         return (recent[0][1] - recent[-1][1]) / (recent[-1][0] - recent[0][0])
-
-    def turned_in(self, within: float) -> float:
-        """The largest step of the yaw rate between two frames of the last seconds, rad/s."""
-        recent = [row for row in self._history if row[0] > self._history[-1][0] - within]
-        steps = (later[2] - earlier[2] for earlier, later in pairwise(recent))
-        return max(steps, key=abs, default=0.0)
 
     @property
     def steering(self) -> float:

@@ -167,6 +167,8 @@ CASES = [
     Case("reversing", car(0.5), SAFE, "reversing: nothing behind is judged", speed=-2.0),
     Case("closing fast without ego speed", car(18, velocity=(-14, 0)),
          BRAKE, f"car ahead {NO_SPEED}", speed=None),
+    Case("a pedestrian steps out without ego speed", thing("pedestrian", PERSON, 17, -2.1,
+         (-14, 1.4)), BRAKE, f"pedestrian crossing from the right {NO_SPEED}", speed=None),
     Case("a steady gap without ego speed", car(3), SAFE, f"no threat {NO_SPEED}", speed=None),
     Case("a car that a working LiDAR does not see", car(18, sensors=CAMERA), WARN, "car ahead"),
     Case("the same, and the camera is unsure", car(18, sensors=CAMERA, score=0.4), SAFE,
@@ -266,14 +268,16 @@ def test_one_odd_box_does_not_overturn_a_dismissal(rig):
     assert (approach([6, 6, 6, 2, 6]), approach([6, 6, 6, 2, 2])) == (SAFE, WARN)
 
 
-def test_a_turn_that_may_be_the_gyros_fault_keeps_brake_and_draws_no_warn(rig):
-    def steer_round(gap):
-        assist = BrakeAssist(rig.vehicle, rig.lidar, BrakeSettings())
-        health = SensorHealth(0, ego=EgoHealth(turn_in_doubt=True))
-        frames = [frame(n, [car(gap)] * (n > 4), yaw_rate=0.2 * (n > 4)) for n in range(8)]
-        return max(assist.judge(each, health).level for each in frames)
-
-    assert (steer_round(28), steer_round(17)) == (SAFE, BRAKE)
+@pytest.mark.parametrize(
+    ("gap", "drift", "level"),
+    [(17, 0.0, BRAKE), (28, 0.0, SAFE), (17, -0.3, SAFE)],
+    ids=["the gyro lies", "which is no cause to warn", "the turn is true"],
+)
+def test_a_sudden_turn_without_scenery_is_held_against_the_places(assist, gap, drift, level):
+    health = SensorHealth(0, ego=EgoHealth(turn_in_doubt=True))
+    frames = [frame(n, []) for n in range(5)]
+    frames += [frame(n, [car(gap, drift * (n - 8))] * (n > 7), yaw_rate=0.2) for n in range(5, 14)]
+    assert max(assist.judge(each, health).level for each in frames) == level
 
 
 def tracked(frames):

@@ -287,7 +287,7 @@ def ground(rig):
         ("ccrs", 50, {"faults": "ego:zero"}),
         ("cpna", 50, {"faults": "ego:gyro_offset@5-99", "roadside": True}),
         ("ccrs", 50, {"faults": "ego:gyro_offset@17-99"}),
-        ("cpna", 50, {"faults": "ego:gyro_offset=-0.1@13-99"}),
+        ("cpna", 50, {"faults": "ego:gyro_offset=-0.3@17-99"}),
         ("cpna", 50, {"faults": "ego:gyro_offset=-0.3"}),
         ("ccrs", 80, {"rate": 3.3, "delay": 0.3}),
     ],
