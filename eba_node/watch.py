@@ -25,7 +25,7 @@ class Watch:
     earned: dict[Level, Stamp] = field(default_factory=dict)
     """When each level was last called for."""
     dismissed: bool = False
-    """In the last frame."""
+    """In its last frame, although it was confirmed."""
 
     def follows(self, item: Object3D) -> bool:
         last = self.threat.item
@@ -41,11 +41,12 @@ class Watch:
         dismissed: bool = False,
     ) -> None:
         held = self.level(stamp, settings)
-        if self.dismissed and wanted is Level.WARN > held:  # one odd box overturns no dismissal
-            wanted = Level.SAFE
-        self.threat, self.seen, self.dismissed = threat, stamp, dismissed
+        self.threat, self.seen = threat, stamp
         if (stamp - self.since) / SECOND + _JITTER < settings.confirmation * _patience(threat):
             return
+        if self.dismissed and wanted is Level.WARN > held:  # one odd box overturns no dismissal
+            wanted = Level.SAFE
+        self.dismissed = dismissed
         # Braking itself makes the threat milder, which is no reason to let go.
         level = Level.BRAKE if held == Level.BRAKE else wanted
         self.earned[level] = stamp
