@@ -35,6 +35,8 @@ _EDGE_LENGTH, _EDGE_WIDTH = 2.5, 0.7
 _GLANCING = radians(16)
 # A vehicle that has turned by this swings a rear corner back, which reads as braking.
 _TURNING_OFF = radians(10)
+# A vehicle's course is within this of its box's heading.
+_MOST_SLIP = radians(6)
 # What is askew of the path by more than this does not follow the same road.
 _ALIGNED = radians(25)
 
@@ -84,6 +86,9 @@ def assess(
         motion = Motion(along=max(motion.along, 0.0))
     elif motion.along > 0 and abs(skew or 0.0) > _TURNING_OFF:
         motion = replace(motion, braking=0.0)
+    elif motion.along < 0 and skew is not None:  # its box jumps as it comes out of hiding
+        most = -motion.along * (abs(skew) + _MOST_SLIP)
+        motion = replace(motion, across=min(max(motion.across, -most), most))
     if not motion.settled:
         # It may get the object out of the way, but not bring it in or nearer.
         leaving = motion.across if min(map(abs, across.tolist())) < path.width / 2 else 0.0

@@ -23,6 +23,8 @@ _RANGE_GATE = 3.5
 _PIECE_INSIDE = 0.7
 # What stands farther than a bonnet's length before the main piece is an obstacle of its own, m.
 _PIECE_BEFORE = 1.2
+# What scores less looks like spray. Before the main piece, it would make the near face jump.
+_MISTY = 0.25
 # A road user in pieces is at most this much longer or wider than is usual for its class.
 _PIECES_STRETCH = 1.3
 
@@ -95,7 +97,7 @@ def gather(
             continue
         groups[row] = [main]
         behind = {column: near[column] - near[main] for column in inside[row]}
-        nearby = {column for column, distance in behind.items() if distance > -_PIECE_BEFORE}
+        nearby = {c for c, d in behind.items() if d > -_PIECE_BEFORE * (items[c].score >= _MISTY)}
         for column in sorted(nearby - taken - {main}, key=lambda c: abs(behind[c])):
             pieces = [items[index] for index in groups[row]]
             if akin(label, owners.get(column, label)) and _is_piece(items[column], pieces, label):

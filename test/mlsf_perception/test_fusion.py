@@ -93,6 +93,17 @@ def test_the_pieces_of_a_car_become_one_object(fuse, detect):
     assert len(fuse([detect(car)], pieces, FusionSettings(merge_pieces=False)).items) == 2
 
 
+def test_spray_before_a_car_does_not_bring_it_nearer(fuse, detect):
+    car, wisp = user(30, 0), standing(27.1, 0, (0.3, 0.2, 0.8))
+
+    def range_with(score):
+        items = fuse([detect(car)], [rear_face(30, 0), replace(wisp, score=score)]).items
+        return next(item.position[0] for item in items if item.label == CAR)
+
+    assert range_with(0.15) == pytest.approx(30, abs=0.1)
+    assert range_with(0.9) < 29.6
+
+
 def test_a_pedestrian_before_a_car_stays_an_object_of_its_own(fuse, detect):
     car, walker = user(24, 0), user(19, 0.2, PEDESTRIAN)
     clusters = [replace(walker, label=UNKNOWN), rear_face(24, 0)]
