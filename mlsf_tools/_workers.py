@@ -10,6 +10,7 @@ from multiprocessing import active_children, get_context
 from typing import TypeVar
 
 from mlsf_core.errors import InputError
+from mlsf_core.extras import require
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -69,12 +70,9 @@ def _on_cluster(
     function: Callable[[T], R], items: Sequence[T], scheduler: str
 ) -> Iterator[tuple[T, R | Exception]]:
     """The scheduler gives a lost worker's item to another."""
-    try:
-        import distributed
-    except ImportError as error:
-        raise InputError(
-            "--scheduler needs Dask: pip install '.[cluster]' in the checkout"
-        ) from error
+    require("distributed", "cluster")
+    import distributed
+
     try:
         client = distributed.Client(scheduler, timeout=_CONNECTING, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -30,7 +30,7 @@ class OwnDetector(LeadMapper):
     ) -> dict[str, Detections]:
         answers = {name: Detections(stamp, name, has_image=False) for name in self._names}
         for name, image in images.items():
-            depths = depth_map if name == self.lead.camera else (sector_maps or {}).get(name)
+            depths = self._map_for(name, depth_map, sector_maps)
             found = tuple(self._ranged(each, name, depths) for each in self._detect(image))
             answers[name] = Detections(
                 stamp, name, found, True, name in self.lead.cameras, survey(image)

@@ -59,9 +59,7 @@ class Detector(LeadMapper):
         def answer(camera: Camera) -> Detections:
             if camera.name not in images:
                 return Detections(stamp, camera.name, has_image=False)
-            depth = depth_map if camera.name == self.lead.camera else None
-            if depth is None and sector_maps and camera.name in self.lead.others:
-                depth = sector_maps.get(camera.name)
+            depth = self._map_for(camera.name, depth_map, sector_maps)
             return self.look(stamp, camera, images[camera.name], depth)
 
         leads = [camera for camera in self._rig.cameras if camera.name in self.lead.cameras]

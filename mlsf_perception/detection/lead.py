@@ -91,3 +91,11 @@ class LeadMapper:
     def sector_maps(self, scan: Scan) -> DepthMaps:
         """For the leads of the further sectors."""
         return DepthMaps({name: self._mappers[name] for name in self.lead.others}, scan)
+
+    def _map_for(
+        self, camera: str, main: Array | None, others: Mapping[str, Array] | None
+    ) -> Array | None:
+        """Only a lead has one."""
+        if camera == self.lead.camera:
+            return main
+        return others.get(camera) if others and camera in self.lead.others else None

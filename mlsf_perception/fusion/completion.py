@@ -7,8 +7,8 @@ from math import hypot, inf, pi, sin
 from calibration.camera import Camera
 from mlsf_core.geometry import turned_sides
 from mlsf_core.tables import as_table
-from mlsf_core.types import CYCLIST, PEDESTRIAN, Box, Object3D, Vector2, Vector3
-from mlsf_perception.fusion.builds import BUILDS, Build
+from mlsf_core.types import Box, Object3D, Vector2, Vector3
+from mlsf_perception.fusion.builds import Build
 from mlsf_perception.fusion.views import Views
 
 # What a heading is judged by, each as a standard deviation.
@@ -22,9 +22,6 @@ _SHOWS_YAW = 0.35
 _WHOLE = 0.8
 # Two road users that touch have their centres a whole length or width apart.
 _SAME_PLACE = 0.8
-# A shorter cluster shows no bicycle, m. The detector mixes up walkers and riders, and a box that
-# grew and shrank with its label would seem to move.
-_ON_FOOT = 0.9
 
 
 _Bounds = list[Vector2]
@@ -75,8 +72,8 @@ def complete(
     LiDAR's view ends.
     """
     main = pieces[0]
-    if build is BUILDS[CYCLIST] and max(merge(pieces).size[:2]) < _ON_FOOT:
-        build = BUILDS[PEDESTRIAN]
+    if build.lesser:
+        build = build.seen_as(max(merge(pieces).size[:2]))
     usual = (*build.footprint(main.size[2]), build.size[2])
     yaws = [main.yaw, main.yaw + pi / 2]
     if max(main.size[:2]) < _SHOWS_YAW * usual[0]:

@@ -3,26 +3,18 @@
 from collections.abc import Iterator, Sequence
 from math import inf
 
-from calibration.rig import Rig
 from mlsf_core.errors import InputError
 from mlsf_core.types import SECOND, Frame
-from mlsf_pipeline.recordings.recording import Recording
+from mlsf_pipeline.recordings.recording import Derived, Recording
 
 
-class Excerpt:
+class Excerpt(Derived):
     def __init__(self, recording: Recording, start: float = 0.0, end: float = inf) -> None:
         """Both are in seconds from the first frame's stamp. Frames keep their numbers."""
         if not 0 <= start < end:
             raise InputError(f"--start {start:g} must be zero or more, and before --end {end:g}")
-        self._recording, self._start, self._end = recording, start, end
-        self.problems = recording.problems
-
-    def __len__(self) -> int:
-        """At most."""
-        return len(self._recording)
-
-    def rig(self) -> Rig:
-        return self._recording.rig()
+        super().__init__(recording)
+        self._start, self._end = start, end
 
     def frames(self, cameras: Sequence[str]) -> Iterator[Frame]:
         first, time = None, 0.0

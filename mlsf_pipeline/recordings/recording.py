@@ -19,3 +19,17 @@ class Recording(Protocol):
 
     def __len__(self) -> int:
         """How many frames to expect."""
+
+
+class Derived:
+    """The base of a recording that changes another's frames."""
+
+    def __init__(self, recording: Recording) -> None:
+        self._recording, self.problems = recording, recording.problems
+
+    def __len__(self) -> int:
+        """At most."""
+        return len(self._recording)
+
+    def rig(self) -> Rig:
+        return self._recording.rig()

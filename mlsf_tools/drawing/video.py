@@ -6,6 +6,7 @@ from subprocess import PIPE, Popen
 
 import imageio_ffmpeg
 
+from mlsf_core.geometry import extent_of
 from mlsf_core.types import Array
 
 _INPUT = "-v error -y -f rawvideo -pix_fmt rgb24 -r 10"
@@ -24,7 +25,7 @@ class Video:
         self._encoder: Popen[bytes] | None = None
 
     def add(self, picture: Array) -> None:
-        self._encoder = self._encoder or self._start(*picture.shape[1::-1])
+        self._encoder = self._encoder or self._start(*extent_of(picture))
         assert self._encoder.stdin
         try:
             self._encoder.stdin.write(picture.tobytes())

@@ -11,7 +11,7 @@ import numpy as np
 from calibration.rig import Rig
 from mlsf_core.errors import InputError
 from mlsf_core.types import Array, Frame, Image
-from mlsf_pipeline.recordings.recording import Recording
+from mlsf_pipeline.recordings.recording import Derived, Recording
 from mlsf_tools.faults._sensor_effects import SENSOR_EFFECTS
 from mlsf_tools.faults.effects import EFFECTS
 
@@ -134,18 +134,11 @@ class Injector:
         return replace(frame, images={c: images[c] for c in frame.images if c in images})
 
 
-class FaultyRecording:
+class FaultyRecording(Derived):
     def __init__(self, recording: Recording, faults: str, rig: Rig) -> None:
         """`faults` lists injections, with commas."""
-        self._recording = recording
+        super().__init__(recording)
         self._injections = parse_injections(faults, rig)
-        self.problems = recording.problems
-
-    def __len__(self) -> int:
-        return len(self._recording)
-
-    def rig(self) -> Rig:
-        return self._recording.rig()
 
     def frames(self, cameras: Sequence[str]) -> Iterator[Frame]:
         frames = self._recording.frames(cameras)

@@ -9,6 +9,7 @@ from typing import Any
 from mlsf_core.errors import InputError
 from mlsf_core.extras import require
 from mlsf_core.files import write_whole
+from mlsf_core.geometry import extent_of
 from mlsf_core.types import Array, Detection
 
 _MIN_SCORE = 0.1
@@ -42,7 +43,7 @@ class Teacher:
             outputs = model(**inputs)
         outputs.logits = outputs.logits.float()
         (found,) = processor.post_process_object_detection(outputs, _MIN_SCORE, [image.shape[:2]])
-        boxes = found["boxes"].numpy().clip(0, 2 * image.shape[1::-1]).tolist()
+        boxes = found["boxes"].numpy().clip(0, 2 * extent_of(image)).tolist()
         names = [model.config.id2label[index] for index in found["labels"].tolist()]
         return list(zip(boxes, names, found["scores"].tolist(), strict=True))
 

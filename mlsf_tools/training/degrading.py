@@ -5,6 +5,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
+from mlsf_core.geometry import extent_of
 from mlsf_core.types import Array
 from mlsf_perception.depth_map import ImagePoints
 from mlsf_tools.training.sample import IGNORED, Sample, points_inside, select_points
@@ -38,7 +39,7 @@ def cheapen(image: Array, rng: np.random.Generator) -> Array:
     if rng.random() < 0.1:
         share = rng.uniform(0.4, 0.8)
         small = cv2.resize(image, None, fx=share, fy=share, interpolation=cv2.INTER_AREA)
-        image = cv2.resize(small, image.shape[1::-1])
+        image = cv2.resize(small, extent_of(image))
     if rng.random() < 0.08:
         image = cv2.addWeighted(image, 2, cv2.GaussianBlur(image, (0, 0), 1.2), -1, 0)
     if rng.random() < 0.08:
@@ -54,7 +55,7 @@ def darken(image: Array, rng: np.random.Generator) -> Array:
     peak = np.exp(rng.uniform(np.log(0.04), np.log(0.6)))
     if rng.random() < 0.4:
         lamps = rng.uniform(0.2, 1.0, (3, 5)).astype(np.float32)
-        light = cv2.resize(lamps, image.shape[1::-1], interpolation=cv2.INTER_LINEAR)
+        light = cv2.resize(lamps, extent_of(image), interpolation=cv2.INTER_LINEAR)
         image = (image * light[..., None]).astype(np.uint8)
     tint = np.exp(rng.normal(0, 0.12, 3))
     image = _look_up(image, peak * tint * _LEVELS ** rng.uniform(0.9, 2.3))

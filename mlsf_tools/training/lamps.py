@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mlsf_core.geometry import extent_of
 from mlsf_core.types import Array
 
 _RED, _WHITE, _SODIUM = (1.0, 0.2, 0.12), (1.0, 0.97, 0.9), (1.0, 0.7, 0.3)
@@ -23,13 +24,13 @@ def light_lamps(image: Array, vehicles: Array, rng: np.random.Generator) -> Arra
             _glow(lit, np.array([start + share * face, row]), radius, colour)
     for _ in range(rng.poisson(5)):
         colour = (_RED, _WHITE, _WHITE, _SODIUM, _SODIUM, _SIGNAL_GREEN)[rng.integers(6)]
-        centre = rng.random(2) * image.shape[1::-1] * (1, 0.7)
+        centre = rng.random(2) * extent_of(image) * (1, 0.7)
         _glow(lit, centre, np.exp(rng.uniform(0, 2.2)), colour)
     return lit.clip(0, 255).astype(np.uint8)
 
 
 def _glow(image: Array, centre: Array, radius: float, colour: tuple[float, ...]) -> None:
-    low, high = ((centre + side * _HALO * radius).clip(0, image.shape[1::-1]) for side in (-1, 1))
+    low, high = ((centre + side * _HALO * radius).clip(0, extent_of(image)) for side in (-1, 1))
     window = np.s_[int(low[1]) : int(high[1]), int(low[0]) : int(high[0])]
     rows, columns = np.ogrid[window]
     squared = ((columns - centre[0]) ** 2 + (rows - centre[1]) ** 2) / radius**2

@@ -5,7 +5,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from mlsf_core.geometry import box_area, box_intersection
+from mlsf_core.geometry import box_area, box_intersection, extent_of
 from mlsf_core.types import Array
 from mlsf_perception.depth_map import ImagePoints
 from mlsf_tools.training.sample import IGNORED, Sample, join_points, points_inside, select_points
@@ -83,7 +83,7 @@ def _returns(points: ImagePoints, region: Array, rng: np.random.Generator) -> Im
 
 def inset(sample: Sample, piece: Sample, corner: Array) -> Sample:
     """Puts `piece` into an empty part of the sample."""
-    size = piece.image.shape[1::-1]
+    size = extent_of(piece.image)
     region = np.concatenate([corner, corner + size])
     return _overlay(sample, piece, np.ones(size[::-1], np.float32), region)
 

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from mlsf_core.geometry import box_area
+from mlsf_core.geometry import box_area, extent_of
 from mlsf_core.types import Array
 from mlsf_tools.training.sample import (
     IGNORED,
@@ -57,7 +57,7 @@ def random_crop(
 ) -> Sample:
     """A window `around` a box, or mostly around any object, within the image where it can be."""
     zoom = random_zoom(rng, scale)
-    extent = np.array(sample.image.shape[1::-1])
+    extent = np.array(extent_of(sample.image))
     objects = sample.boxes[sample.classes != IGNORED]
     if around is not None:
         focus = around.reshape(2, 2).mean(axis=0)
