@@ -5,7 +5,7 @@ from math import cos, hypot, sin, sqrt
 
 import numpy as np
 
-from mlsf_core.types import Array, Object3D
+from mlsf_core.types import Array, Object3D, Sensor
 
 # A standing object's box shifts as the view of it changes, which reads as up to this speed, m/s.
 _STANDING_SPEED = 0.5
@@ -24,6 +24,8 @@ _MAX_BRAKING = 9.0
 _MAX_SPEEDING_UP = 4.5
 # A velocity that is known no better cannot tell a hit from a miss, a second later, m/s.
 _MAX_DOUBT = 1.0
+# A LiDAR's track whose speed is known no better has gone unseen, and only carries on braking, m/s.
+_COASTING = 0.8
 # A tracker's acceleration lags, so whoever brakes may be braking this much harder already.
 _BRAKING_RESERVE = 1.15
 
@@ -61,7 +63,9 @@ class Motion:
         if abs(along) < max(_STANDING_SPEED, doubt) and along < _DRIVING:
             return cls(0.0, across, 0.0, doubt, settled, doubt_across)
         braking = -(ax * x + ay * y) * (1 if along > 0 else -1)
-        braking = min(braking, _MAX_BRAKING) if settled and braking > _MIN_BRAKING else 0.0
+        is_coasting = Sensor.LIDAR in item.sensors and doubt > _COASTING
+        is_believed = settled and not is_coasting and braking > _MIN_BRAKING
+        braking = min(braking, _MAX_BRAKING) if is_believed else 0.0
         return cls(along, across, braking, doubt, settled, doubt_across)
 
     def at_worst(self) -> "Motion":

@@ -93,6 +93,7 @@ class Case:
 
 NEW = tuple(np.diag([0.1, 0.1, 15**2, 6**2]).flat)
 USUAL = tuple(np.diag([0.01, 0.01, 0.4**2, 0.4**2]).flat)
+COASTING = tuple(np.diag([0.1, 0.1, 0.9**2, 0.9**2]).flat)
 NO_SPEED = "(no ego speed: relative motion only)"
 # fmt: off
 CASES = [
@@ -107,6 +108,8 @@ CASES = [
     Case("closing on a slower car", car(12, velocity=(8, 0)), WARN, "car ahead"),
     Case("the car ahead brakes hard", car(7, velocity=(12, 0), acceleration=(-7, 0)),
          BRAKE, "car braking ahead"),
+    Case("the same track, unseen for a while", car(7, velocity=(13, 0), acceleration=(-7, 0),
+         covariance=COASTING), SAFE),
     Case("the car ahead pulls away", car(4, velocity=(16, 0)), SAFE),
     Case("a slower car cuts in", car(5, y=2.2, velocity=(7, -1.5)), BRAKE, "car cutting in"),
     Case("a faster car cuts in", car(5, y=2.2, velocity=(17, -1.5)), SAFE),
