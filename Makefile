@@ -34,7 +34,10 @@ demo: build
 	  -p lock_step:=true -p use_sim_time:=true
 	echo "Video: $(VIDEO)"
 
-test: lint build
+test: $(WORKSPACE)/activate
+	nice $(MAKE) --no-print-directory lint & linting=$$!
+	$(MAKE) --no-print-directory build
+	wait $$linting
 	source $(WORKSPACE)/activate
 	$(COLCON) test $(BASES) --event-handlers console_direct+ --return-code-on-test-failure \
 	  | sed -u -E 's/^[0-9]+: //'

@@ -11,6 +11,11 @@ from mlsf_tools.cli import main
 Outcome = namedtuple("Outcome", "status out err")
 
 
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("thorough") and not os.environ.get("MLSF_THOROUGH"):
+        pytest.skip("a slow variant: set MLSF_THOROUGH=1")
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of KITTI samples that MLSF_DATA names."""

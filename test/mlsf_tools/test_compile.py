@@ -74,7 +74,7 @@ def imports(tree, module):
     )
 
 
-@pytest.mark.parametrize("config", ["default", "coral"])
+@pytest.mark.parametrize("config", [pytest.param("default", marks=pytest.mark.thorough), "coral"])
 def test_a_real_drive_needs_no_numba(library, clip, tmp_path, config):
     replay = ["replay", str(clip), f"--config={config}", "--device=cpu"]
     runs = [(each.value, "main") for each in Topology] + [("ocsf", "all")]

@@ -284,11 +284,16 @@ def ground(rig):
     ("name", "speed", "changes"),
     [
         ("ccrs", 50, {"faults": "lidar:frozen@10-99"}),
-        ("ccrs", 50, {"faults": "ego:zero"}),
-        ("cpna", 50, {"faults": "ego:gyro_offset@5-99", "roadside": True}),
+        pytest.param("ccrs", 50, {"faults": "ego:zero"}, marks=pytest.mark.thorough),
+        pytest.param(
+            "cpna",
+            50,
+            {"faults": "ego:gyro_offset@5-99", "roadside": True},
+            marks=pytest.mark.thorough,
+        ),
         ("ccrs", 50, {"faults": "ego:gyro_offset@17-99"}),
         ("cpna", 50, {"faults": "ego:gyro_offset=-0.3@17-99"}),
-        ("cpna", 50, {"faults": "ego:gyro_offset=-0.3"}),
+        pytest.param("cpna", 50, {"faults": "ego:gyro_offset=-0.3"}, marks=pytest.mark.thorough),
         ("ccrs", 80, {"rate": 3.3, "delay": 0.3}),
     ],
 )

@@ -26,7 +26,9 @@ def drive(clip, tmp_path):
     return tmp_path / "day" / clip.name
 
 
-@pytest.mark.parametrize("topology", ["ocsf", "odsf", "lidar"])
+@pytest.mark.parametrize(
+    "topology", ["ocsf", pytest.param("odsf", marks=pytest.mark.thorough), "lidar"]
+)
 def test_the_demo_goes_safe_warn_brake_before_contact(mlsf, tmp_path, topology):
     assert mlsf("replay", "demo", "--out", tmp_path, "--topology", topology).status == 0
     frames, _ = results(tmp_path)

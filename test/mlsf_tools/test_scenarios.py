@@ -135,7 +135,9 @@ def ground(rig):
     [
         pytest.param(shipped("ccrs", 80, 2), id="a stopped car half in the lane at 80 km/h"),
         pytest.param(shipped("ccrb", 50, 1), id="the car 12 m ahead brakes hard"),
-        pytest.param(shipped("cpna", 60), id="an adult walks in at 60 km/h"),
+        pytest.param(
+            shipped("cpna", 60), id="an adult walks in at 60 km/h", marks=pytest.mark.thorough
+        ),
         pytest.param(shipped("quiet_bend_rail", 60), id="a guard rail where a bend begins"),
         pytest.param(shipped("barrier", 50, lead_in=2.5), id="a barrier at 20°"),
         pytest.param(shipped("cpnco", 40, lidar="32"), id="a child and 32 beams"),

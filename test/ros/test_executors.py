@@ -86,7 +86,15 @@ def damaged(demo_bag, tmp_path_factory):
 
 
 # Each case waits out every missing input, so the executors share the topologies between them.
-@pytest.mark.parametrize(("executor", "topology"), [("fused", "odsf"), ("separate", "ocsf")])
+@pytest.mark.parametrize(
+    ("executor", "topology"),
+    [
+        ("fused", "odsf"),
+        ("separate", "ocsf"),
+        pytest.param("fused", "ocsf", marks=pytest.mark.thorough),
+        pytest.param("separate", "odsf", marks=pytest.mark.thorough),
+    ],
+)
 def test_a_live_graph_gives_the_results_of_a_replay(
     graph, damaged, demo_bag, assert_as_replayed, tmp_path, executor, topology
 ):

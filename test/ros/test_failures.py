@@ -7,7 +7,10 @@ from mlsf_core.types import Level
 
 # Rarely, a graph stays silent after a SIGKILL: see "When something fails" in docs/own-vehicle.md.
 @pytest.mark.flaky(reruns=1)
-@pytest.mark.parametrize(("topology", "last"), [("ocsf", "fusion"), ("odsf", "track_fusion")])
+@pytest.mark.parametrize(
+    ("topology", "last"),
+    [("ocsf", "fusion"), pytest.param("odsf", "track_fusion", marks=pytest.mark.thorough)],
+)
 def test_the_graph_outlives_each_failure(graph, drivers, tmp_path, topology, last):
     config = tmp_path / "slow.yaml"
     config.write_text("sync: {timeout: 1.5}\nheartbeat: {stale_after: 4}\n")

@@ -16,7 +16,8 @@ from mlsf_tools.simulator.demo import DemoDrive
     ("bag", "topology", "cameras"),
     [
         ("demo_bag", "odsf", "main"),
-        ("clip_bag", "ocsf", "main"),
+        pytest.param("clip_bag", "ocsf", "main", marks=pytest.mark.thorough),
+        pytest.param("clip_bag", "odsf", "main", marks=pytest.mark.thorough),
         ("clip_bag", "camera", "image_02,image_03"),
     ],
 )

@@ -62,6 +62,7 @@ def test_every_node_reports_and_the_doctor_finds_the_misnamed_camera(graph, driv
     assert f"{graph.namespace}/image_02/image" in said.partition("launch with image:=")[2]
 
 
+@pytest.mark.thorough
 def test_the_doctor_names_a_node_whose_inputs_it_could_not_learn(rclpy, graph):
     loading = rclpy.create_node("clusterer", namespace=graph.namespace)
     doctor = graph.run(shutil.which("mlsf"), "doctor", "--live", "--namespace", graph.namespace)

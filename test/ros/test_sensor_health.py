@@ -21,7 +21,7 @@ def test_health_crosses_a_link_unchanged(lidar, velocity):
     assert (received, received.ego.motion.source) == (health, "scenery")
 
 
-@pytest.mark.parametrize("topology", ["ocsf", "odsf"])
+@pytest.mark.parametrize("topology", [pytest.param("ocsf", marks=pytest.mark.thorough), "odsf"])
 def test_injected_faults_are_diagnosed_live_as_in_a_replay(
     graph, clip_bag, patient_config, assert_as_replayed, tmp_path, topology
 ):

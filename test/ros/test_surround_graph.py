@@ -11,7 +11,10 @@ from mlsf_tools.simulator._circling import CirclingDrive
 CAMERAS = "front,rear_left,rear_right"
 
 
-@pytest.mark.parametrize(("executor", "topology"), [("separate", "ocsf"), ("fused", "odsf")])
+@pytest.mark.parametrize(
+    ("executor", "topology"),
+    [pytest.param("separate", "ocsf", marks=pytest.mark.thorough), ("fused", "odsf")],
+)
 def test_tracks_and_their_cameras_are_those_of_a_replay(graph, patient_config, executor, topology):
     from mlsf_core.ros.topics import describe
 
