@@ -74,7 +74,7 @@ def assess(
     """None if the predicted outlines never meet. `slack` widens the path on each side."""
     along, across, direction = _on_path(item, path, ego)
     motion, skew = Motion.of(item, direction), _skew(item, direction)
-    is_rail = is_rail_along(item, direction)
+    is_rail, offset = is_rail_along(item, direction), float(across.mean())
     if ego.velocity is None:
         # Only the difference of the speeds is known, so put all of it down to the vehicle.
         speed, motion = -motion.along, replace(motion, along=0.0, braking=0.0)
@@ -86,7 +86,8 @@ def assess(
         motion = Motion(along=max(motion.along, 0.0))
     elif motion.along > 0 and abs(skew or 0.0) > _TURNING_OFF:
         motion = replace(motion, braking=0.0)
-    elif motion.along < 0 and skew is not None:  # its box jumps as it comes out of hiding
+    elif motion.is_oncoming and skew is not None and offset * motion.across < 0:
+        # Its box jumps as it comes out of hiding, which must not bring it into the path.
         most = -motion.along * (abs(skew) + _MOST_SLIP)
         motion = replace(motion, across=min(max(motion.across, -most), most))
     if not motion.settled:
@@ -95,7 +96,7 @@ def assess(
         motion = replace(motion, along=max(motion.along, 0.0), across=leaving)
 
     half_width, travel = path.width / 2 + slack, motion.travel(_TIMES)
-    is_person, offset = is_person_sized(item), float(across.mean())
+    is_person = is_person_sized(item)
     shifts = _shifts(motion, offset, skew is not None, is_person)
     step, near_side, nearest = _first_contact(
         along, across, shifts, travel, float(speed), half_width

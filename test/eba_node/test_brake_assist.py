@@ -124,6 +124,7 @@ CASES = [
     Case("the same, its box jumping sideways", car(22, y=3.3, velocity=(-14, -3.8)), SAFE),
     Case("an oncoming car veers into the lane", car(22, y=3.3, velocity=(-14, -3.8), yaw=0.26),
          BRAKE, "car oncoming"),
+    Case("a car slides across the path in time", car(18, y=-3, velocity=(-0.8, 5.6)), SAFE),
     Case("a car comes head on", car(30, velocity=(-14, 0)), BRAKE, "car oncoming"),
     Case("the same, while its driver has time to give way", car(56, velocity=(-14, 0)), SAFE,
          "dismissed car oncoming: its driver can still give way"),

@@ -139,6 +139,7 @@ def ground(rig):
             shipped("cpna", 60), id="an adult walks in at 60 km/h", marks=pytest.mark.thorough
         ),
         pytest.param(shipped("quiet_bend_rail", 60), id="a guard rail where a bend begins"),
+        pytest.param(shipped("quiet_oncoming", 60, run_out=0), id="oncoming cars in a bend"),
         pytest.param(shipped("barrier", 50, lead_in=2.5), id="a barrier at 20°"),
         pytest.param(shipped("cpnco", 40, lidar="32"), id="a child and 32 beams"),
     ],
