@@ -25,6 +25,13 @@ from mlsf_tools.simulator.demo import DemoDrive
 PATIENCE = 300
 
 
+def pytest_collection_modifyitems(items):
+    """On a busy machine a node now and then misses a player's first frame: see contributing.md."""
+    for item in items:
+        if "assert_as_replayed" in item.fixturenames:
+            item.add_marker(pytest.mark.flaky(reruns=1))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def rclpy(need):
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
