@@ -211,3 +211,5 @@ def _report(file: Path) -> None:
 def _require_tensorflow() -> None:
     require("tensorflow", "train")
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
+    # TensorFlow leaves oneDNN off without AVX-512, where it still saves a quarter of each step.
+    os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "1")

@@ -33,6 +33,7 @@ from mlsf_tools.training.sample import (
     points_inside,
     select_points,
 )
+from mlsf_tools.training.stray_scans import with_stray_scan
 from mlsf_tools.training.warping import random_crop, warp
 
 TYPICAL_BATCHES = 24
@@ -113,8 +114,9 @@ class Batches:
         if has_image and not example.simulated:
             for _ in range(rng.poisson(recipe.pastes)):
                 sample = self._paste_into(sample, rng)
-        if example.plain and recipe.network == "mlsf" and rng.random() < recipe.stray_scans:
-            sample = replace(sample, points=self._stray_scan(size, rng))
+        lacks_scan = recipe.network == "mlsf" and not sample.points and not example.simulated
+        if lacks_scan and rng.random() < recipe.stray_scans:
+            sample = with_stray_scan(sample, self._stray_scan(size, rng), rng)
         elif sample.points:
             sample = replace(sample, points=roughen(sample.points, rng))
             if not has_image or rng.random() < recipe.camera_drop_out:
@@ -174,7 +176,7 @@ class Batches:
                 assert other.points
                 hits = [points_inside(other.points, box) for box in other.boxes]
                 free = ~np.any([np.zeros(len(other.points.scales), bool), *hits], axis=0)
-                return roughen(select_points(other.points, free), rng)
+                return select_points(other.points, free)
         return None
 
     def _paste_into(self, sample: Sample, rng: np.random.Generator) -> Sample:

@@ -34,7 +34,7 @@ from mlsf_tools.recordings.kitti_objects import object_frames
 from mlsf_tools.training.sample import BACKGROUND, IGNORED, Example, Sample
 
 # Where few frames have a scan, the LiDAR tower must see those more often.
-_SCAN_WEIGHT = 2.5
+_SCAN_WEIGHT = 3.0
 # A walker fills only the middle of the 3D box drawn around the stride.
 _PEDESTRIAN_FOOTPRINT = 0.75
 # Rows about the horizon that hold the distant cars, which tracklets leave unlabelled.

@@ -46,7 +46,7 @@ class Recipe(Settings):
     other_lidars: Share = 0.4
     """Share of the scans that get another number of beams, field of view or range."""
     stray_scans: Share = 0.06
-    """Share of the plain images that get another frame's scan, which must hide nothing."""
+    """Share of the crops without a scan that get another frame's scan, which must hide nothing."""
     rescaled: Share = 0.2
     """Share of crops that show one object at any size, whatever `zoom` is."""
     plain_share: Share = 0.5
