@@ -5,9 +5,9 @@ sideways distance at the time of contact, and they add up as independent errors 
 """
 
 from dataclasses import dataclass
-from math import hypot, inf, radians
+from math import hypot, inf, radians, tan
 
-from eba_node.threat import Threat
+from eba_node.threat import TURNING_OFF, Threat
 from mlsf_core.geometry import is_person_sized
 from mlsf_core.types import Level
 
@@ -18,8 +18,6 @@ _WEAVING, _TOWN = 0.25, 8.0
 # Another driver steers out of the way with this as a rule, and with the second if need be, m/s².
 _GIVING_WAY = {Level.WARN: 1.5, Level.BRAKE: 2.5}
 _TURNING_CIRCLE = 5.0
-# A lead vehicle that leaves the path at more than this tangent, 10°, is turning off.
-_TURNING_OFF = 0.18
 # The sideways acceleration with which drivers take a bend at ease, and at most, m/s².
 _EASY_BEND, _HARD_BEND = 1.5, 3.0
 # A box's heading is known no better than this.
@@ -71,7 +69,7 @@ class Leeway:
 def _giving_way(threat: Threat, level: Level, side: int) -> float:
     """By a vehicle that comes on or turns off. The better it lines up, the more steering helps."""
     along, across = threat.motion.along, threat.motion.across
-    turns_off = threat.leaving and -side * across > _TURNING_OFF * along > 0
+    turns_off = threat.leaving and -side * across > tan(TURNING_OFF) * along > 0
     if not (along < 0 or turns_off) or is_person_sized(threat.item):
         return 0.0
     usual = _GIVING_WAY[level]

@@ -7,13 +7,11 @@ from eba_node.path import DrivingPath
 from eba_node.settings import BrakeSettings
 from eba_node.threat import HORIZON, RELEASE_SLACK
 from mlsf_core.tables import as_table, box_table
-from mlsf_core.types import UNKNOWN, Array, Object3D, Objects
+from mlsf_core.types import SOLID_SCORE, UNKNOWN, Array, Object3D, Objects
 from mlsf_perception.compiled import kernel
 
 # Something flat is the road, on a slope too, unless it hangs higher than this like a boom, m.
 _ALOFT = 0.8
-# What is left of spray or of the ground scores less. A child at 30 m scores twice as much.
-_SOLID = 0.25
 
 
 def obstacles(
@@ -61,4 +59,4 @@ def _is_in_the_way(item: Object3D, vehicle: Vehicle, lidar: Lidar, settings: Bra
         return True
     bottom = item.position[2] + lidar.height - item.size[2] / 2
     stands_out = item.size[2] > settings.ground_clearance or bottom > _ALOFT
-    return stands_out and bottom < vehicle.height and item.score >= _SOLID
+    return stands_out and bottom < vehicle.height and item.score >= SOLID_SCORE

@@ -17,6 +17,8 @@ from mlsf_perception.compiled import kernel
 HORIZON = 4.0
 # While braking, an object has to clear the path by this much before it counts as gone, m.
 RELEASE_SLACK = 0.5
+# A lead vehicle that points or moves away from the path by more than this is turning off.
+TURNING_OFF = radians(10)
 _STEP = 0.05
 # Goes on past the horizon, for as long as a stop from motorway speed takes.
 _TIMES = np.arange(0, 2 * HORIZON, _STEP)
@@ -33,8 +35,6 @@ _CORNERS = (0.5 + 0.5j, -0.5 + 0.5j, -0.5 - 0.5j, 0.5 - 0.5j)
 _EDGE_LENGTH, _EDGE_WIDTH = 2.5, 0.7
 # The edge of a bend that is taken at town speed or more meets a straight path at less than this.
 _GLANCING = radians(16)
-# A vehicle that has turned by this swings a rear corner back, which reads as braking.
-_TURNING_OFF = radians(10)
 # A vehicle's course is within this of its box's heading.
 _MOST_SLIP = radians(6)
 # What is askew of the path by more than this does not follow the same road.
@@ -82,14 +82,7 @@ def assess(
         speed = ego.velocity[0]
     if speed <= 0:
         return None
-    if is_rail:  # its boxes slide along it, which is no motion
-        motion = Motion(along=max(motion.along, 0.0))
-    elif motion.along > 0 and abs(skew or 0.0) > _TURNING_OFF:
-        motion = replace(motion, braking=0.0)
-    elif motion.is_oncoming and skew is not None and offset * motion.across < 0:
-        # Its box jumps as it comes out of hiding, which must not bring it into the path.
-        most = -motion.along * (abs(skew) + _MOST_SLIP)
-        motion = replace(motion, across=min(max(motion.across, -most), most))
+    motion = _without_artefacts(motion, is_rail, skew, offset)
     if not motion.settled:
         # It may get the object out of the way, but not bring it in or nearer.
         leaving = motion.across if min(map(abs, across.tolist())) < path.width / 2 else 0.0
@@ -135,6 +128,19 @@ def assess(
         gap=float(near_side),
         leaving=offset * motion.across > 0,
     )
+
+
+def _without_artefacts(motion: Motion, is_rail: bool, skew: float | None, offset: float) -> Motion:
+    """Leaves out what only the object's box does, as other parts of it come into view."""
+    if is_rail:  # its boxes slide along it
+        return Motion(along=max(motion.along, 0.0))
+    if motion.along > 0 and abs(skew or 0.0) > TURNING_OFF:  # a rear corner swings back
+        return replace(motion, braking=0.0)
+    if motion.is_oncoming and skew is not None and offset * motion.across < 0:
+        # Its box jumps as it comes out of hiding, which must not bring it into the path.
+        most = -motion.along * (abs(skew) + _MOST_SLIP)
+        return replace(motion, across=min(max(motion.across, -most), most))
+    return motion
 
 
 def _on_path(item: Object3D, path: DrivingPath, ego: EgoMotion) -> tuple[Array, Array, float]:

@@ -25,6 +25,9 @@ PEDESTRIAN = "pedestrian"
 CYCLIST = "cyclist"
 UNKNOWN = "unknown"
 
+SOLID_SCORE = 0.25
+"""What is left of spray or of the ground scores less. A child at 30 m scores twice as much."""
+
 
 class Sensor(str, Enum):
     CAMERA = "camera"

@@ -7,7 +7,7 @@ from math import dist, inf, log
 import numpy as np
 
 from mlsf_core.tables import as_table
-from mlsf_core.types import Array, Detection, Object3D
+from mlsf_core.types import SOLID_SCORE, Array, Detection, Object3D
 from mlsf_perception.compiled import kernel
 from mlsf_perception.fusion.builds import BUILDS, akin
 from mlsf_perception.fusion.completion import extent
@@ -23,8 +23,6 @@ _RANGE_GATE = 3.5
 _PIECE_INSIDE = 0.7
 # What stands farther than a bonnet's length before the main piece is an obstacle of its own, m.
 _PIECE_BEFORE = 1.2
-# What scores less looks like spray. Before the main piece, it would make the near face jump.
-_MISTY = 0.25
 # A road user in pieces is at most this much longer or wider than is usual for its class.
 _PIECES_STRETCH = 1.3
 
@@ -97,7 +95,10 @@ def gather(
             continue
         groups[row] = [main]
         behind = {column: near[column] - near[main] for column in inside[row]}
-        nearby = {c for c, d in behind.items() if d > -_PIECE_BEFORE * (items[c].score >= _MISTY)}
+        # Spray before the main piece would make the near face jump.
+        nearby = {
+            c for c, d in behind.items() if d > -_PIECE_BEFORE * (items[c].score >= SOLID_SCORE)
+        }
         for column in sorted(nearby - taken - {main}, key=lambda c: abs(behind[c])):
             pieces = [items[index] for index in groups[row]]
             if akin(label, owners.get(column, label)) and _is_piece(items[column], pieces, label):

@@ -1,0 +1,8 @@
+import pytest
+
+from eba_node.brake_assist import BrakeAssist, BrakeSettings
+
+
+@pytest.fixture
+def assist(rig):
+    return BrakeAssist(rig.vehicle, rig.lidar, BrakeSettings())

@@ -1,0 +1,56 @@
+"""Tracks without noise, for the tests of the brake assist."""
+
+from dataclasses import replace
+from math import cos, sin
+
+import numpy as np
+
+from mlsf_core.types import SECOND, EgoMotion, Level, Object3D, Objects, Sensor
+
+SAFE, WARN, BRAKE = Level.SAFE, Level.WARN, Level.BRAKE
+BOTH = frozenset(Sensor)
+LIDAR, CAMERA = frozenset({Sensor.LIDAR}), frozenset({Sensor.CAMERA})
+NO_SPEED = "(no ego speed: relative motion only)"
+BUMPER, ROAD = 2.9, -1.73
+CAR, PERSON, BICYCLE = (4.0, 1.7, 1.5), (0.5, 0.5, 1.8), (1.9, 0.5, 1.8)
+
+
+def thing(label, size, gap, y=0.0, velocity=(0.0, 0.0), lift=0.0, **more):
+    """Stands `gap` before the bumper."""
+    position = (BUMPER + gap + size[0] / 2, y, ROAD + lift + size[2] / 2)
+    more = {"sensors": BOTH, "id": 7} | more
+    return Object3D(position, size, label=label, velocity=velocity, **more)
+
+
+def car(gap, y=0.0, velocity=(0.0, 0.0), **more):
+    return thing("car", CAR, gap, y, velocity, **more)
+
+
+def in_bend(item, radius, speed=0.0):
+    """Moves `item` from the straight road to one that bends left."""
+    x, y, z = item.position
+    turn, arm = x / radius, radius - y
+    position = (arm * sin(turn), radius - arm * cos(turn), z)
+    velocity = (speed * cos(turn), speed * sin(turn))
+    return replace(item, position=position, yaw=turn, velocity=velocity)
+
+
+def frame(number, items, speed=14.0, yaw_rate=0.0, sensors=BOTH):
+    ego = EgoMotion(None if speed is None else (speed, 0.0), yaw_rate)
+    return Objects(number * SECOND // 10, tuple(items), sensors, ego)
+
+
+def settle(assist, items, speed=14.0, yaw_rate=0.0, sensors=BOTH):
+    """The alert at the end of a second in which everything has moved to where `items` says."""
+
+    def earlier(item, time):
+        x, y, z = item.position
+        travel = (speed or 0) * time * np.exp(0.5j * yaw_rate * time)
+        turn = np.exp(-1j * yaw_rate * time)
+        place = (complex(x, y) + complex(*item.velocity) * time - travel) * turn
+        return replace(item, position=(place.real, place.imag, z))
+
+    for number in range(10):
+        then = [earlier(item, (number - 9) / 10) for item in items]
+        alert = assist.judge(frame(number, then, speed, yaw_rate, sensors))
+    return alert
