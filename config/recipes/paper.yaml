@@ -1,9 +1,10 @@
-# MLSF in its paper's form. Its Table 1: SGD with momentum 0.9, from 1e-3 down to 1e-5.
+# MLSF in its paper's form, trained as the shipped one is.
 network: paper
 image_size: [300, 300]
 batch_size: 6
-tower_rate: 0.001
-head_rate: 0.001
+tower_rate: 0.0003
+head_rate: 0.002
 simulated_share: 0
-# The paper's 500 epochs of 5,200 frames are 433,000 steps.
-steps: 800
+steps: 6000
+# The paper's own schedule needs its 433,000 steps. For that, set both rates to 0.001.
+paper_schedule: false

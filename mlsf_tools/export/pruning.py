@@ -9,12 +9,13 @@ import tensorflow as tf
 from mlsf_core.types import Array
 from mlsf_tools.export.channels import drop_inputs
 from mlsf_tools.export.trained import Trained
+from mlsf_tools.training.designs.layers import scaled
 from mlsf_tools.training.designs.mobilenet import BLOCKS, TAPPED_BLOCKS, TOWERS
 from mlsf_tools.training.designs.rebuilding import rebuilt
 
 # A tapped block also feeds the fusion layers, so it keeps its width.
 _PRUNED_BLOCKS = [block for block in range(1, BLOCKS) if block not in TAPPED_BLOCKS]
-_PLACES_PER_INPUT = 400
+_PLACES_PER_PAIR = 800
 
 
 def prune(trained: Trained, tolerance: float) -> Trained:
@@ -45,8 +46,11 @@ def _activations(trained: Trained, names: list[str]) -> dict[str, Array]:
     compiled = tf.function(probe)  # layer by layer, it takes minutes
     rng = np.random.default_rng(0)
     collected: dict[str, list[Array]] = {name: [] for name in names}
-    for sample in trained.samples():
-        for name, grid in compiled(sample, training=False).items():
+    count = len(trained.inputs["image"])
+    # In pairs, since oneDNN can take a hundred times as long over a batch of one.
+    for pair in np.array_split(np.arange(count), max(count // 2, 1)):
+        inputs = scaled({name: values[pair] for name, values in trained.inputs.items()})
+        for name, grid in compiled(inputs, training=False).items():
             places = np.reshape(grid, (-1, grid.shape[-1]))
-            collected[name].append(places[rng.integers(len(places), size=_PLACES_PER_INPUT)])
+            collected[name].append(places[rng.integers(len(places), size=_PLACES_PER_PAIR)])
     return {name: np.vstack(parts) for name, parts in collected.items()}

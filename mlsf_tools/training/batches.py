@@ -215,20 +215,24 @@ def _has_image(sample: Sample) -> bool:
 
 
 class PaperBatches(Batches):
-    """Whole frames squeezed into the input, beside their angular maps, and only mirrored."""
+    """Whole frames squeezed into the input, beside their angular maps."""
 
     def __call__(self, step: int) -> Batch:
         return self.whole_inputs(step)
 
     def whole_inputs(self, step: int) -> Batch:
         rng = np.random.default_rng([self._recipe.seed, step])
-        size = self._recipe.image_size
+        recipe, size = self._recipe, self._recipe.image_size
         samples, maps = [], []
-        for index in rng.choice(len(self._examples), self._recipe.batch_size, p=self._chances):
-            sample, side = self._load(int(index)), rng.choice([-1, 1])
-            zoom = np.divide(size, extent_of(sample.image)) * (side, 1)
-            samples.append(warp(sample, zoom, np.array([size[0] * (side < 0), 0]), size))
-            maps.append(_angular_input(sample, size)[:, ::side])
+        for index in rng.choice(len(self._examples), recipe.batch_size, p=self._chances):
+            sample, zoom = self._load(int(index)), np.array([rng.choice([-1.0, 1.0]), 1.0])
+            angular = replace(sample, image=_angular_input(sample, size), points=None)
+            if not recipe.paper_schedule:
+                zoom *= recipe.zoom ** (rng.uniform(-0.3, 1) + rng.normal(0, 0.1, 2))
+                sample = replace(sample, image=recolour(sample.image, rng))
+            shift = size * (rng.random(2) * (1 - np.abs(zoom)) - zoom.clip(max=0))
+            samples.append(warp(sample, zoom * size / extent_of(sample.image), shift, size))
+            maps.append(warp(angular, zoom, shift, size).image)
         images = np.stack([brighten(sample.image) for sample in samples])
         return Batch({"image": images, "depth": np.stack(maps)}, samples)
 

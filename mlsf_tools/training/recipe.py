@@ -30,7 +30,9 @@ class Recipe(Settings):
     head_rate: float = Field(3e-3, gt=0)
     """Peak learning rate of all other layers."""
     weight_decay: float = Field(0.03, ge=0)
-    """AdamW's, on the kernels outside the towers."""
+    """Decoupled, as AdamW's, on the kernels outside the towers."""
+    paper_schedule: bool = True
+    """For the `paper` network: its paper's SGD, and frames that are only mirrored."""
     bfloat16: bool = False
     """Mixed precision: faster on processors that have it, far slower on others."""
     zoom: float = Field(1.5, ge=1)

@@ -13,6 +13,7 @@ from mlsf_tools.training.batches import Batches
 from mlsf_tools.training.designs.design import Design
 from mlsf_tools.training.designs.layers import scaled
 from mlsf_tools.training.designs.mobilenet import TOWERS
+from mlsf_tools.training.muon import Muon
 from mlsf_tools.training.recipe import Recipe
 
 _CHECKPOINT_EVERY = 100
@@ -106,14 +107,14 @@ class Trainer:
 
     def _optimiser(self, group: _Group) -> keras.Optimizer:
         steps = -(-self._recipe.steps // group.every)
-        if self._recipe.network == "paper":
+        if self._recipe.network == "paper" and self._recipe.paper_schedule:
             optimiser = keras.optimizers.SGD(
                 keras.optimizers.schedules.ExponentialDecay(group.rate, steps, 0.01), 0.9
             )
         else:
             warm_up = min(_WARM_UP_STEPS // group.every, steps // 2)
             schedule = _Trapezium(group.rate, warm_up, steps)
-            optimiser = keras.optimizers.AdamW(schedule, group.decay, global_clipnorm=10.0)
+            optimiser = Muon(schedule, group.decay, global_clipnorm=10.0)
             optimiser.exclude_from_weight_decay(var_names=["bias", "gamma", "beta"])
         optimiser.build(group.variables)
         return optimiser

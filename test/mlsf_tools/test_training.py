@@ -10,11 +10,12 @@ from mlsf_perception.depth_map import ImagePoints
 from mlsf_perception.detection.model import Model
 from mlsf_perception.detection.model_spec import embedded_spec
 from mlsf_perception.detection.settings import DetectorSettings
-from mlsf_tools.training.batches import Batches
+from mlsf_tools.training.batches import Batches, batches_for
 from mlsf_tools.training.beams import elevations, thinned
 from mlsf_tools.training.pasting import cut_out, paste
 from mlsf_tools.training.recipe import Recipe
 from mlsf_tools.training.sample import BACKGROUND, IGNORED, Example, Sample, points_inside
+from mlsf_tools.training.stray_scans import with_stray_scan
 from mlsf_tools.training.targets import assign, grid
 from mlsf_tools.training.warping import random_crop
 
@@ -96,6 +97,19 @@ def test_a_pasted_figure_without_points_takes_over_the_beams_that_cross_it():
     assert pasted.points.scales[inside] == pytest.approx((bottom - top) / 1.7, rel=0.05)
 
 
+def test_some_objects_stop_a_stray_scans_beams_at_their_own_range():
+    photo = replace(figure_on_black(), points=None)
+    pixels = np.mgrid[0:600:3, 0:375:3].reshape(2, -1).T.astype(float)
+    far = ImagePoints(pixels, *np.ones((3, len(pixels))))
+    scans = [with_stray_scan(photo, far, np.random.default_rng(seed)).points for seed in range(12)]
+    seen = [scan for scan in scans if scan.scales.max() > 2]
+    assert 0 < len(seen) < len(scans)
+    for scan in seen:
+        near = scan.scales > 2
+        assert np.median(scan.scales[near]) == pytest.approx(100 / 1.7, rel=0.3)
+        assert np.median(scan.pixels[near], axis=0) == pytest.approx((320, 200), abs=25)
+
+
 @pytest.mark.parametrize("step", range(1, 7))
 def test_small_images_share_a_crop_and_keep_their_boxes(step):
     image = np.full((120, 100, 3), 110, np.uint8)
@@ -108,6 +122,18 @@ def test_small_images_share_a_crop_and_keep_their_boxes(step):
         grey = sample.image.mean(axis=2)
         for left, top, right, bottom in sample.boxes[sample.classes == 1].round().astype(int):
             assert np.median(grey[top:bottom, left:right]) > 0.8 * np.percentile(grey, 99)
+
+
+@pytest.mark.parametrize("paper_schedule", [True, False])
+def test_the_papers_frames_keep_their_boxes(paper_schedule):
+    recipe = Recipe(network="paper", image_size=(300, 300), paper_schedule=paper_schedule)
+    samples = batches_for([Example(figure_on_black, (1,))], recipe)(0).samples
+    heights = {round(np.ptp(sample.boxes[0, 1::2])) for sample in samples if len(sample.boxes)}
+    assert (heights == {80}) == paper_schedule
+    for sample in (each for each in samples if 1 in each.classes):
+        rows, columns = np.nonzero(sample.image.mean(axis=2) > 0.6 * sample.image.max())
+        outline = [columns.min(), rows.min(), columns.max() + 1, rows.max() + 1]
+        assert outline == pytest.approx(sample.boxes[0], abs=1.5)
 
 
 @pytest.mark.parametrize("every", [2, 4])
@@ -210,6 +236,19 @@ def test_a_leaky_backbone_is_transplanted_with_little_change(keras, tmp_path):
     tower = keras.Model(image, bottlenecks.tower(image, weights, "camera")[-1])
     ours, theirs = tower(images[20:] / 127.5 - 1), keras.Model(image, x)(images[20:] / 255)
     assert np.mean((ours - theirs) ** 2) < 0.15 * np.var(theirs, axis=(0, 1, 2)).mean()
+
+
+@pytest.mark.parametrize("shape", [(16, 72), (72, 16)])
+def test_muon_steps_equally_far_in_every_direction_of_the_gradient(keras, shape):
+    from mlsf_tools.training.muon import Muon
+
+    rng = np.random.default_rng(0)
+    gradient = rng.normal(size=shape) * np.exp(rng.uniform(-2, 2, shape[1]))
+    kernel = keras.Variable(np.zeros((1, 1, *shape), np.float32))
+    Muon(0.1, 0.0).apply([keras.ops.cast(gradient[None, None], "float32")], [kernel])
+    left, _, right = np.linalg.svd(gradient, full_matrices=False)
+    along = np.diag(left.T @ -kernel.numpy()[0, 0] @ right.T)
+    assert along == pytest.approx(0.1 * 0.2 * 72**0.5, rel=0.35)
 
 
 def test_keras_mobilenet_is_folded_without_changing_its_output(keras):
