@@ -1,6 +1,6 @@
-# MLSF from its starting weights. docs/parameters.md lists the other keys.
+# The shipped MLSF, from its starting weights. docs/parameters.md lists the other keys.
 network: mlsf
-steps: 20000
+steps: 8500
 tower_rate: 0.0003
 head_rate: 0.002
 pastes: 1.5

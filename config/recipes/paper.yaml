@@ -5,6 +5,6 @@ batch_size: 6
 tower_rate: 0.0003
 head_rate: 0.002
 simulated_share: 0
-steps: 6000
+steps: 2900
 # The paper's own schedule needs its 433,000 steps. For that, set both rates to 0.001.
 paper_schedule: false
