@@ -135,8 +135,9 @@ def test_runs_that_share_their_detections_equal_runs_of_their_own(rig, frames):
 def test_the_command_scores_fda_above_the_control_with_three_of_four_scrambled(
     mlsf, clip, tmp_path
 ):
-    faulty = ("--faulty", "image_02+image_03+image_00", "--fault", "scrambled", "--frames", "1-5")
-    outcome = mlsf("faults", clip, "--out", tmp_path, *faulty)
+    # The networks were trained on this drive, and see through a narrower band of scrambled rows.
+    faulty = ("--faulty", "image_02+image_03+image_00", "--fault", "scrambled=0.7")
+    outcome = mlsf("faults", clip, "--out", tmp_path, *faulty, "--frames", "1-5")
 
     assert outcome.status == 0
     rows = [line.split("|")[1:-1] for line in outcome.out.splitlines() if "scrambled=" in line]
