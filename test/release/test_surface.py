@@ -1,116 +1,148 @@
-"""A program written against release 60cd2ce keeps working: things may be added, and no more."""
+"""All that af3f2b1 offered beside its Python API is still there. Things may only be added.
 
-import json
-import os
+Each part of the surface is a list of facts, one to a line. Run as a script, this file records them.
+"""
+
 import re
 import runpy
-import subprocess
 import sys
+import typing
+from inspect import unwrap
 from pathlib import Path
+from unittest.mock import MagicMock, patch
 
 import pytest
+import yaml
+from typer.main import get_command
+from typer.testing import CliRunner
 
-SCRIPT = Path(__file__).with_name("surface.py")
-read_record = runpy.run_path(str(SCRIPT))["read"]
-CALLABLE = re.compile(r"(def|static|class|command|requires) \((.*)\)")
+from mlsf_tools.cli import app
+
+ROOT = Path(__file__).absolute().parents[2]
+RECORD = Path(__file__).with_name("af3f2b1") / "surface"
+TOPOLOGIES = yaml.safe_load((ROOT / "config/topologies.yaml").read_text())
+UNWIRED_TOPICS = ("<lidar>/points", "<camera>/camera_info", "twist", "odom", "imu")
+UNWIRED_TOPICS += ("annotated", "markers")
+REQUIRED = " is required"
 
 
-def parameters(text):
-    """The positional names in order, the keyword names, the required names, and * or **."""
-    positional, keywords, required, variadic, by_position = [], set(), set(), set(), True
-    for item in filter(None, text.split(", ")):
-        name = item.removesuffix("=")
-        if item == "/":
-            keywords.clear()
-        elif item.startswith("*"):
-            by_position = False
-            variadic |= {re.match(r"\*+", item)[0]} if item != "*" else set()
+def choices(annotation):
+    if typing.get_origin(annotation) is typing.Literal:
+        return typing.get_args(annotation)
+    if hasattr(annotation, "__members__"):
+        return [member.value for member in annotation]
+    return [choice for part in typing.get_args(annotation) for choice in choices(part)]
+
+
+def commands(name="mlsf", command=None):
+    command = command or get_command(app)
+    yield name
+    # Where typer keeps a flag's choices depends on its version, so the annotations are asked.
+    hints = typing.get_type_hints(unwrap(command.callback)) if command.params else {}
+    arguments = [each for each in command.params if each.param_type_name == "argument"]
+    for parameter in command.params:
+        if parameter in arguments:
+            spellings, kind = [f"ARGUMENT{arguments.index(parameter) + 1}"], "takes a value"
         else:
-            positional += [name] if by_position else []
-            keywords.add(name)
-            required |= {name} if name == item else set()
-    return positional, keywords, required, variadic
+            spellings = [*parameter.opts, *parameter.secondary_opts]
+            kind = "is a switch" if parameter.is_flag else "takes a value"
+        for subject in (f"{name}: {spelling}" for spelling in spellings):
+            yield f"{subject} {kind}"
+            yield from (f"{subject} takes {each}" for each in choices(hints.get(parameter.name)))
+            if parameter.multiple or parameter.nargs == -1:
+                yield f"{subject} repeats"
+            if parameter.required:
+                yield subject + REQUIRED
+    for child, subcommand in getattr(command, "commands", {}).items():
+        yield from commands(f"{name} {child}", subcommand)
 
 
-def breach(old, new):
-    if new is None:
-        return "is gone"
-    if old in ("", new):  # an entry without a description only has to exist
-        return None
-    before, after = CALLABLE.fullmatch(old), CALLABLE.fullmatch(new)
-    change = f"was `{old}`, is `{new}`"
-    if not (before and after and before[1] == after[1]):
-        return change
-    positional, keywords, required, variadic = parameters(before[2])
-    now_positional, now_keywords, now_required, now_variadic = parameters(after[2])
-    if lost := (keywords - now_keywords) | (variadic - now_variadic):
-        return f"no longer takes {', '.join(sorted(lost))}: {change}"
-    if now_positional[: len(positional)] != positional or (
-        "*" in variadic and now_positional != positional
-    ):
-        return f"has moved a parameter: {change}"
-    if demanded := now_required - required:
-        return f"now requires {', '.join(sorted(demanded))}: {change}"
-    return None
+def launch():
+    """ROS 2's wheels have no launch system, so a stand-in notes what each file declares."""
+    modules = ("launch", "launch.actions", "launch.events.process")
+    modules += ("launch_ros.actions", "launch_ros.parameter_descriptions")
+    for file in sorted((ROOT / "launch").glob("*.launch.py")):
+        system = MagicMock()
+        with patch.dict(sys.modules, dict.fromkeys(modules, system)):
+            runpy.run_path(str(file))["generate_launch_description"]()
+        yield file.name
+        for (name,), given in system.DeclareLaunchArgument.call_args_list:
+            subject, default = f"{file.name}: {name}", given.get("default_value")
+            yield subject + (REQUIRED if default is None else f" defaults to {default!r}")
+            yield from (f"{subject} takes {each}" for each in given.get("choices") or ())
+        for (included,), given in system.IncludeLaunchDescription.call_args_list:
+            for name, value in given["launch_arguments"]:
+                yield f"{file.name}: includes {Path(included).name} with {name}:={value}"
 
 
-def breaches(released, today):
-    found = {key: breach(description, today.get(key)) for key, description in released.items()}
-    return [f"{key} {problem}" for key, problem in found.items() if problem]
+def executables():
+    from ament_index_python import get_package_prefix
+
+    return sorted(file.name for file in Path(get_package_prefix("mlsf"), "lib/mlsf").iterdir())
 
 
-@pytest.fixture(scope="module")
-def today():
-    same_code = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-    done = subprocess.run([sys.executable, SCRIPT], env=same_code, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)
+def links(wiring):
+    for part in (wiring, wiring.get("surround", {})):
+        reads = [*part.get("reads", ()), part.get("feedback"), part.get("spare")]
+        yield from (("reads", topic) for topic in reads if topic)
+        yield from (("writes", topic) for topic in part.get("writes", ()))
 
 
-@pytest.mark.parametrize(
-    "part", ["python", "python_ros", "commands", "launch", "nodes", "topics", "config", "messages"]
-)
-def test_all_that_the_release_offered_is_still_there(today, need, part):
-    if part in ("python_ros", "topics"):
+def nodes():
+    for topology, stages in TOPOLOGIES.items():
+        for name, wiring in stages.items():
+            yield f"{topology}: {name} runs on side {wiring.get('side', 'all')}"
+            yield from (f"{topology}: {name} {verb} {topic}" for verb, topic in links(wiring))
+
+
+def topics():
+    from mlsf_core.ros.topics import describe
+
+    wirings = [wiring for stages in TOPOLOGIES.values() for wiring in stages.values()]
+    wired = {topic for wiring in wirings for _, topic in links(wiring)} - {"<ego>"}
+    for topic in sorted({*wired, *UNWIRED_TOPICS}):
+        for kind in describe(topic).types:
+            yield f"{topic} carries {kind.__module__.partition('.')[0]}/{kind.__name__}"
+
+
+def messages():
+    """A whole message is one fact, since even a new field makes its bags unreadable."""
+    for file in sorted((ROOT / "msg").glob("*.msg")):
+        lines = (" ".join(line.partition("#")[0].split()) for line in file.read_text().split("\n"))
+        yield f"{file.name}: {'; '.join(filter(None, lines))}"
+
+
+def settings():
+    """The reference page lists the nodes' parameters, the config's keys and the recipes' keys."""
+    page = CliRunner().invoke(app, ["parameters", "--markdown"]).output
+    for section in page.split("\n## ")[1:]:
+        title = section.partition("\n")[0].strip("`")
+        for key, allowed in re.findall(r"^\| `(\w+)` \|.*\|(.*)\|$", section, re.MULTILINE):
+            yield f"{title}: {key}"
+            yield from (f"{title}: {key} takes {each}" for each in re.findall("`(.*?)`", allowed))
+            if "*live*" in allowed:
+                yield f"{title}: {key} is live"
+
+
+PARTS = (commands, launch, executables, nodes, topics, messages, settings)
+
+
+@pytest.mark.parametrize("part", PARTS)
+def test_all_that_the_release_offered_is_still_there(need, part):
+    if part in (executables, topics):
         need("rclpy")
-    released = read_record(part)
+    released = set((RECORD / f"{part.__name__}.txt").read_text().splitlines())
+    today = set(part())
     assert released
-    found = breaches(released, today[part])
-    assert not found, "\n".join(["This breaks programs written against 60cd2ce:", *found])
+    assert sorted(fact for fact in released - today if not fact.endswith(REQUIRED)) == []
+
+    # A new command or launch file may require what it likes, but a released one nothing more.
+    demands = [fact for fact in today - released if fact.endswith(REQUIRED)]
+    assert [fact for fact in demands if fact.partition(":")[0] in released] == []
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "complaint"),
-    [
-        ("", None, "is gone"),
-        ("def (a, b=)", "def (a)", "no longer takes b"),
-        ("def (a, b=)", "def (a, c=)", "no longer takes b"),
-        ("def (a, b=)", "def (a, /, b=)", "no longer takes a"),
-        ("def (a, **more)", "def (a)", "no longer takes **"),
-        ("def (a, b)", "def (b, a)", "has moved"),
-        ("def (a, b=)", "def (a, *, b=)", "has moved"),
-        ("def (a, *rest)", "def (a, b=, *rest)", "has moved"),
-        ("class (a, b=)", "class (a, c=, b=)", "has moved"),
-        ("def (a, b=)", "def (a, b)", "now requires b"),
-        ("command (*, --out)", "command (*, --out, --rig)", "now requires --rig"),
-        ("static (a)", "def (a)", "was `static (a)`"),
-        ("default 'ocsf'", "default 'odsf'", "was `default 'ocsf'`"),
-        ("uint8 level", "uint8 level; bool new", "was `uint8 level`"),
-    ],
-)
-def test_a_breaking_change_is_named(old, new, complaint):
-    (found,) = breaches({"thing": old}, {} if new is None else {"thing": new})
-    assert found.startswith(f"thing {complaint}")
-
-
-@pytest.mark.parametrize(
-    ("old", "new"),
-    [
-        ("def (a, b)", "def (a, b=, c=, *, d=)"),
-        ("def (a, *, b=)", "def (a, b=)"),
-        ("class (*, a, b=)", "class (*, c=, b=, a)"),
-        ("command (source, *, --out)", "command (source, *, --new=, --out)"),
-    ],
-)
-def test_an_addition_passes(old, new):
-    assert breaches({"thing": old}, {"thing": new, "another": "def (a)"}) == []
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    folder.mkdir(parents=True)
+    for part in PARTS:
+        (folder / f"{part.__name__}.txt").write_text("".join(f"{fact}\n" for fact in part()))
