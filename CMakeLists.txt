@@ -12,7 +12,7 @@ file(GLOB messages CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" msg/
 rosidl_generate_interfaces(${PROJECT_NAME} ${messages}
   DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
 
-foreach(package mlsf_core calibration mlsf_perception fault_monitor eba_node mlsf_pipeline mlsf_tools)
+foreach(package mlsf_core calibration mlsf_perception fault_monitor eba_node mlsf_pipeline mlsf_ros mlsf_tools)
   ament_python_install_package(${package})
 endforeach()
 
@@ -35,9 +35,12 @@ if(NOT MLSF_KERNEL_CPU STREQUAL none)
 endif()
 
 # One script serves every node: it runs the one that it is named after.
-file(GLOB stages CONFIGURE_DEPENDS "mlsf_pipeline/stages/[a-z]*.py")
-foreach(path ${stages} perception player visualiser evaluator)
-  get_filename_component(node "${path}" NAME_WE)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS config/topologies.yaml)
+file(READ config/topologies.yaml topologies)
+string(REGEX MATCHALL "\n  [a-z_]+:" stages "${topologies}")
+list(TRANSFORM stages REPLACE "[^a-z_]" "")
+list(REMOVE_DUPLICATES stages)
+foreach(node ${stages} perception player visualiser evaluator)
   configure_file(scripts/node "executables/${node}" COPYONLY)
   install(PROGRAMS "${CMAKE_CURRENT_BINARY_DIR}/executables/${node}" DESTINATION lib/${PROJECT_NAME})
 endforeach()

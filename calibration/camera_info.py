@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from calibration.camera import Camera
-from calibration.lens import lens_of
+from calibration.camera import Camera, lens_of
 from mlsf_core.errors import InputError
 from mlsf_core.types import Array
 

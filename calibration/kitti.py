@@ -6,9 +6,9 @@ import numpy as np
 
 from calibration.camera import Camera
 from calibration.rig import Lidar, Rig, Vehicle
-from mlsf_core._rotations import nearest_rotation
 from mlsf_core.errors import InputError
 from mlsf_core.files import read_text
+from mlsf_core.rotations import nearest_rotation
 from mlsf_core.types import Array
 
 # From KITTI's setup drawing. It does not dimension the bumper, which is scaled off it.

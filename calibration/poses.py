@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlsf_core._rotations import (
+from mlsf_core.rotations import (
     as_roll_pitch_yaw,
     as_rotation_vector,
     from_quaternion,

@@ -11,18 +11,17 @@ import numpy as np
 import yaml
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
 
-from calibration._rig_checks import doubts
-from calibration.camera import OPTICAL_AXES, Camera
+from calibration.camera import OPTICAL_AXES, Camera, Lens
 from calibration.further_lidar import MAIN, FurtherLidar
 from calibration.kitti import read_kitti_rig
-from calibration.lens import Lens
 from calibration.poses import pose_matrix, roll_pitch_yaw
 from calibration.rig import Lidar, Rig, Vehicle
+from calibration.rig_checks import doubts
 from mlsf_core import limits
-from mlsf_core._rotations import from_roll_pitch_yaw
 from mlsf_core.errors import InputError, naming
 from mlsf_core.files import read_yaml, write_whole
 from mlsf_core.resources import file_or_shipped
+from mlsf_core.rotations import from_roll_pitch_yaw
 from mlsf_core.settings import Settings, parse
 from mlsf_core.types import Array, Vector2, Vector3
 

@@ -42,6 +42,6 @@ COPY --chmod=755 deploy/entrypoint /opt/mlsf/
 USER 1000:1000
 # An image whose kernels do not load would compile them at every start.
 RUN /opt/mlsf/entrypoint python3 -c \
-    "import mlsf_pipeline.ros.runner, mlsf_perception._kernels.library as it; it.open_library()"
+    "import mlsf_ros.runner, mlsf_perception.kernels.library as it; it.open_library()"
 ENTRYPOINT ["/opt/mlsf/entrypoint"]
 CMD ["perception", "--ros-args", "-p", "config:=coral"]

@@ -7,18 +7,18 @@ from statistics import median
 from typing import NamedTuple
 
 from calibration.rig import Lidar, Vehicle
-from eba_node._coverage import Coverage
-from eba_node._leeway import Leeway
-from eba_node._readings import SETTLING, readings
-from eba_node._urgency import TOWN_SPEED, Timing, called_for, highest_level, objection
+from eba_node.coverage import Coverage
 from eba_node.driver import Driver
+from eba_node.leeway import Leeway
 from eba_node.obstacles import obstacles
 from eba_node.patch import judge_by_patch
 from eba_node.path import DrivingPath
+from eba_node.readings import SETTLING, readings
 from eba_node.reasons import describe, with_caveats
 from eba_node.scenery import against_scenery
 from eba_node.settings import BrakeSettings
 from eba_node.threat import RELEASE_SLACK, Threat, assess
+from eba_node.urgency import TOWN_SPEED, Timing, called_for, highest_level, objection
 from eba_node.watch import Watch
 from mlsf_core.health import EgoHealth, SensorHealth
 from mlsf_core.types import SECOND, Alert, EgoMotion, Level, Object3D, Objects, Stamp, Vector3

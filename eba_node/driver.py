@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from eba_node._steady_turn import SteadyTurn
+from eba_node.steady_turn import SteadyTurn
 from mlsf_core.types import SECOND, EgoMotion, Stamp
 
 # A movement of the wheel is judged over this long, s.

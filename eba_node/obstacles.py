@@ -8,7 +8,7 @@ from eba_node.settings import BrakeSettings
 from eba_node.threat import HORIZON, RELEASE_SLACK
 from mlsf_core.tables import as_table, box_table
 from mlsf_core.types import SOLID_SCORE, UNKNOWN, Array, Object3D, Objects
-from mlsf_perception.compiled import kernel
+from mlsf_perception.kernels import kernel
 
 # Something flat is the road, on a slope too, unless it hangs higher than this like a boom, m.
 _ALOFT = 0.8

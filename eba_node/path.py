@@ -8,7 +8,7 @@ import numpy as np
 
 from calibration.rig import Vehicle
 from mlsf_core.types import Array, EgoMotion, Vector2
-from mlsf_perception.compiled import kernel, kernel_input
+from mlsf_perception.kernels import kernel, kernel_input
 
 # No car turns tighter than a 4 m radius; more is a gyro's noise over a speed near zero.
 _MAX_CURVATURE = 0.25

@@ -24,7 +24,7 @@ def against_scenery(tracks: Objects) -> Objects:
     if not scenery.certain or speed < _MIN_SPEED:
         return tracks
     own = zip(tracks.items, (velocities - scenery.flow(positions)).tolist(), strict=True)
-    items = tuple(item.but(velocity=(velocity.real, velocity.imag)) for item, velocity in own)
+    items = tuple(item.replace(velocity=(velocity.real, velocity.imag)) for item, velocity in own)
     # The tracker has taken out whatever a gyro reported, so this is the rest of the turn.
     ego = EgoMotion((speed, 0.0), tracks.ego.yaw_rate - scenery.turn_rate)
     return replace(tracks, items=items, ego=ego)

@@ -11,7 +11,7 @@ from eba_node.path import DrivingPath
 from eba_node.settings import BrakeSettings
 from mlsf_core.geometry import is_person_sized
 from mlsf_core.types import UNKNOWN, Array, EgoMotion, Object3D, Vector2
-from mlsf_perception.compiled import kernel
+from mlsf_perception.kernels import kernel
 
 # Drivers are not yet expected to react to what is further off, s.
 HORIZON = 4.0

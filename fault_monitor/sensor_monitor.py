@@ -7,15 +7,15 @@ import numpy as np
 from pydantic import Field
 
 from calibration.rig import Rig
-from fault_monitor._sensors.alignment import Alignment
-from fault_monitor._sensors.cadence import Cadence
-from fault_monitor._sensors.ego import EgoMonitor, axle_distance, is_refuted
-from fault_monitor._sensors.sight import Sight
+from fault_monitor.ego.cadence import Cadence
+from fault_monitor.ego.estimate import EgoMonitor, axle_distance, is_refuted
+from fault_monitor.lidar.alignment import Alignment
+from fault_monitor.lidar.sight import Sight
 from mlsf_core.health import NO_SCAN, EgoHealth, LidarHealth, SensorHealth, Status
 from mlsf_core.settings import Settings
 from mlsf_core.types import EgoMotion, Scan, Stamp
-from mlsf_perception._odometry.odometry import Displacement, Odometry
-from mlsf_perception._odometry.panorama import Panorama
+from mlsf_perception.odometry.odometry import Displacement, Odometry
+from mlsf_perception.odometry.panorama import Panorama
 
 __all__ = ["SensorMonitor", "SensorMonitorSettings"]
 

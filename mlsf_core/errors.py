@@ -1,5 +1,6 @@
 """The one error that is the user's to fix."""
 
+import importlib.util
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -26,3 +27,9 @@ def naming(origin: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{origin}: {error}") from error
+
+
+def require(module: str, extra: str) -> None:
+    """Names the extra that brings `module`, if that is not installed."""
+    if importlib.util.find_spec(module) is None:
+        raise InputError(f"this needs {module}: pip install '.[{extra}]' in the checkout")

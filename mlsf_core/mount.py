@@ -11,8 +11,8 @@ from math import remainder, tau
 
 import numpy as np
 
-from mlsf_core._rotations import from_roll_pitch_yaw
 from mlsf_core.geometry import rotation_2d
+from mlsf_core.rotations import from_roll_pitch_yaw
 from mlsf_core.types import Alert, Array, EgoMotion, Object3D, Objects, Scan, Vector2, Vector3
 
 
@@ -64,7 +64,7 @@ def _moved(objects: Objects, rotation: Array, shift: Array, angle: float) -> Obj
 
     def turn(item: Object3D) -> Object3D:
         covariance = states @ np.reshape(item.covariance, (4, 4)) @ states.T
-        return item.but(
+        return item.replace(
             position=tuple((rotation @ item.position + shift).tolist()),
             yaw=remainder(item.yaw + angle, tau),
             velocity=_applied(planar, item.velocity),

@@ -12,6 +12,8 @@ from mlsf_core.settings import Settings
 NAMESPACE = "mlsf"
 COMPOSED = "perception"
 """The executable and the node of the fused graph."""
+LIVE = "live"
+"""In place of a recording or a rig file, this names the running drivers."""
 EGO = "<ego>"
 SENSOR_HEALTH = "sensor_health"
 

@@ -161,14 +161,14 @@ class Object3D:
     seen_in: CameraBox | None = None
     """Set where cameras look different ways. On other rigs, `box` is all there is to say."""
 
-    def but(self, **changes: Any) -> "Object3D":
+    def replace(self, **changes: Any) -> "Object3D":
         """`dataclasses.replace`, at a fifth of its cost."""
-        changed = self.tagged(self.box, self.id)
+        changed = self.with_box_and_id(self.box, self.id)
         for name, value in changes.items():
             setattr(changed, name, value)
         return changed
 
-    def tagged(self, box: Box | None, id: int) -> "Object3D":
+    def with_box_and_id(self, box: Box | None, id: int) -> "Object3D":
         """The commonest change, faster still."""
         return Object3D(
             self.position,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mlsf_core.types import Array
-from mlsf_perception.compiled import kernel, kernel_input
+from mlsf_perception.kernels import kernel, kernel_input
 
 
 def overlapping(first: Array, second: Array) -> tuple[Array, Array]:

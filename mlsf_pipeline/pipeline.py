@@ -2,32 +2,108 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Generic
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from numbers import Integral
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from calibration.rig import Rig
+from mlsf_core import limits
+from mlsf_core.decoding.scans import as_scan
+from mlsf_core.errors import InputError, naming
 from mlsf_core.health import SensorHealth
 from mlsf_core.topology import EGO, SENSOR_HEALTH, Topology
-from mlsf_core.types import Alert, CameraHealth, Detections, Frame, Level, Objects
-from mlsf_pipeline._frame import Passage
-from mlsf_pipeline._graph import Graph
-from mlsf_pipeline._own_input import FrameCheck
+from mlsf_core.types import (
+    SECOND,
+    Alert,
+    Array,
+    CameraHealth,
+    Cloud,
+    Detections,
+    Frame,
+    Image,
+    Level,
+    Objects,
+    Stamp,
+)
 from mlsf_pipeline.config import Config, read_config
-from mlsf_pipeline.stage import A, Context
-from mlsf_pipeline.stopwatch import Stopwatch
+from mlsf_pipeline.graph import Graph
+from mlsf_pipeline.stage import Context, FrameData
+
+# No sensor's frames are closer, unless their stamps are in a larger unit. Those since 1973 are not.
+_SHORTEST_PERIOD, _SURELY_NANOSECONDS = SECOND // 1000, 10**17
+_REMEDY = "stamps are whole nanoseconds, such as round(seconds * 1e9)"
+
+
+class FrameCheck:
+    def __init__(self) -> None:
+        self._stamps: list[Stamp] = []
+        """The first two that differ."""
+
+    def __call__(self, frame: Frame) -> Frame:
+        """The same frame, with its arrays as the stages take them."""
+        self._check_unit(_whole(frame.stamp))
+        scan = None if frame.scan is None else as_scan(frame.scan)
+        scans = {n: Cloud(_whole(c.stamp), as_scan(c.points)) for n, c in frame.scans.items()}
+        images = {}
+        for name, given in frame.images.items():
+            image = given if isinstance(given, Image) else Image(frame.stamp, given)
+            with naming(name):
+                images[name] = Image(_whole(image.stamp), _as_rgb(image.pixels))
+        return replace(frame, stamp=int(frame.stamp), scan=scan, scans=scans, images=images)
+
+    def _check_unit(self, stamp: Stamp) -> None:
+        gap = stamp - self._stamps[0] if len(self._stamps) == 1 else 0
+        if 0 < gap < _SHORTEST_PERIOD and stamp < _SURELY_NANOSECONDS:
+            raise InputError(f"the first two frames are {gap} ns apart; {_REMEDY}")
+        if len(self._stamps) < 2 and stamp not in self._stamps:
+            self._stamps.append(stamp)
+
+
+def _whole(stamp: object) -> Stamp:
+    if isinstance(stamp, Integral) or (isinstance(stamp, float) and stamp > _SURELY_NANOSECONDS):
+        return int(stamp)
+    raise InputError(f"the stamp {stamp!r} is no integer; {_REMEDY}")
+
+
+def _as_rgb(given: Array) -> Array:
+    pixels = np.asarray(given)
+    channels = pixels.shape[2] if pixels.ndim == 3 else int(pixels.ndim == 2)
+    if pixels.dtype != np.uint8 or channels not in (1, 3, 4) or not pixels.size:
+        wanted = "uint8 of shape (height, width) or (height, width, 3)"
+        raise InputError(f"an image is {wanted}, and this is {pixels.dtype} of {pixels.shape}")
+    limits.PIXELS.check(pixels.shape[0] * pixels.shape[1])
+    return (
+        np.dstack([pixels] * 3) if channels == 1 else pixels[..., :3] if channels == 4 else pixels
+    )
+
+
+class Stopwatch:
+    def __init__(self, clock: Callable[[], float] = perf_counter) -> None:
+        self._clock = clock
+        self._readings: dict[str, float] = defaultdict(float)
+
+    @contextmanager
+    def __call__(self, stage: str) -> Iterator[None]:
+        start = self._clock()
+        try:
+            yield
+        finally:
+            self._readings[stage] += 1000 * (self._clock() - start)
+
+    def take(self) -> dict[str, float]:
+        """The milliseconds of each stage since the last call."""
+        taken, self._readings = dict(self._readings), defaultdict(float)
+        return taken
+
 
 if TYPE_CHECKING:
-    from eba_node.brake_assist import BrakeAssist
-    from fault_monitor.monitor import FaultMonitor
-    from fault_monitor.sensor_monitor import SensorMonitor
-    from mlsf_perception.detection._own import Detect
-    from mlsf_perception.detection.detector import Detector
-    from mlsf_perception.fusion.central import CentralFusion
-    from mlsf_perception.fusion.decentral import TrackFusion
-    from mlsf_perception.lidar.clusterer import Clusterer
-    from mlsf_perception.tracking.image_tracker import ImageTracker
-    from mlsf_perception.tracking.tracker import Tracker
+    from mlsf_perception.detection.own_detector import Detect
 
 # From a frame's receipt to its alert. A replay does not time it, so that its results repeat, s.
 COMPUTING = 0.04
@@ -50,35 +126,7 @@ class Result:
     """One line for each input that it had to do without, such as an image of a wrong size."""
 
 
-class _Algorithm(Generic[A]):
-    """A stage's algorithm as an attribute, where the topology has that stage."""
-
-    def __init__(self, stage: str) -> None:
-        self._stage = stage
-
-    def __get__(self, pipeline: Pipeline | None, _: object = None) -> A:
-        algorithms: dict[str, Any]
-        algorithms = pipeline._graph.context.algorithms if pipeline else {self._stage: self}
-        if self._stage not in algorithms:
-            raise AttributeError(f"this topology has no {self._stage}")
-        algorithm: A = algorithms[self._stage]
-        return algorithm
-
-    def __set__(self, pipeline: Pipeline, algorithm: A) -> None:
-        pipeline._graph.context.algorithms[self._stage] = algorithm
-
-
 class Pipeline:
-    sensor_monitor: _Algorithm[SensorMonitor] = _Algorithm("sensor_monitor")
-    detector: _Algorithm[Detector] = _Algorithm("detector")
-    fault_monitor: _Algorithm[FaultMonitor] = _Algorithm("fault_monitor")
-    clusterer: _Algorithm[Clusterer] = _Algorithm("clusterer")
-    fusion: _Algorithm[CentralFusion] = _Algorithm("fusion")
-    image_tracker: _Algorithm[ImageTracker] = _Algorithm("image_tracker")
-    track_fusion: _Algorithm[TrackFusion] = _Algorithm("track_fusion")
-    tracker: _Algorithm[Tracker] = _Algorithm("tracker")
-    brake_assist: _Algorithm[BrakeAssist] = _Algorithm("eba")
-
     def __init__(
         self,
         rig: Rig,
@@ -98,8 +146,8 @@ class Pipeline:
         self._timed, self._problems = meter or Stopwatch(), list[str]()
         context = Context(rig, self._note, self._timed, algorithms=dict(algorithms or {}))
         if detect:
-            from mlsf_perception.detection._own import OwnDetector
             from mlsf_perception.detection.model import read_spec
+            from mlsf_perception.detection.own_detector import OwnDetector
 
             spec = read_spec(settings.detector.model_path, settings.detector.labels)
             context.algorithms["detector"] = OwnDetector(rig, spec, detect)
@@ -124,23 +172,7 @@ class Pipeline:
             problems,
         )
 
-    def track(
-        self,
-        frame: Frame,
-        boxes: Detections | None,
-        clusters: Objects | None,
-        sensors: SensorHealth | None = None,
-    ) -> Objects:
-        """Runs only the stages from boxes to tracks. Without `sensors`, the frame is believed."""
-        sensors = sensors or SensorHealth.unchecked(frame.stamp, frame.ego)
-        given = {"detections": boxes, "clusters": clusters, SENSOR_HEALTH: sensors}
-        passage = Passage(frame.stamp, dict(given))
-        for stage in self._graph.stages.values():
-            if {*given, "alert"}.isdisjoint(stage.wiring.writes):
-                self._graph.run(stage, passage)
-        return passage.get("tracks") or Objects(frame.stamp)
-
-    def _delivered(self, frame: Frame) -> Passage:
+    def _delivered(self, frame: Frame) -> FrameData:
         """The frame as the live graph would get it."""
         sensed: dict[str, Any] = {f"{name}/image": i.pixels for name, i in frame.images.items()}
         clouds = {f"{name}/points": cloud for name, cloud in frame.scans.items()}
@@ -151,7 +183,7 @@ class Pipeline:
             stamp = next((image.stamp for image in frame.images.values()), stamp)
         values = values or dict.fromkeys(self._sensors)  # a frame of nothing is judged too
         stamps, age = {t: cloud.stamp for t, cloud in clouds.items()}, (frame.age or 0) + COMPUTING
-        return Passage(stamp, values | {EGO: frame.ego}, age=lambda: age, stamps=stamps)
+        return FrameData(stamp, values | {EGO: frame.ego}, age=lambda: age, stamps=stamps)
 
     def _note(self, stage: str, problem: str) -> None:
         self._problems.append(problem)

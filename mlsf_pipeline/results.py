@@ -12,7 +12,7 @@ from mlsf_core.errors import InputError
 from mlsf_core.files import append_line, write_whole
 from mlsf_core.health import EGO, LIDAR, SCENERY, SensorHealth
 from mlsf_core.types import NO_ID, SECOND, Object3D
-from mlsf_pipeline._chronicle import Chronicle, grounds_record
+from mlsf_pipeline.events import Chronicle, grounds_record
 from mlsf_pipeline.pipeline import Result
 
 FORMAT = 1

@@ -8,15 +8,17 @@ import typer
 
 from mlsf_core.errors import BAD_INPUT, InputError
 from mlsf_tools import console
-from mlsf_tools.commands._compile import compile_kernels
 from mlsf_tools.commands.bench import bench
 from mlsf_tools.commands.calibrate import calibrate
+from mlsf_tools.commands.compile import compile_kernels
 from mlsf_tools.commands.detect import detect
 from mlsf_tools.commands.doctor import doctor
-from mlsf_tools.commands.evaluate_clusters import evaluate_clusters
-from mlsf_tools.commands.evaluate_objects import evaluate_objects
-from mlsf_tools.commands.evaluate_replay import evaluate_replay
-from mlsf_tools.commands.evaluate_tracks import evaluate_tracks
+from mlsf_tools.commands.evaluate import (
+    evaluate_clusters,
+    evaluate_objects,
+    evaluate_replay,
+    evaluate_tracks,
+)
 from mlsf_tools.commands.faults import faults
 from mlsf_tools.commands.label import label
 from mlsf_tools.commands.parameters import parameters

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
+from hashlib import sha256
+from math import inf
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -13,16 +15,20 @@ from mlsf_core.errors import InputError, printable
 from mlsf_core.health import describe_sensor
 from mlsf_core.topology import Topology
 from mlsf_core.types import Frame, Level
-from mlsf_pipeline._chronicle import kind_of
 from mlsf_pipeline.config import Config
+from mlsf_pipeline.events import kind_of
 from mlsf_pipeline.pipeline import Pipeline, Result
-from mlsf_pipeline.recordings.recording import Recording
+from mlsf_pipeline.recordings.bags.sensor_topics import Choices
+from mlsf_pipeline.recordings.faults.injection import FaultyRecording
+from mlsf_pipeline.recordings.recording import Excerpt, Recording
+from mlsf_pipeline.recordings.sources import open_source
 from mlsf_pipeline.results import MCAP_FILE, VIDEO_FILE, ResultWriter
+from mlsf_pipeline.views.dashboard import draw_result
+from mlsf_pipeline.views.mcap import McapWriter
+from mlsf_pipeline.views.report.pages import Recorder
+from mlsf_pipeline.views.video import Video
 from mlsf_tools import console
-from mlsf_tools._mcap import McapWriter
-from mlsf_tools._report.recorder import Recorder
-from mlsf_tools.drawing.dashboard import draw_result
-from mlsf_tools.drawing.video import Video
+from mlsf_tools.sources import live_or_named
 
 
 @dataclass(frozen=True)
@@ -120,3 +126,75 @@ class Run:
             results.write(frame.number, in_lidar_frame)
             for sink in sinks:
                 sink(frame, result)
+
+
+@dataclass(frozen=True)
+class Job:
+    source: str
+    output: Output
+    config: Config
+    topology: Topology = Topology.OCSF
+    rig: str = ""
+    cameras: str = "main"
+    points: str = ""
+    image: str = ""
+    ego: str = ""
+    faults: str = ""
+    start: float = 0.0
+    end: float = inf
+
+    @property
+    def fingerprint(self) -> str:
+        """Of all that decides the result."""
+        output = replace(self.output, folder=Path(), overwrite=False)
+        return sha256(repr(replace(self, output=output)).encode(errors="replace")).hexdigest()[:16]
+
+    def absolute(self) -> "Job":
+        """For a worker, which runs in another folder."""
+        detector = self.config.detector
+        files = ("model", "extra_model", "labels")
+        paths = {f"detector.{key}": _absolute(getattr(detector, key)) for key in files}
+        return replace(
+            self,
+            source=_absolute(self.source),
+            rig=_absolute(self.rig),
+            config=self.config.updated(paths, "options"),
+            output=replace(self.output, folder=self.output.folder.absolute()),
+        )
+
+    def opened(self, is_quiet: bool = False) -> Run:
+        notes: list[str] = []
+
+        def note(text: str) -> None:
+            notes.append(text)
+            if not is_quiet:
+                console.note(text)
+
+        topics = Choices.of(self.points, self.image, self.ego)
+        recording, rig = open_source(
+            live_or_named(self.source), self.rig, self.cameras, self.config.sync, topics, note
+        )
+        if self.start or self.end < inf:
+            recording = Excerpt(recording, self.start, self.end)
+        if self.faults:
+            note(f"these faults are injected: {self.faults}")
+            recording = FaultyRecording(recording, self.faults, rig)
+        excerpt = [self.start, self.end if self.end < inf else None]
+        details = {
+            "source": self.source,
+            "notes": notes,
+            "excerpt": excerpt,
+            "fingerprint": self.fingerprint,
+        }
+        return Run(recording, rig, self.config, self.topology, self.output, note, details)
+
+
+def run_quietly(job: Job) -> str:
+    """Returns its one line. The notes are in its report."""
+    return job.opened(is_quiet=True).finish(is_quiet=True)
+
+
+def _absolute(name: str) -> str:
+    """A name such as `demo`, or that of a shipped file, stays as it is."""
+    path = Path(name).expanduser()
+    return str(path.resolve()) if name and name != "demo" and path.exists() else name

@@ -9,7 +9,6 @@ from math import inf, log
 import numpy as np
 
 from mlsf_core.types import Array
-from mlsf_perception.compiled import kernel, kernel_input
 from mlsf_perception.detection.box_coding import anchor_grid, decode_anchored, decode_boxes
 from mlsf_perception.detection.foreign import (
     decode_end_to_end,
@@ -20,6 +19,7 @@ from mlsf_perception.detection.foreign import (
 )
 from mlsf_perception.detection.model_spec import ModelSpec
 from mlsf_perception.detection.suppression import Candidates
+from mlsf_perception.kernels import kernel, kernel_input
 
 
 def decode(outputs: Sequence[Array], spec: ModelSpec, min_score: float) -> Candidates:

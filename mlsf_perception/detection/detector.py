@@ -6,11 +6,11 @@ from contextlib import nullcontext
 
 import numpy as np
 
-from calibration._sectors import sectors
 from calibration.camera import Camera
 from calibration.rig import Rig
+from calibration.sectors import sectors
 from mlsf_core.types import Array, Detection, Detections, Stamp
-from mlsf_perception.detection.lead import LeadMapper
+from mlsf_perception.detection.camera_choice import LeadMapper
 from mlsf_perception.detection.model import Model
 from mlsf_perception.detection.network import Timer
 from mlsf_perception.detection.runtime import probe_models

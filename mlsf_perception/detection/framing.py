@@ -1,4 +1,4 @@
-"""Fills a wide input with a less wide image: all of it small, and the horizon's band enlarged.
+"""Prepares a camera's image for the network.
 
 The band shows far road users in more pixels. Whatever it cuts, such as a near pedestrian, is
 whole in the overview.
@@ -6,14 +6,51 @@ whole in the overview.
 
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from calibration.camera import Camera
 from mlsf_core.geometry import box_area, box_intersection, box_iou, extent_of
 from mlsf_core.types import Array
-from mlsf_perception.depth_map import letterbox_scale, magnified
-from mlsf_perception.detection.image_input import brighten, resized
+from mlsf_perception.detection.depth_map import letterbox_scale, magnified
+from mlsf_perception.detection.levels import percentile
 from mlsf_perception.detection.suppression import Candidates, suppress
+
+_TARGET_HIGHLIGHT = 200.0
+# More gain than this would only enlarge the sensor's noise.
+_MAX_GAIN = 16.0
+
+
+def brighten(image: Array) -> Array:
+    """Scales a dark image up, so that int8 activations keep what contrast it has."""
+    highlight = percentile(image[::8, ::8], 99)
+    if highlight >= _TARGET_HIGHLIGHT:
+        return image
+    gain = _TARGET_HIGHLIGHT / max(highlight, _TARGET_HIGHLIGHT / _MAX_GAIN)
+    return cv2.convertScaleAbs(image, alpha=gain)
+
+
+def resized(image: Array, size: tuple[int, int], out: Array | None = None) -> Array:
+    # Linear interpolation is the faster, but skips pixels once it shrinks by more than half.
+    shrinks = 2 * size[0] < image.shape[1] and 2 * size[1] < image.shape[0]
+    method = cv2.INTER_AREA if shrinks else cv2.INTER_LINEAR
+    return cv2.resize(image, size, out, interpolation=method)
+
+
+def prepare(image: Array, size: tuple[int, int], stretch: bool) -> tuple[Array, Array]:
+    """The image in the top left of a black canvas of `size`, brightened, and its x and y zoom."""
+    extent = extent_of(image)
+    width, height = size
+    if not stretch:
+        width, height = (max(round(side * letterbox_scale(extent, size)), 1) for side in extent)
+    zoom = np.array((width / extent[0], height / extent[1]))
+    canvas = np.empty((*size[::-1], 3), dtype=np.uint8)
+    canvas[height:], canvas[:height, width:] = 0, 0
+    shown = resized(image, (width, height), canvas[:height, :width])
+    if (brighter := brighten(shown)) is not shown:
+        shown[:] = brighter
+    return canvas, zoom
+
 
 _BAND_SHARE = 0.73
 # Of the band's zoom over that of the whole image: less is not worth two views, more is too narrow.

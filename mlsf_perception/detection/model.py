@@ -13,8 +13,7 @@ from mlsf_core.tables import as_tuples
 from mlsf_core.types import Array, Detection
 from mlsf_perception.detection.decoding import decode
 from mlsf_perception.detection.foreign import infer_spec
-from mlsf_perception.detection.framing import frame
-from mlsf_perception.detection.image_input import prepare
+from mlsf_perception.detection.framing import frame, prepare
 from mlsf_perception.detection.model_spec import ModelSpec, embedded_spec
 from mlsf_perception.detection.network import Network, Timer
 from mlsf_perception.detection.onnx_network import SUFFIXES, OnnxNetwork

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mlsf_core.errors import InputError
-from mlsf_core.extras import require
+from mlsf_core.errors import InputError, require
 from mlsf_core.files import read_bytes
 from mlsf_core.types import Array
 from mlsf_perception.detection.foreign import infer_spec

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlsf_core.types import Array
-from mlsf_perception.compiled import kernel, kernel_input
+from mlsf_perception.kernels import kernel, kernel_input
 
 # Bounds the work on an image that excites the whole network.
 _MAX_CANDIDATES = 600

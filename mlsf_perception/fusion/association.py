@@ -8,12 +8,12 @@ import numpy as np
 
 from mlsf_core.tables import as_table
 from mlsf_core.types import SOLID_SCORE, Array, Detection, Object3D
-from mlsf_perception.compiled import kernel
-from mlsf_perception.fusion.builds import BUILDS, akin
 from mlsf_perception.fusion.completion import extent
 from mlsf_perception.fusion.ranging import Range
 from mlsf_perception.fusion.settings import FusionSettings
+from mlsf_perception.fusion.sizes import BUILDS, akin
 from mlsf_perception.fusion.views import Views
+from mlsf_perception.kernels import kernel
 from mlsf_perception.overlaps import areas, overlapping
 from mlsf_perception.tracking.assignment import assign
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from calibration.camera import Camera
 from calibration.rig import Rig
 from mlsf_core.types import Detection, EgoMotion, Object3D, Objects, Sensor, Stamp
-from mlsf_perception.fusion.placement import place
-from mlsf_perception.fusion.ranging import Range, measured_range, monocular_range
-from mlsf_perception.tracking.tracker import Tracker, TrackerSettings
+from mlsf_perception.fusion.ranging import Range, measured_range, monocular_range, place
+from mlsf_perception.tracking.settings import TrackerSettings
+from mlsf_perception.tracking.tracker import Tracker
 
 # How much of a new measurement of a track's range bias is taken over in one frame.
 _BIAS_GAIN = 0.3
@@ -47,7 +47,7 @@ class CameraTracks:
         followed = self._tracker.update(Objects(stamp, placed, frozenset({Sensor.CAMERA})), ego)
         by_box = {item.box: item for item in followed.items}
         return [
-            by_box[new.box].but(label=new.label, size=new.size, yaw=new.yaw)
+            by_box[new.box].replace(label=new.label, size=new.size, yaw=new.yaw)
             if new.box in by_box
             else None
             for new in placed

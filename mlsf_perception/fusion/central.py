@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from calibration.rig import Rig
 from mlsf_core.types import Detections, Objects, Stamp
-from mlsf_perception.fusion._surround import Matcher
-from mlsf_perception.fusion.placement import place
+from mlsf_perception.fusion.ranging import place
 from mlsf_perception.fusion.settings import FusionSettings
+from mlsf_perception.fusion.surround import Matcher
 from mlsf_perception.tracking import assignment
 
 __all__ = ["CentralFusion", "FusionSettings"]

@@ -8,7 +8,7 @@ from calibration.camera import Camera
 from mlsf_core.geometry import turned_sides
 from mlsf_core.tables import as_table
 from mlsf_core.types import Box, Object3D, Vector2, Vector3
-from mlsf_perception.fusion.builds import Build
+from mlsf_perception.fusion.sizes import Build
 from mlsf_perception.fusion.views import Views
 
 # What a heading is judged by, each as a standard deviation.
@@ -120,4 +120,4 @@ def _geometry(bounds: _Bounds, yaw: float) -> _Geometry:
 
 
 def _boxed(item: Object3D, geometry: _Geometry) -> Object3D:
-    return item.but(position=geometry[:3], size=geometry[3:6], yaw=geometry[6])
+    return item.replace(position=geometry[:3], size=geometry[3:6], yaw=geometry[6])

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from mlsf_core.geometry import as_boxes, pair_iou
 from mlsf_core.types import Box, Detection, Object3D
-from mlsf_perception.fusion.builds import BUILDS, akin
 from mlsf_perception.fusion.ranging import Range
+from mlsf_perception.fusion.sizes import BUILDS, akin
 from mlsf_perception.overlaps import shares
 
 # At this IoU with its LiDAR object a box is as likely true as false; true ones reach about 0.8.

@@ -8,15 +8,15 @@ import numpy as np
 
 from calibration.rig import Rig
 from mlsf_core.types import SECOND, Detections, EgoMotion, Object3D, Objects, Sensor, Stamp
-from mlsf_perception.fusion._surround import Matcher
-from mlsf_perception.fusion.builds import akin
 from mlsf_perception.fusion.camera_tracks import CameraTracks
 from mlsf_perception.fusion.completion import overlaps
 from mlsf_perception.fusion.identities import Identities, Ties, camera_source, lidar_source
 from mlsf_perception.fusion.labels import LabelMemory
 from mlsf_perception.fusion.matching import Matching
 from mlsf_perception.fusion.settings import FusionSettings
-from mlsf_perception.tracking.tracker import TrackerSettings
+from mlsf_perception.fusion.sizes import akin
+from mlsf_perception.fusion.surround import Matcher
+from mlsf_perception.tracking.settings import TrackerSettings
 
 # Whose id a fused track inherits when its sources disagree. LiDAR tracks of road users are swapped
 # less often than boxes that cross in the image; a track without a class is often a fragment.
@@ -81,7 +81,10 @@ class TrackFusion:
         ties = Ties(np.array(sources, int), np.array(rows, int), np.array(weights))
         ids = self._identities.assign(len(fused) + len(bare), ties, elapsed)
         return (
-            *[item.tagged(item.box, key) for (item, _), key in zip(fused, ids, strict=False)],
+            *[
+                item.with_box_and_id(item.box, key)
+                for (item, _), key in zip(fused, ids, strict=False)
+            ],
             *matching.bare(bare, ids[len(fused) :]),
         )
 
@@ -149,5 +152,5 @@ def _coincide(item: Object3D, other: Object3D) -> bool:
         place, error = complex(*item.position[:2]), sqrt(item.covariance[0] + item.covariance[5])
         change = min(max(hypot(*other.position[:2]) - abs(place), -error), error)
         nearer = place + rect(change, phase(place))
-        item = item.but(position=(nearer.real, nearer.imag, item.position[2]))
+        item = item.replace(position=(nearer.real, nearer.imag, item.position[2]))
     return overlaps(item, other)

@@ -7,10 +7,10 @@ from calibration.rig import Rig
 from mlsf_core.types import Detection, Detections, Object3D, Objects, Sensor
 from mlsf_perception.fusion import confidence
 from mlsf_perception.fusion.association import Overlaps, gather, pair
-from mlsf_perception.fusion.builds import BUILDS
 from mlsf_perception.fusion.completion import complete, merge
 from mlsf_perception.fusion.ranging import best_range, measured
 from mlsf_perception.fusion.settings import FusionSettings
+from mlsf_perception.fusion.sizes import BUILDS
 from mlsf_perception.fusion.views import Views
 
 _CAMERA, _BOTH = frozenset({Sensor.CAMERA}), frozenset(Sensor)
@@ -86,7 +86,7 @@ class Matching:
         else:
             item = merge(pieces)
         by_camera = self._settings.image_box == "camera"
-        item = item.but(
+        item = item.replace(
             label=label,
             score=detection.score,
             sensors=_CAMERA.union(*(piece.sensors for piece in pieces)),
@@ -97,12 +97,14 @@ class Matching:
     def unmatched(self, column: int) -> Object3D:
         """A LiDAR object as it came, with its image box."""
         item, box = self.items[column], self.image_boxes[column]
-        return item if item.box == box else item.tagged(box, item.id)
+        return item if item.box == box else item.with_box_and_id(box, item.id)
 
     def bare(self, columns: Sequence[int], ids: Sequence[int]) -> list[Object3D]:
         """`unmatched` in bulk, under new ids."""
         items, boxes = self.items, self.image_boxes
-        return [items[c].tagged(boxes[c], key) for c, key in zip(columns, ids, strict=True)]
+        return [
+            items[c].with_box_and_id(boxes[c], key) for c, key in zip(columns, ids, strict=True)
+        ]
 
     def is_watched(self, column: int) -> bool:
         """Whether the lack of a box speaks against the object's class."""
@@ -114,10 +116,10 @@ class Matching:
 
     def recalled(self, column: int, known: Object3D) -> Object3D:
         """A LiDAR object with the class and heading that it had when the camera last saw it."""
-        item = self.items[column].but(label=known.label, score=known.score)
+        item = self.items[column].replace(label=known.label, score=known.score)
         if self._settings.complete_boxes and known.label in BUILDS:
             item = complete([item], BUILDS[known.label], None, self._camera, known.yaw)
-        return item.but(box=Views.of([item], self._camera).image_boxes[0])
+        return item.replace(box=Views.of([item], self._camera).image_boxes[0])
 
     def _weigh(self, row: int) -> None:
         """Rescores a box by what the LiDAR has there. A match that stays weak is undone."""

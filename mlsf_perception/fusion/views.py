@@ -9,7 +9,7 @@ import numpy as np
 from calibration.camera import NEAR_PLANE, Camera
 from mlsf_core.tables import as_tuples, box_table
 from mlsf_core.types import Array, Box, Object3D
-from mlsf_perception.compiled import kernel
+from mlsf_perception.kernels import kernel
 
 # A detector's box this near the image's border, as a share of the height, is cut by it.
 _BORDER = 0.03

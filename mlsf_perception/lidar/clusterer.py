@@ -4,17 +4,16 @@ import numpy as np
 
 from calibration.rig import Rig
 from mlsf_core import limits
-from mlsf_core.scans import laid_out
+from mlsf_core.decoding.scans import laid_out
 from mlsf_core.types import Array, Object3D, Objects, Scan, Stamp
-from mlsf_perception.lidar._pattern import measure, without_repeats
-from mlsf_perception.lidar._region import Region
 from mlsf_perception.lidar.boxes import SENSORS, make_boxes
 from mlsf_perception.lidar.dbscan import Dbscan, sklearn_dbscan, tuned_dbscan
 from mlsf_perception.lidar.grid import OUTSIDE, PolarGrid
 from mlsf_perception.lidar.ground import Ground, estimate_ground
-from mlsf_perception.lidar.metric import range_scaled
 from mlsf_perception.lidar.mist import is_coarse, rays_through, without_mist
 from mlsf_perception.lidar.outlines import fit_outlines
+from mlsf_perception.lidar.pattern import measure, range_scaled, without_repeats
+from mlsf_perception.lidar.region import Region
 from mlsf_perception.lidar.roofs import join_roofs
 from mlsf_perception.lidar.settings import ClustererSettings
 from mlsf_perception.lidar.voxels import Voxels, voxelise

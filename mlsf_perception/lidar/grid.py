@@ -6,7 +6,7 @@ import numpy as np
 
 from calibration.rig import Vehicle
 from mlsf_core.types import Array, Scan
-from mlsf_perception.compiled import kernel, kernel_input
+from mlsf_perception.kernels import kernel, kernel_input
 
 RING_WIDTH = 0.5
 SECTORS = 256

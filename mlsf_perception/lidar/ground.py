@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlsf_core.types import Array, Scan
-from mlsf_perception.compiled import kernel
+from mlsf_perception.kernels import kernel
 from mlsf_perception.lidar.grid import OUTSIDE, RING_WIDTH, PolarGrid
 
 _KERB = 0.16

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mlsf_core.types import Array
-from mlsf_perception.compiled import kernel
+from mlsf_perception.kernels import kernel
 
 # Points this close across a direction share a line: about three times the range noise, m.
 _LINE_WIDTH = 0.07

@@ -1,5 +1,8 @@
 """Tells spray, dust and exhaust from surfaces.
 
+A ray that passes close by such a sign still gets enough stray light from it to report a dim point
+at the sign's range.
+
 A surface stops nearly every ray that reaches its voxel. Mist stops a few, and returns little light.
 Further ahead, where a dark surface leaves lone points too, mist shows by the rays that pass it.
 """
@@ -7,10 +10,104 @@ Further ahead, where a dark surface leaves lone points too, mist shows by the ra
 import numpy as np
 
 from mlsf_core.types import Array, Scan
-from mlsf_perception.compiled import kernel
-from mlsf_perception.lidar._bloom import is_bloom
-from mlsf_perception.lidar.sight import is_passed
+from mlsf_perception.kernels import kernel
+from mlsf_perception.lidar.grid import SECTORS
 from mlsf_perception.lidar.voxels import TALLNESS, Voxels
+
+_SATURATED, _STRAY_LIGHT = 0.85, 0.05
+# Taller than a number plate, which must not erase the black car around it, m.
+_SIGN_HEIGHT = 0.25
+# The halo's width, rad, and the sectors of the polar grid that it can span.
+_HALO, _HALO_SECTORS = np.radians(3.5), 5
+_SAME_RANGE = 0.25
+
+
+@kernel
+def is_bloom(voxels: Voxels) -> Array:
+    centres, cells = voxels.centres, voxels.cells
+    bloom = np.zeros(len(cells), np.bool_)
+    signs = _signs(voxels)
+    if len(signs) == 0:
+        return bloom
+    # For each cell, a voxel of the sign that is nearest to it in bearing.
+    beside = np.full(cells.max() + 2 * SECTORS, -1, np.int32)
+    for step in range(_HALO_SECTORS, -1, -1):
+        for sign in signs:
+            ring, sector = divmod(cells[sign], SECTORS)
+            for row in range(max(ring - 1, 0), ring + 2):
+                beside[row * SECTORS + (sector + step) % SECTORS] = sign
+                beside[row * SECTORS + (sector - step) % SECTORS] = sign
+    for v in range(len(cells)):
+        sign = beside[cells[v]]
+        if sign >= 0 and voxels.reflectance[v] < _STRAY_LIGHT * voxels.points[v]:
+            place = complex(centres[v, 0], centres[v, 1])
+            source = complex(centres[sign, 0], centres[sign, 1])
+            is_level = abs(abs(place) - abs(source)) < _SAME_RANGE
+            bloom[v] = is_level and abs(place - source) < _HALO * abs(source) + _SAME_RANGE
+    return bloom
+
+
+@kernel
+def _signs(voxels: Voxels) -> Array:
+    """The saturated voxels that have another well above or below them."""
+    bright = np.flatnonzero(voxels.reflectance >= _SATURATED * voxels.points)
+    size = voxels.cells.max() + 1 if len(bright) else 0
+    first, signs, count = np.full(size, -1, np.int32), np.empty(len(bright), np.int64), 0
+    for v in bright:
+        cell = voxels.cells[v]
+        if first[cell] < 0:
+            first[cell] = v
+        elif abs(voxels.centres[v, 2] - voxels.centres[first[cell], 2]) > _SIGN_HEIGHT:
+            signs[count] = v
+            count += 1
+    return signs[:count]
+
+
+# A line of sight is this high, and reaches this far to each side, rad: two rays of one beam.
+_SIGHT = 0.007
+# Rows repeat, 25° apart.
+_COLUMNS, _ROWS = 256, 64
+_SIGHTS = _COLUMNS * _ROWS
+# A ray that ends this near to a point's range has met the same surface, m.
+_SAME_SURFACE = 0.3
+
+
+@kernel
+def is_passed(places: Array, scan: Scan) -> Array:
+    """Whether rays go by on both sides of each place, and none but its own ends there.
+
+    At an edge, or on a flank that is seen at a glancing angle, they go by on one side only.
+    """
+    # Each place is chained into its own line of sight and the two beside it.
+    first, following = np.full(_SIGHTS, -1, np.int32), np.empty(3 * len(places), np.int32)
+    leans, ranges, nearest = np.empty(len(places)), np.empty(len(places)), np.inf
+    for k in range(len(places)):
+        sight, leans[k], ranges[k] = _line_of_sight(places[k, 0], places[k, 1], places[k, 2])
+        nearest = min(nearest, ranges[k] - _SAME_SURFACE)
+        for side in range(3):
+            beside = (sight + side - 1) % _SIGHTS
+            following[3 * k + side], first[beside] = first[beside], 3 * k + side
+    passing, stopped = np.zeros((len(places), 2), np.int32), np.zeros(len(places), np.int32)
+    for i in range(len(scan)):
+        x, y, z = np.float64(scan[i, 0]), np.float64(scan[i, 1]), np.float64(scan[i, 2])
+        if (x > 0) & (x * x + y * y > nearest**2):
+            sight, lean, distance = _line_of_sight(float(x), float(y), float(z))
+            link = first[sight]
+            while link >= 0:
+                k, link = link // 3, following[link]
+                if abs(lean - leans[k]) < _SIGHT:
+                    passing[k, int(lean > leans[k])] += distance > ranges[k] + _SAME_SURFACE
+                    stopped[k] += abs(distance - ranges[k]) <= _SAME_SURFACE
+    return (passing[:, 0] > 0) & (passing[:, 1] > 0) & (stopped <= 1)
+
+
+@kernel
+def _line_of_sight(x: float, y: float, z: float) -> tuple[int, float, float]:
+    """Its number, its lean from -1 (right) to 1 (left), and the range."""
+    distance, lean = np.sqrt(x * x + y * y), y / (x + abs(y))
+    row, column = int(np.floor(z / (distance * _SIGHT))), int((1 + lean) * (_COLUMNS / 2))
+    return (row * _COLUMNS + column) % _SIGHTS, lean, distance
+
 
 DIM = 0.1
 """A lower mean reflectance could be mist's. Black paint's is as low, so it is no proof."""

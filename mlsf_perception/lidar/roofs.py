@@ -7,9 +7,9 @@ bonnet. A radius that bridged this gap would also join people to walls.
 import numpy as np
 
 from mlsf_core.types import Array
-from mlsf_perception.compiled import kernel
+from mlsf_perception.kernels import kernel
+from mlsf_perception.lidar.boxes import summary_of
 from mlsf_perception.lidar.grid import RING_WIDTH, SECTORS
-from mlsf_perception.lidar.summary import summary_of
 from mlsf_perception.lidar.voxels import Voxels
 
 # A roof is seen only above the bonnet, and is thinner than a person's upper half, m.

@@ -1,11 +1,123 @@
 """Optimal assignment among the pairs that passed a gate."""
 
+from heapq import heappop, heappush
+
 import numpy as np
 
 from mlsf_core.types import Array
-from mlsf_perception.compiled import kernel, kernel_input
-from mlsf_perception.tracking._sparse import assign_sparse
-from mlsf_perception.tracking.munkres import cheapest_columns
+from mlsf_perception.kernels import kernel, kernel_input
+
+_NONE = -1
+
+
+def assign_sparse(rows: Array, columns: Array, gains: Array) -> Array:
+    """As `assign`, for at least one pair. Its memory is linear in their number."""
+    # A row that stays alone takes a column of its own, at no gain.
+    every = np.arange(rows.max() + 1)
+    all_rows, all_columns = np.r_[rows, every], np.r_[columns, columns.max() + 1 + every]
+    order = np.argsort(all_rows, kind="stable")
+    chosen = _cheapest(
+        kernel_input(np.r_[0, np.bincount(all_rows).cumsum()], np.intp),
+        kernel_input(all_rows[order], np.intp),
+        kernel_input(all_columns[order], np.intp),
+        # Whole numbers add up exactly, so the last bits of an input cannot break a tie.
+        kernel_input(np.r_[-np.rint(gains * 1e9), 0 * every][order], float),
+    )
+    return np.sort(order[chosen][order[chosen] < len(rows)])
+
+
+@kernel
+def _cheapest(starts: Array, rows: Array, columns: Array, costs: Array) -> Array:
+    """Each row's pair. Rows join one by one, along the cheapest path to a free column.
+
+    The pairs are sorted by row, and `starts` are where each row's begin.
+    """
+    height, width = len(starts) - 1, columns.max() + 1
+    pair_of, row_of = np.full(height, _NONE), np.full(width, _NONE)
+    price, distance, via = np.zeros(width), np.zeros(width), np.zeros(width, np.intp)
+    # These hold the number of the last search that came by, so that none has to clear them.
+    seen, settled = np.full(width, _NONE), np.full(width, _NONE)
+    passed = np.empty(height, np.intp)
+    for start in range(height):
+        queue = [(np.inf, 0)]
+        row, offset, length, end, count = start, 0.0, 0.0, 0, 0
+        while row != _NONE:
+            for pair in range(starts[row], starts[row + 1]):
+                column = columns[pair]
+                through = offset + costs[pair] - price[column]
+                if seen[column] != start or through < distance[column]:
+                    seen[column], distance[column], via[column] = start, through, pair
+                    # Of equally near columns a free one comes first, since it ends the search.
+                    heappush(queue, (through, column + width * (row_of[column] != _NONE)))
+            while True:
+                length, key = heappop(queue)
+                end = key % width
+                if settled[end] != start:
+                    break
+            settled[end], row = start, row_of[end]
+            if row != _NONE:
+                passed[count], count = end, count + 1
+                offset = length - costs[pair_of[row]] + price[end]
+        # New prices keep every step of the next search from being negative.
+        for column in passed[:count]:
+            price[column] -= length - distance[column]
+        while row != start:
+            pair = via[end]
+            row = row_of[end] = rows[pair]
+            end, pair_of[row] = columns[pair_of[row]], pair
+    return pair_of
+
+
+_FREE = -1
+
+
+def cheapest_pairs(costs: Array) -> tuple[Array, Array]:
+    """Rows and columns as from `scipy.optimize.linear_sum_assignment`, in no order."""
+    if costs.shape[0] > costs.shape[1]:
+        columns, rows = cheapest_pairs(costs.T)
+        return rows, columns
+    return np.arange(len(costs)), cheapest_columns(kernel_input(costs, float))
+
+
+@kernel
+def cheapest_columns(costs: Array) -> Array:
+    """For each row of a wide table. Rows join one by one, by the cheapest path to a free column."""
+    for cost in costs.flat:
+        if not np.isfinite(cost):  # the search would never end
+            raise ValueError("costs must be finite")
+    height, width = costs.shape
+    row_price, column_price = np.zeros(height), np.zeros(width)
+    column_of, row_of = np.full(height, _FREE), np.full(width, _FREE)
+    distance, via, reached = np.empty(width), np.empty(width, np.intp), np.empty(width, np.bool_)
+    for start in range(height):
+        distance[:], reached[:] = np.inf, False
+        row, length, end = start, 0.0, _FREE
+        while row != _FREE:
+            end = _FREE
+            for column in range(width):
+                if reached[column]:
+                    continue
+                through = length + costs[row, column] - row_price[row] - column_price[column]
+                if through < distance[column]:
+                    distance[column], via[column] = through, row
+                if (
+                    end == _FREE
+                    or distance[column] < distance[end]
+                    or (distance[column] == distance[end] and row_of[end] != _FREE)
+                ):
+                    end = column
+            row, length, reached[end] = row_of[end], distance[end], True
+        # New prices keep every step of the next search from being negative.
+        row_price[start] += length
+        for column in range(width):
+            if reached[column] and column != end:
+                row_price[row_of[column]] += length - distance[column]
+                column_price[column] -= length - distance[column]
+        while end != _FREE:
+            row = row_of[end] = via[end]
+            column_of[row], end = end, column_of[row]
+    return column_of
+
 
 # A table grows with the square of its pairs, so beyond this many they are solved in batches.
 _BATCH = 200

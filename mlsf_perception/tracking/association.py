@@ -3,7 +3,7 @@
 import numpy as np
 
 from mlsf_core.types import Array, Vector3
-from mlsf_perception.compiled import kernel
+from mlsf_perception.kernels import kernel
 from mlsf_perception.overlaps import overlapping
 from mlsf_perception.tracking.assignment import assign
 from mlsf_perception.tracking.outlines import compare

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mlsf_core.types import Array
-from mlsf_perception.compiled import kernel
+from mlsf_perception.kernels import kernel
 from mlsf_perception.tracking.outlines import aligned, facing_sensor
 
 # The weights of the latest frame in running means.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlsf_core.types import CAR, CYCLIST, PEDESTRIAN, UNKNOWN, Array
-from mlsf_perception.compiled import kernel
+from mlsf_perception.kernels import kernel
 
 
 class Dynamics(NamedTuple):
@@ -72,3 +72,16 @@ def start_moving(tracks: Array, flow: complex, turn_rate: float, has_odometry: b
 def _look_up(label: int) -> Dynamics:
     row = _TABLE[label if label < len(_TABLE) else 0]
     return Dynamics(row[0], row[1], row[2], row[3], row[4])
+
+
+class Labels(dict[str, int]):
+    """A class whose dynamics are not known is numbered when it is first met."""
+
+    def __init__(self) -> None:
+        super().__init__({name: number for number, name in enumerate(KNOWN)})
+        self.names = list(KNOWN)
+
+    def __missing__(self, name: str) -> int:
+        self[name] = len(self.names)
+        self.names.append(name)
+        return self[name]

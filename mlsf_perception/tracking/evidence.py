@@ -3,7 +3,7 @@
 import numpy as np
 
 from mlsf_core.types import Array
-from mlsf_perception.compiled import kernel
+from mlsf_perception.kernels import kernel
 
 # A solid cluster counts this much: it may be a tuft of grass that one sweep happens to hit.
 _CLUSTER = 1.0

@@ -8,11 +8,12 @@ it needs no heading, which a standing object lacks and which a relative velocity
 import cmath
 import math
 from dataclasses import dataclass
+from math import cos, sin
 
 import numpy as np
 
-from mlsf_core.types import Array, EgoMotion
-from mlsf_perception.compiled import kernel, kernel_input
+from mlsf_core.types import Array, EgoMotion, Object3D
+from mlsf_perception.kernels import kernel, kernel_input
 
 STATES = 7
 POSITION, VELOCITY, ACCELERATION, TURN_RATE = slice(0, 2), slice(2, 4), slice(4, 6), 6
@@ -89,3 +90,16 @@ def _advance(states: Array, t: float, shift: complex, own_turn: float) -> Array:
             moved[2 * pair, i], moved[2 * pair + 1, i] = turned.real, turned.imag
         moved[TURN_RATE, i] = rate * fading
     return moved
+
+
+STALE = 0.5
+"""Over a longer gap, a constant velocity no longer says where a road user is, s."""
+
+
+def advanced(item: Object3D, ego: EgoMotion, seconds: float) -> Object3D:
+    own_x, own_y = ego.velocity or (0.0, 0.0)
+    x = item.position[0] + (item.velocity[0] - own_x) * seconds
+    y = item.position[1] + (item.velocity[1] - own_y) * seconds
+    turn = ego.yaw_rate * seconds
+    position = (x * cos(turn) + y * sin(turn), y * cos(turn) - x * sin(turn), item.position[2])
+    return item.replace(position=position, yaw=item.yaw - turn)

@@ -6,8 +6,8 @@ import numpy as np
 
 from mlsf_core.tables import as_table, box_table
 from mlsf_core.types import Array, Object3D
-from mlsf_perception.compiled import kernel
-from mlsf_perception.tracking.labels import Labels
+from mlsf_perception.kernels import kernel
+from mlsf_perception.tracking.dynamics import Labels
 from mlsf_perception.tracking.outlines import is_slight
 from mlsf_perception.tracking.tracks import Entries
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from mlsf_core.geometry import PERSON_LENGTH
 from mlsf_core.types import Array, Vector2
-from mlsf_perception.compiled import kernel
+from mlsf_perception.kernels import kernel
 
 # An end within about this distance of its prediction is taken to be the same end, m.
 _END_NOISE = 0.2

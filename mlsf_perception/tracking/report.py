@@ -6,9 +6,9 @@ import numpy as np
 
 from mlsf_core.tables import as_tuples
 from mlsf_core.types import Array, Object3D
-from mlsf_perception.compiled import kernel
+from mlsf_perception.kernels import kernel
 from mlsf_perception.tracking.background import Background
-from mlsf_perception.tracking.labels import Labels
+from mlsf_perception.tracking.dynamics import Labels
 from mlsf_perception.tracking.tracks import Entries
 
 # Much slower than this, the direction of travel is noise and so is its change, m/s.

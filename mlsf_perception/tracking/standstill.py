@@ -10,7 +10,7 @@ import numpy as np
 
 from mlsf_core.geometry import PERSON_HEIGHTS
 from mlsf_core.types import Array
-from mlsf_perception.compiled import kernel
+from mlsf_perception.kernels import kernel
 from mlsf_perception.tracking.outlines import is_slight
 
 # The proof is in log odds. A track moves from the first value, and stands again under the second.

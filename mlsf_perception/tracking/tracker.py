@@ -18,19 +18,25 @@ from mlsf_core.types import (
     Sensor,
     Stamp,
 )
-from mlsf_perception.compiled import kernel, real_inputs
+from mlsf_perception.kernels import kernel, real_inputs
 from mlsf_perception.tracking import assignment, dynamics, evidence, standstill
-from mlsf_perception.tracking._estimates import keep_estimates, measurements
 from mlsf_perception.tracking.association import associate
 from mlsf_perception.tracking.background import Background
 from mlsf_perception.tracking.bodies import reshape
-from mlsf_perception.tracking.labels import Labels
+from mlsf_perception.tracking.dynamics import Labels
 from mlsf_perception.tracking.motion import POSITION, VELOCITY, Step
 from mlsf_perception.tracking.observations import observe
 from mlsf_perception.tracking.outlines import compare
 from mlsf_perception.tracking.report import as_objects
 from mlsf_perception.tracking.settings import TrackerSettings
-from mlsf_perception.tracking.tracks import Entries, born, carry, no_tracks
+from mlsf_perception.tracking.tracks import (
+    Entries,
+    born,
+    carry,
+    keep_estimates,
+    measurements,
+    no_tracks,
+)
 from mlsf_perception.tracking.ukf import make_ukf
 
 __all__ = ["Tracker", "TrackerSettings"]

@@ -9,7 +9,7 @@ from typing import Literal, Protocol, TypeAlias
 import numpy as np
 
 from mlsf_core.types import Array
-from mlsf_perception.compiled import kernel, real_inputs
+from mlsf_perception.kernels import kernel, real_inputs
 
 Backend: TypeAlias = Literal["batched", "filterpy"]
 Transition: TypeAlias = Callable[[Array], Array]

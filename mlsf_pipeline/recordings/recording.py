@@ -1,10 +1,12 @@
 """What drives, bags and the simulator have in common."""
 
 from collections.abc import Iterator, Sequence
+from math import inf
 from typing import Protocol
 
 from calibration.rig import Rig
-from mlsf_core.types import Frame
+from mlsf_core.errors import InputError
+from mlsf_core.types import SECOND, Frame
 
 
 class Recording(Protocol):
@@ -33,3 +35,26 @@ class Derived:
 
     def rig(self) -> Rig:
         return self._recording.rig()
+
+
+class Excerpt(Derived):
+    def __init__(self, recording: Recording, start: float = 0.0, end: float = inf) -> None:
+        """Both are in seconds from the first frame's stamp. Frames keep their numbers."""
+        if not 0 <= start < end:
+            raise InputError(f"--start {start:g} must be zero or more, and before --end {end:g}")
+        super().__init__(recording)
+        self._start, self._end = start, end
+
+    def frames(self, cameras: Sequence[str]) -> Iterator[Frame]:
+        first, time = None, 0.0
+        for frame in self._recording.frames(cameras):
+            if first is None:
+                first = frame.stamp
+                if hasattr(self._recording, "undecoded"):
+                    self._recording.undecoded = range(first, first + round(self._start * SECOND))
+            if (time := (frame.stamp - first) / SECOND) > self._end:
+                return
+            if time >= self._start:
+                yield frame
+        if time < self._start:
+            raise InputError(f"--start {self._start:g}: the recording ends after {time:.1f} s")

@@ -5,26 +5,23 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from calibration.discovery import Note
+from calibration.discovery.reports import Note
 from calibration.rig import Rig
 from calibration.rig_file import read_rig
 from mlsf_core.errors import InputError, printable
-from mlsf_core.synchroniser import SyncSettings
+from mlsf_core.pairing.synchroniser import SyncSettings
 from mlsf_core.types import Frame
-from mlsf_pipeline._tools import tool
-from mlsf_pipeline.recordings._assumed_rig import assumed_rig
-from mlsf_pipeline.recordings._bag_parts import METADATA, is_bag
-from mlsf_pipeline.recordings._files import Files, is_sensor_file
-from mlsf_pipeline.recordings._left_out import left_out, why_blind
-from mlsf_pipeline.recordings.bag import Bag
-from mlsf_pipeline.recordings.bag_storage import BagFile, Storage
-from mlsf_pipeline.recordings.bag_writer import RIG_FILE
-from mlsf_pipeline.recordings.kitti_drive import KittiDrive
+from mlsf_pipeline.recordings.bags.bag import Bag
+from mlsf_pipeline.recordings.bags.left_out import left_out, why_blind
+from mlsf_pipeline.recordings.bags.sensor_topics import Choices
+from mlsf_pipeline.recordings.bags.storage import METADATA, BagFile, Storage, is_bag
+from mlsf_pipeline.recordings.bags.writer import RIG_FILE
+from mlsf_pipeline.recordings.files.folder import Files, assumed_rig, is_sensor_file
+from mlsf_pipeline.recordings.kitti.drive import KittiDrive
 from mlsf_pipeline.recordings.recording import Recording
-from mlsf_pipeline.recordings.sensor_topics import Choices
+from mlsf_pipeline.recordings.simulator.drives import CirclingDrive, DemoDrive
 
-DEMO, LIVE = "demo", "live"
-_SIMULATED = (DEMO, "circling")
+_SIMULATED: dict[str, type[Recording]] = {"demo": DemoDrive, "circling": CirclingDrive}
 
 
 @dataclass(frozen=True)
@@ -65,7 +62,7 @@ def open_recording(
 
 
 def open_source(
-    source: str,
+    source: str | Storage,
     rig: str | Path | None = None,
     cameras: str = "main",
     sync: SyncSettings | None = None,
@@ -73,14 +70,16 @@ def open_source(
     note: Note = note_on_stderr,
 ) -> tuple[Recording, Rig]:
     """Any source of `mlsf replay`; and the named rig, else its own, with those cameras."""
-    named, path = read_rig(rig, note) if rig else None, Path(source).expanduser()
-    if source == LIVE:
-        storage = _live_graph()
-    elif source not in _SIMULATED and (stored := _storage_at(path, note)):
+    named = read_rig(rig, note) if rig else None
+    if not isinstance(source, str):
+        storage = source
+    elif source not in _SIMULATED and (
+        stored := _storage_at(path := Path(source).expanduser(), note)
+    ):
         saved = (path if path.is_dir() else path.parent) / RIG_FILE
         storage, named = stored, named or (read_rig(saved, note) if saved.exists() else None)
     else:
-        recording = tool(source)() if source in _SIMULATED else KittiDrive(path)
+        recording = _SIMULATED[source]() if source in _SIMULATED else KittiDrive(path)
         return recording, (named or recording.rig()).select(cameras).upright()
     topics = topics or Choices()
     if isinstance(storage, Files) and not named:
@@ -99,14 +98,6 @@ def _open_bag(
         return Bag(storage, sync, topics, rig, note)
     except InputError as error:
         raise InputError("; ".join([str(error), *why_blind(storage)])) from error
-
-
-def _live_graph() -> Storage:
-    try:
-        from mlsf_pipeline.ros.tap import Tap
-    except ImportError as error:
-        raise InputError(f"{LIVE}: needs ROS 2; source it first ({error})") from error
-    return Tap()
 
 
 def _storage_at(path: Path, note: Note) -> Storage | None:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mlsf_perception.detection.lead import LeadMapper
+from mlsf_perception.detection.camera_choice import LeadMapper
 from mlsf_perception.detection.model import read_spec
 from mlsf_pipeline.stage import Inputs, Outputs
-from mlsf_pipeline.stages._camera import CameraStage
+from mlsf_pipeline.stages.camera import CameraStage
 
 _NO_POINTS = np.zeros((0, 4), np.float32)
 

@@ -6,14 +6,14 @@ from functools import cached_property, partial
 from time import monotonic
 from typing import Any
 
-from calibration._sectors import sectors
 from calibration.camera import Camera
+from calibration.sectors import sectors
 from mlsf_core.errors import InputError
 from mlsf_core.types import Array
-from mlsf_perception.detection._turns import Turns
+from mlsf_perception.detection.camera_choice import Turns
 from mlsf_perception.detection.detector import Detector
 from mlsf_pipeline.stage import Inputs, Outputs
-from mlsf_pipeline.stages._camera import CameraStage
+from mlsf_pipeline.stages.camera import CameraStage
 
 # The layers are too small to keep more threads busy.
 _MOST_THREADS = 4
@@ -69,5 +69,5 @@ class DetectorStage(CameraStage[Detector]):
         try:
             return None if pixels is None else camera.rectify(pixels)
         except InputError as error:
-            self.context.complain(self.name, str(error))
+            self.context.report_error(self.name, str(error))
             return None

@@ -1,6 +1,6 @@
 """Judges the cameras, and merges their boxes."""
 
-from fault_monitor.monitor import FaultMonitor
+from fault_monitor.camera.monitor import FaultMonitor
 from mlsf_pipeline.stage import Inputs, Outputs, Stage
 
 

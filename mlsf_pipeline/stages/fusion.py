@@ -1,8 +1,7 @@
 """OCSF: joins the cameras' boxes with the LiDAR's."""
 
-from mlsf_core._camera_boxes import boxes_of
-from mlsf_perception.fusion._shadows import rejoined
 from mlsf_perception.fusion.central import CentralFusion
+from mlsf_perception.fusion.shadows import rejoined
 from mlsf_pipeline.stage import Inputs, Outputs, Stage
 
 
@@ -16,7 +15,4 @@ class FusionStage(Stage[CentralFusion]):
         health, clusters = inputs.health, inputs.sensed("clusters")
         clusters = clusters and rejoined(clusters, inputs.feedback)
         frame = health.stamp, inputs.get("detections"), clusters, health.scan_is_complete
-        if not self.is_surround:
-            return {"objects": self.algorithm(*frame)}
-        objects = self.algorithm(*frame, inputs.get("sector_detections"))
-        return {"objects": objects, "object_boxes": boxes_of(objects)}
+        return {"objects": self.algorithm(*frame, inputs.get("sector_detections"))}

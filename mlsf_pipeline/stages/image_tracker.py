@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from calibration._sectors import sectors
+from calibration.sectors import sectors
 from mlsf_perception.tracking.image_tracker import ImageTracker
 from mlsf_pipeline.stage import Inputs, Outputs, Stage
 

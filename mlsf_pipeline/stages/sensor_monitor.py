@@ -1,7 +1,7 @@
 """Judges the scan, the ego motion and the stamp, before any other stage uses them."""
 
 from calibration.further_lidar import MAIN
-from fault_monitor._sensors.several_lidars import SeveralLidars
+from fault_monitor.lidar.several_lidars import SeveralLidars
 from fault_monitor.sensor_monitor import SensorMonitor
 from mlsf_core.topology import SENSOR_HEALTH
 from mlsf_pipeline.stage import Inputs, Outputs, Stage

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from mlsf_core._camera_boxes import boxes_of
 from mlsf_perception.fusion.decentral import TrackFusion
 from mlsf_pipeline.stage import Inputs, Outputs, Stage
 
@@ -16,7 +15,5 @@ class TrackFusionStage(Stage[TrackFusion]):
     def step(self, inputs: Inputs) -> Outputs:
         health, seen = inputs.health, (inputs.get("image_tracks"), inputs.sensed("lidar_tracks"))
         frame = health.time, *seen, health.ego.motion, health.scan_is_complete
-        if not self.is_surround:
-            return {"tracks": replace(self.algorithm.update(*frame), stamp=health.stamp)}
         fused = self.algorithm.update(*frame, inputs.get("sector_tracks"))
-        return {"tracks": replace(fused, stamp=health.stamp), "track_boxes": boxes_of(fused)}
+        return {"tracks": replace(fused, stamp=health.stamp)}

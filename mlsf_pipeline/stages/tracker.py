@@ -2,10 +2,9 @@
 
 from dataclasses import replace
 
-from mlsf_core._camera_boxes import boxes_of, with_boxes
 from mlsf_core.health import NO_SCAN
 from mlsf_core.types import Objects
-from mlsf_perception.fusion._shadows import rejoined
+from mlsf_perception.fusion.shadows import rejoined
 from mlsf_perception.tracking.tracker import Tracker
 from mlsf_pipeline.stage import Inputs, Outputs, Stage
 
@@ -17,18 +16,12 @@ class TrackerStage(Stage[Tracker]):
         return Tracker(self.config.tracker)
 
     def step(self, inputs: Inputs) -> Outputs:
-        health, (source, *_), (output, *boxes) = (
-            inputs.health,
-            self.wiring.reads,
-            self.wiring.writes,
-        )
-        objects = with_boxes(
-            inputs.get(source) or Objects(health.stamp), inputs.get("object_boxes")
-        )
+        health, source, output = inputs.health, self.wiring.reads[0], self.wiring.writes[0]
+        objects = inputs.get(source) or Objects(health.stamp)
         # ODSF's tracker never hears of a scan that is missing, and an unreadable one is the same.
         is_missing = not objects.sensors and (not health.lidar or health.lidar.cause == NO_SCAN)
         if output == "lidar_tracks" and is_missing and not objects.items:
             return {output: objects}
         objects = rejoined(objects, inputs.feedback)
         tracks = self.algorithm.update(replace(objects, stamp=health.time), health.ego.motion)
-        return {output: replace(tracks, stamp=health.stamp)} | {t: boxes_of(tracks) for t in boxes}
+        return {output: replace(tracks, stamp=health.stamp)}

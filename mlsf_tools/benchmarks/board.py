@@ -16,10 +16,11 @@ import mlsf_tools
 from mlsf_core.errors import InputError
 from mlsf_core.topology import Topology
 from mlsf_perception.detection.runtime import open_model
+from mlsf_perception.kernels.build import library_for
 from mlsf_tools import console
-from mlsf_tools._compiling.build import library_for
-from mlsf_tools.benchmarks._emulator import emulated, installed
+from mlsf_tools.benchmarks.emulated.emulator import emulated, installed
 from mlsf_tools.benchmarks.timing import Result, Timing, Workload
+from mlsf_tools.kernel_exercise import exercise
 
 MS_PER_MILLION = 1.2
 """On the Dev Board's 1.5 GHz cores: a cycle an instruction, and nearly as much for cache misses."""
@@ -48,14 +49,14 @@ def _count(workload: Workload) -> Iterator[dict[Topology, dict[str, float]]]:
     python = _python(folder)
     installed("qemu-aarch64", "qemu-user")  # before the kernels take their minutes
     with console.out.status("Building the kernels"):
-        kernels = library_for("cortex-a53", folder / "kernels")
+        kernels = library_for(exercise, "cortex-a53", folder / "kernels")
     config = workload.config.updated({"detector.device": "cpu"}, "bench")
     network = open_model(config.detector.model_path, "cpu", 1)
     environment = {key: value for key, value in os.environ.items() if key != "LD_LIBRARY_PATH"}
     environment["PYTHONPATH"] = f"{site}{os.pathsep}{Path(mlsf_tools.__file__).parents[1]}"
     environment["MLSF_KERNELS"] = str(kernels.parent)
     guest, its_end = Pipe()
-    program = (python, "-P", "-m", f"{__package__}._board_guest", str(its_end.fileno()))
+    program = (python, "-P", "-m", f"{__package__}.emulated.board_guest", str(its_end.fileno()))
     arguments = ("-cpu", "cortex-a53", "-L", root, *program)
     with guest, emulated("aarch64", arguments, environment, [its_end.fileno()]):
         its_end.close()

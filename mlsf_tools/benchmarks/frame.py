@@ -4,8 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 from mlsf_core.topology import Topology
-from mlsf_pipeline.pipeline import Pipeline
-from mlsf_pipeline.stopwatch import Stopwatch
+from mlsf_pipeline.pipeline import Pipeline, Stopwatch
 from mlsf_tools import console
 from mlsf_tools.benchmarks.lidar import patchwork
 from mlsf_tools.benchmarks.memory import PeakGauge, tracing

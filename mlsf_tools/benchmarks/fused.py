@@ -20,14 +20,15 @@ import yaml
 from calibration.rig_file import write_rig
 from mlsf_core.errors import InputError
 from mlsf_core.topology import Topology
+from mlsf_perception.kernels.build import library_for
 from mlsf_pipeline.pipeline import Pipeline
 from mlsf_tools import console
-from mlsf_tools._compiling.build import library_for
 from mlsf_tools.benchmarks import live
-from mlsf_tools.benchmarks._emulator import emulated, installed
-from mlsf_tools.benchmarks._taped_network import Tape, taped_network
 from mlsf_tools.benchmarks.board import MS_PER_MILLION
+from mlsf_tools.benchmarks.emulated.emulator import emulated, installed
+from mlsf_tools.benchmarks.emulated.taped_network import Tape, taped_network
 from mlsf_tools.benchmarks.timing import Result, Timing, Workload
+from mlsf_tools.kernel_exercise import exercise
 
 _TITLE = "All but the network, emulated: instructions are counted, times are the board's estimate"
 
@@ -60,14 +61,14 @@ def _count(workload: Workload, topology: Topology) -> dict[str, Any]:
         pipeline = Pipeline(rig, config, topology)
     for frame in frames:
         pipeline.step(frame)
-    kernels = library_for("x86-64-v2", workload.arm64.resolve() / "kernels")
+    kernels = library_for(exercise, "x86-64-v2", workload.arm64.resolve() / "kernels")
     with TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "job").write_bytes(pickle.dumps((rig, config, topology, frames, tape)))
         (folder / "config.yaml").write_text(yaml.safe_dump(config.model_dump(mode="json")))
         write_rig(rig, folder / "rig.yaml")
         parameters = {"rig": folder / "rig.yaml", "config": folder / "config.yaml"}
-        command = ["-cpu", "Nehalem", sys.executable, "-m", f"{__package__}._fused_guest"]
+        command = ["-cpu", "Nehalem", sys.executable, "-m", f"{__package__}.emulated.fused_guest"]
         command += [name, namespace, "--ros-args", "-r", f"__ns:={namespace}"]
         command += ["--log-level", "warn"]
         for key, value in {**parameters, "topology": topology.value, "lock_step": True}.items():

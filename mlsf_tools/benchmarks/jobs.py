@@ -6,11 +6,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
-from mlsf_pipeline.recordings.bag_writer import write_bag
-from mlsf_tools._replay_job import Job, run_quietly
-from mlsf_tools._workers import completed
+from mlsf_pipeline.recordings.bags.writer import write_bag
 from mlsf_tools.benchmarks.timing import Result, Timing, Workload
-from mlsf_tools.replay import Output
+from mlsf_tools.replay import Job, Output, run_quietly
+from mlsf_tools.workers import completed
 
 _RECORDINGS = 4
 

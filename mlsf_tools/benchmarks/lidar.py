@@ -14,10 +14,11 @@ import numpy as np
 
 from calibration.rig import Rig
 from mlsf_core.types import Array, Object3D, Scan
-from mlsf_perception.lidar.clusterer import Clusterer, ClustererSettings
+from mlsf_perception.lidar.clusterer import Clusterer
 from mlsf_perception.lidar.dbscan import NOISE, Dbscan, sklearn_dbscan, tuned_dbscan
 from mlsf_perception.lidar.ground import Ground
 from mlsf_perception.lidar.mist import rays_at_1m
+from mlsf_perception.lidar.settings import ClustererSettings
 from mlsf_tools.benchmarks.timing import Comparison, Result, Step, Workload, measure
 
 _SETTINGS = ClustererSettings(max_range=80.0)

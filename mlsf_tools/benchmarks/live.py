@@ -55,7 +55,7 @@ def unavailable(workload: Workload) -> str:
     if not workload.rig.cameras or any(frame.scan is None for frame in workload.frames):
         return "it needs a camera, and a scan in every frame"
     try:
-        import mlsf_tools.ros.timed_graph  # noqa: F401
+        import mlsf_ros.timed_graph  # noqa: F401
     except ImportError:
         return "it needs ROS 2, and a sourced workspace with mlsf built in it"
     return ""
@@ -64,11 +64,13 @@ def unavailable(workload: Workload) -> str:
 def time_graph(
     name: str, workload: Workload, topology: Topology, composed: bool, rate: float, laps: int = 1
 ) -> Timing:
-    from mlsf_tools.ros.timed_graph import timed_graph
+    from mlsf_ros.timed_graph import timed_graph
 
     config = workload.config
     with timed_graph(workload.rig, config.detector, topology, composed, config) as graph:
-        run = graph.play(workload.frames, rate, laps)
+        run = graph.play(
+            workload.frames, rate, console.progress(range(laps), "Looping") if laps > 1 else [0]
+        )
     delays = run.delays or [nan]
     more = {
         "lost": run.sent - len(run.delays),

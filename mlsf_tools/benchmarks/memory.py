@@ -3,9 +3,8 @@
 import tracemalloc
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
-from mlsf_pipeline.stopwatch import Stopwatch
+from mlsf_pipeline.pipeline import Stopwatch
 
 
 @contextmanager
@@ -41,10 +40,3 @@ class PeakGauge(Stopwatch):
             self._readings[stage] = max(self._readings[stage], (peak - start) / 1e6)
         tracemalloc.reset_peak()
         return held
-
-
-def resident_mb(pid: int, peak: bool = False) -> float:
-    """Libraries that processes share are counted in each of them."""
-    key = "VmHWM:" if peak else "VmRSS:"
-    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
-    return next((int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith(key)), 0.0)

@@ -11,11 +11,17 @@ from typing import Any
 import numpy as np
 
 from calibration.rig import Rig
-from mlsf_core.topology import Topology
+from mlsf_core.health import SensorHealth
+from mlsf_core.topology import SENSOR_HEALTH, Topology
 from mlsf_core.types import Detections, Frame, Objects, Scan
+from mlsf_perception.detection.camera_choice import LeadMapper
+from mlsf_perception.detection.model import read_spec
 from mlsf_perception.lidar.clusterer import Clusterer
 from mlsf_pipeline.config import Config
+from mlsf_pipeline.graph import Graph
 from mlsf_pipeline.pipeline import Pipeline
+from mlsf_pipeline.stage import Context, FrameData
+from mlsf_tools import console
 from mlsf_tools.benchmarks.timing import Comparison, Result, Step, Workload, measure
 
 _FACTOR, _FRAMES = 10, 30
@@ -57,13 +63,27 @@ def _compare(title: str, pairs: list[Any], build: Callable[[], Step], workload: 
 
 
 def _scan_stages(rig: Rig) -> Step:
-    pipeline = Pipeline(rig, Config())
-    return lambda scan: (pipeline.detector.depth_mapper(scan), pipeline.clusterer(0, scan))
+    config = Config()
+    spec = read_spec(config.detector.model_path, config.detector.labels)
+    depth_mapper, clusterer = LeadMapper(rig, spec).depth_mapper, Clusterer(rig, config.clusterer)
+    return lambda scan: (depth_mapper(scan), clusterer(0, scan))
 
 
 def _object_stages(rig: Rig, topology: Topology) -> Step:
-    pipeline = Pipeline(rig, Config(), topology)
-    return lambda sensed: pipeline.brake_assist.judge(pipeline.track(*sensed))
+    """Runs only the stages that follow the fault monitor and the clusterer."""
+    after = ("fusion", "image_tracker", "tracker", "track_fusion", "eba")
+    nodes = {name: wiring for name, wiring in topology.nodes().items() if name in after}
+    graph = Graph(nodes, lambda _: Config(), Context(rig, lambda _, problem: console.note(problem)))
+
+    def step(sensed: _Sensed) -> None:
+        frame, boxes, clusters = sensed
+        health = SensorHealth.unchecked(frame.stamp, frame.ego)
+        given = {"detections": boxes, "clusters": clusters, SENSOR_HEALTH: health}
+        data = FrameData(frame.stamp, given)
+        for stage in graph.stages.values():
+            graph.run(stage, data)
+
+    return step
 
 
 def _denser(scan: Scan) -> Scan:
@@ -77,7 +97,7 @@ def _crowded(sensed: _Sensed, rig: Rig, street: float) -> _Sensed:
     frame, boxes, clusters = sensed
     width = rig.main_camera.width
     items = [
-        item.but(position=(x + along * street, y + across * street, z))
+        item.replace(position=(x + along * street, y + across * street, z))
         for along, across in _PLACES
         for item in clusters.items
         for x, y, z in (item.position,)

@@ -37,6 +37,7 @@ def bench(
     from mlsf_pipeline.recordings.sources import open_source
     from mlsf_tools.benchmarks.report import print_result, write_results
     from mlsf_tools.benchmarks.timing import Workload
+    from mlsf_tools.sources import live_or_named
 
     for name in only or ():
         if name not in BENCHMARKS:
@@ -45,7 +46,7 @@ def bench(
     settings = read_config(config).updated(changes, "options")
     if out:
         out.parent.mkdir(parents=True, exist_ok=True)
-    recording, chosen_rig = open_source(source, rig, "all")
+    recording, chosen_rig = open_source(live_or_named(source), rig, "all")
     names = dict.fromkeys(only or USUAL)
     cameras = chosen_rig.camera_names[: None if "live" in names else 1]
     first_frames = islice(recording.frames(cameras), frames)

@@ -46,14 +46,17 @@ def calibrate(
     """
     from calibration.alignment import align
     from calibration.rig_file import write_rig
-    from mlsf_pipeline.recordings.bag_writer import RIG_FILE
-    from mlsf_pipeline.recordings.sensor_topics import Choices
+    from mlsf_pipeline.recordings.bags.sensor_topics import Choices
+    from mlsf_pipeline.recordings.bags.writer import RIG_FILE
     from mlsf_pipeline.recordings.sources import open_source
-    from mlsf_tools.drawing.scan_overlay import write_overlay
+    from mlsf_pipeline.views.scan_overlay import write_overlay
+    from mlsf_tools.sources import live_or_named
 
     if (out / RIG_FILE).exists() and not overwrite:
         raise InputError(f"{out / RIG_FILE}: exists already; pass --overwrite to replace it")
-    recording, chosen = open_source(source, rig, cameras, topics=Choices.of(points, image, ego))
+    recording, chosen = open_source(
+        live_or_named(source), rig, cameras, topics=Choices.of(points, image, ego)
+    )
     sample = _sample(recording, chosen, frames)
     out.mkdir(parents=True, exist_ok=True)
 
@@ -102,8 +105,7 @@ def _pairs(camera: "Camera", sample: list["Frame"]) -> list[Pair]:
 
 def _in_focus(camera: "Camera", rig: "Rig", pairs: list[Pair]) -> list[Pair]:
     """By the fault monitor's measure. A misted lens leaves edges only where they mislead."""
-    from fault_monitor.blocks import Blocks
-    from fault_monitor.symptoms import blur
+    from fault_monitor.camera.symptoms import Blocks, blur
     from mlsf_perception.detection.survey import survey
 
     blocks = Blocks(camera, rig.lidar.height)

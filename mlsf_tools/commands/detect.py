@@ -34,16 +34,15 @@ def detect(
     """Find road users in a folder of images, or in the frames of a KITTI object folder."""
     from mlsf_perception.detection.model import Model
     from mlsf_perception.detection.settings import DetectorSettings
-    from mlsf_tools.evaluation.image_benchmark import detect_images
-    from mlsf_tools.evaluation.object_benchmark import Conditions, detect_frames
-    from mlsf_tools.labelling.image_sets import image_files
-    from mlsf_tools.recordings.kitti_objects import object_frames
+    from mlsf_pipeline.recordings.kitti.objects import object_frames
+    from mlsf_tools.evaluation.detector_benchmark import Conditions, detect_frames, detect_images
+    from mlsf_tools.training.labelling.image_sets import image_files
 
     options = {"model": model, "device": device, "labels": labels, "min_score": _MIN_SCORE}
     settings = parse(DetectorSettings, options, "options")
     conditions = Conditions(lidar=not no_lidar, camera=not no_camera, night=night, beams=beams)
     if (folder / "image_2").is_dir():
-        count = len(frames := object_frames(folder, ids))
+        count = len(frames := object_frames(folder, ids, console.note))
         problems = detect_frames(frames, Model(settings.model_path, settings), conditions, out)
     else:
         count = len(images := image_files(folder))

@@ -7,9 +7,9 @@ from typing import Annotated
 from typer import Exit, Option
 
 from mlsf_core.errors import InputError
+from mlsf_core.finding import Finding, Grade
 from mlsf_core.topology import NAMESPACE
 from mlsf_tools import console
-from mlsf_tools.checkup.finding import Finding, Grade
 
 
 def doctor(
@@ -26,30 +26,30 @@ def doctor(
     """
     from calibration.rig_file import read_rig
     from mlsf_pipeline.config import read_config
-    from mlsf_tools.checkup import installation
+    from mlsf_tools import checkup
 
     changes = {"detector.model": model, "detector.device": device}
     settings = read_config(config).updated(changes, "options")
 
     def findings() -> Iterator[Finding]:
-        yield from installation.check_runtime()
-        yield from installation.check_kernels()
-        yield from installation.check_users()
-        yield from installation.check_tpu(settings.detector.device)
+        yield from checkup.check_runtime()
+        yield from checkup.check_kernels()
+        yield from checkup.check_users()
+        yield from checkup.check_tpu(settings.detector.device)
         if live and settings.detector.device != "cpu":
             yield Finding(Grade.OK, "model", "not tried, since the running detector holds the TPU")
         else:
-            yield from installation.check_models(settings.detector)
+            yield from checkup.check_models(settings.detector)
         try:
             doubts: list[str] = []
-            yield from installation.check_rig(read_rig(rig, doubts.append)) if rig else ()
+            yield from checkup.check_rig(read_rig(rig, doubts.append)) if rig else ()
             yield from (Finding(Grade.NOTE, "rig", doubt) for doubt in doubts)
         except InputError as error:
             text, _, fix = str(error).partition("; ")
             yield Finding(Grade.PROBLEM, "rig", text, fix or "`mlsf calibrate` writes a rig file")
         if live:
             try:
-                from mlsf_tools.ros.checkup import check_graph
+                from mlsf_ros.checkup import check_graph
             except ImportError as error:
                 fix = "source ROS 2 and the workspace that mlsf is built in"
                 yield Finding(Grade.PROBLEM, "graph", str(error), fix)

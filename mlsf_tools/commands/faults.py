@@ -49,19 +49,19 @@ def faults(
 ) -> None:
     """Inject camera faults, and measure how they are diagnosed and what they cost."""
     from mlsf_pipeline.config import read_config
+    from mlsf_pipeline.recordings.faults.injection import Fault, parse_frames
     from mlsf_pipeline.recordings.sources import open_source
-    from mlsf_tools.faults import plots, report
-    from mlsf_tools.faults.injection import Fault, parse_frames
-    from mlsf_tools.faults.methods import FDA
-    from mlsf_tools.faults.scoring import read_labels
-    from mlsf_tools.faults.study import Case, Study
+    from mlsf_tools.evaluation.faults import plots, report
+    from mlsf_tools.evaluation.faults.scoring import read_labels
+    from mlsf_tools.evaluation.faults.study import FDA, Case, Study
+    from mlsf_tools.sources import live_or_named
 
     if topology is Topology.LIDAR:
         raise InputError("--topology: lidar has no cameras to inject faults into")
     if (out / "report.md").exists() and not overwrite:
         raise InputError(f"{out}: holds an earlier result; pass --overwrite to replace it")
     settings = read_config(config)
-    recording, chosen = open_source(source, rig, cameras, settings.sync)
+    recording, chosen = open_source(live_or_named(source), rig, cameras, settings.sync)
     first, last = parse_frames(frames)
     kinds = [Fault.parse(text) for text in fault or ("out_of_focus", "scrambled") if text != "none"]
     choices = _choices(chosen.camera_names, faulty)

@@ -30,10 +30,9 @@ def label(
     ] = False,
 ) -> None:
     """Make a data set for `mlsf train`, labelled by a teacher model. Run it again to resume."""
-    from mlsf_tools.labelling.coco_file import LabelledImage, write_coco
-    from mlsf_tools.labelling.judging import judge
-    from mlsf_tools.labelling.pictures import read_pictures
-    from mlsf_tools.labelling.teacher import Teacher
+    from mlsf_tools.training.labelling.labels import LabelledImage, judge, write_coco
+    from mlsf_tools.training.labelling.pictures import read_pictures
+    from mlsf_tools.training.labelling.teacher import Teacher
 
     if Path(source).expanduser().resolve() in (out.resolve(), out.resolve() / "images"):
         raise InputError(f"{out}: holds the source; name another folder")

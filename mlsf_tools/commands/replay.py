@@ -69,9 +69,8 @@ def replay(
     The same command again goes on with those that are not done.
     """
     from mlsf_pipeline.config import read_config
-    from mlsf_tools._fleet import replay_fleet
-    from mlsf_tools._replay_job import Job
-    from mlsf_tools.replay import Output
+    from mlsf_tools.fleet import replay_fleet
+    from mlsf_tools.replay import Job, Output
 
     first, *others = sources = [source] if isinstance(source, str) else source
     changes = {"detector.model": model, "detector.device": device, "sync.clocks": clocks}
@@ -94,10 +93,11 @@ def convert(
     rig: RigFile = None,
 ) -> None:
     """Write a drive as a ROS 2 bag, on the topics that the nodes read."""
-    from mlsf_pipeline.recordings.bag_writer import write_bag
+    from mlsf_pipeline.recordings.bags.writer import write_bag
     from mlsf_pipeline.recordings.sources import open_source
+    from mlsf_tools.sources import live_or_named
 
-    recording, chosen = open_source(drive, rig, cameras)
+    recording, chosen = open_source(live_or_named(drive), rig, cameras)
     frames = console.progress(recording.frames(chosen.camera_names), "Converting", len(recording))
     count = write_bag(frames, chosen, bag)
     console.report_skipped(recording.problems, succeeded=count)

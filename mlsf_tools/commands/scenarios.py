@@ -69,10 +69,10 @@ def scenarios(
     from calibration.rig_file import read_rig
     from mlsf_pipeline.config import read_config
     from mlsf_tools.scenarios import plots, report
-    from mlsf_tools.scenarios._random import course_of, random_runs
     from mlsf_tools.scenarios.campaign import Campaign
     from mlsf_tools.scenarios.proving_ground import Variant
     from mlsf_tools.scenarios.scenario import Scenario, read_scenarios, runs_of
+    from mlsf_tools.scenarios.variations import course_of, random_runs
 
     settings = read_config(config)
     switches = {"faults": faults, "stagger": stagger, "roadside": roadside}

@@ -31,14 +31,13 @@ def track(
     """Track a detector's 3D boxes online, with the tracker that the nodes use."""
     from calibration.kitti import read_kitti_rig
     from mlsf_pipeline.config import read_config
-    from mlsf_tools.evaluation._alert_rate import Drive, summary
-    from mlsf_tools.kitti_tracking import result_lines, tracks_of
-    from mlsf_tools.recordings._kitti_poses import read_ego_motions
-    from mlsf_tools.recordings.kitti_tracking import (
+    from mlsf_pipeline.recordings.kitti.tracking import (
         KittiSequence,
         find_sequences,
+        read_ego_motions,
         read_sequence_names,
     )
+    from mlsf_tools.evaluation.tracker_benchmark import Drive, result_lines, summary, tracks_of
 
     settings = read_config(config)
     sequences = find_sequences(folder)

@@ -7,18 +7,17 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from mlsf_core.errors import InputError
-from mlsf_core.extras import require
+from mlsf_core.errors import InputError, require
 from mlsf_core.files import read_bytes, write_whole
 from mlsf_core.resources import file_or_shipped
 from mlsf_core.settings import load
 from mlsf_tools import console
-from mlsf_tools.export.sizes import Size, parse_size, smaller
+from mlsf_tools.training.export.sizes import Size, parse_size, smaller
 from mlsf_tools.training.recipe import Recipe
 
 if TYPE_CHECKING:
-    from mlsf_tools.export.trained import Trained
-    from mlsf_tools.training.sample import Example
+    from mlsf_tools.training.examples.sample import Example
+    from mlsf_tools.training.export.trained import Trained
 
 Backbone = Annotated[
     str, Option(help="MobileNetV1 weights: an .npz file, or imagenet:WIDTH for Keras' download.")
@@ -59,8 +58,8 @@ def train(
     ] = None,
 ) -> None:
     """Train a detector, and export it as int8 TFLite."""
-    from mlsf_tools.training.sample import CLASSES, PAPER_CLASSES
-    from mlsf_tools.training.simulated_examples import simulated_examples
+    from mlsf_tools.training.examples.sample import CLASSES, PAPER_CLASSES
+    from mlsf_tools.training.examples.simulated import simulated_examples
 
     recipe = recipe or ("tune" if start else "mlsf")
     settings = load(Recipe, file_or_shipped(recipe, "config/recipes", ".yaml"))
@@ -86,9 +85,9 @@ def train(
 def _examples(
     folder: Path, ids: Path | None, tracking: Path | None, classes: tuple[str, ...]
 ) -> list["Example"]:
-    from mlsf_tools.labelling.image_sets import image_files, read_image_set
-    from mlsf_tools.training.image_examples import image_examples
-    from mlsf_tools.training.kitti_examples import find_examples
+    from mlsf_tools.training.examples.images import image_examples
+    from mlsf_tools.training.examples.kitti import find_examples
+    from mlsf_tools.training.labelling.image_sets import image_files, read_image_set
 
     is_kitti = (folder / "label_2").is_dir() or (folder / "tracklet_labels.xml").exists()
     if not is_kitti and (images := read_image_set(folder)):
@@ -104,7 +103,7 @@ def _examples(
 
 def _load(model: Path) -> "Trained":
     _require_tensorflow()
-    from mlsf_tools.export.trained import Trained
+    from mlsf_tools.training.export.trained import Trained
 
     return Trained.load(model) if model.is_dir() else Trained.beside(_model_file(model))
 
@@ -125,7 +124,7 @@ def export(
     ] = None,
 ) -> None:
     """Prune, quantise, check against the Edge TPU's rules and, where possible, compile."""
-    from mlsf_tools.export import compiler
+    from mlsf_tools.training.export import compiler
 
     wanted = parse_size(size) if size else None
     files = [_export_one(model, out, prune, not float32, wanted) for model in models]
@@ -185,7 +184,7 @@ def _model_file(model: Path) -> Path:
 def _write(
     trained: "Trained", out: Path, prune: float, quantise: bool, name: str | None = None
 ) -> Path:
-    from mlsf_tools.export import conversion, pruning
+    from mlsf_tools.training.export import conversion, pruning
 
     if prune and trained.model.name == "mlsf":
         trained = pruning.prune(trained, prune)
@@ -197,7 +196,7 @@ def _write(
 
 
 def _report(file: Path) -> None:
-    from mlsf_tools.export.edge_tpu_rules import inspect
+    from mlsf_tools.training.export.edge_tpu_rules import inspect
 
     content = read_bytes(file)
     found = inspect(content)

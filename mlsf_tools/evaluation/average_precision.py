@@ -8,7 +8,7 @@ import numpy as np
 
 from mlsf_core.geometry import as_boxes, box_area, box_intersection, box_iou
 from mlsf_core.types import Array
-from mlsf_tools.recordings.kitti_labels import KittiLabel
+from mlsf_pipeline.recordings.kitti.labels import KittiLabel
 
 MIN_IOU = {"Car": 0.7, "Pedestrian": 0.5, "Cyclist": 0.5}
 # Finding one of these is neither right nor wrong.

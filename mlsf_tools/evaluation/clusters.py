@@ -9,7 +9,7 @@ import numpy as np
 
 from mlsf_core.geometry import footprint, rotation_2d
 from mlsf_core.types import Array, Object3D, Scan
-from mlsf_tools.recordings.kitti_labels import Tracklet
+from mlsf_pipeline.recordings.kitti.labels import Tracklet
 
 COLUMNS = ("", "range, m", "labels", "found, %", "split, %", "merged, %", "median yaw error, °")
 MIN_POINTS = 5

@@ -9,7 +9,7 @@ import numpy as np
 from rich.table import Column, Table
 
 from mlsf_core.files import replacing, write_whole
-from mlsf_tools._plot_text import literal
+from mlsf_tools.formatting import literal
 
 FORMAT = 1
 SCORES_FILE = "evaluation.json"

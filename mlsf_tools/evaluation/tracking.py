@@ -2,30 +2,17 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from mlsf_core.errors import InputError
-from mlsf_core.geometry import box_iou
-from mlsf_core.types import Array, Box
-
-
-@dataclass(frozen=True, eq=False)
-class TrackedFrame:
-    """One frame's labelled objects and tracks, without those that are not to be judged."""
-
-    truth_ids: Sequence[int]
-    track_ids: Sequence[int]
-    similarity: Array
-    """(truths, tracks), from 0 to 1. MOTA counts a pair as matched from 0.5."""
-
-    @classmethod
-    def of_boxes(cls, truths: Mapping[int, Box], tracks: Mapping[int, Box]) -> "TrackedFrame":
-        """Compares image boxes, given by id, by their IoU."""
-        overlap = box_iou(list(truths.values()), list(tracks.values()))
-        return cls(list(truths), list(tracks), overlap)
+from mlsf_core.types import CAR, PEDESTRIAN
+from mlsf_pipeline.recordings.kitti.labels import KittiLabel, read_tracking_labels
+from mlsf_pipeline.scoring.position_score import TrackedFrame
 
 
 @dataclass(frozen=True)
@@ -86,3 +73,51 @@ def _as_trackeval(frames: Sequence[TrackedFrame]) -> dict[str, Any]:
         data[f"{side}_ids"] = [np.searchsorted(known, frame) for frame in ids]
         data[f"num_{side}_ids"], data[f"num_{side}_dets"] = len(known), sum(map(len, ids))
     return data
+
+
+CLASSES = (CAR, PEDESTRIAN)
+"""The benchmark scores no others."""
+_JUDGED_KINDS = {"car", "van", "pedestrian", "person", "dontcare"}
+
+Labels = Mapping[int, Sequence[KittiLabel]]
+
+
+def judged_frames(labels: Path, results: Path) -> dict[str, list[TrackedFrame]]:
+    """One sequence by class, without what KITTI ignores: vans, DontCare, cut and tiny boxes."""
+    trackeval = import_trackeval()
+    truths, tracks = _read(labels), _read(results)
+    numbers = sorted({*truths, *tracks})
+    # TrackEval reads only its own layout of folders, and only tidy text.
+    with TemporaryDirectory() as folder:
+        root = Path(folder)
+        _write(root / "label_02/sequence.txt", truths, numbers)
+        _write(root / "mlsf/data/sequence.txt", tracks, numbers)
+        (root / "evaluate_tracking.seqmap.training").write_text(f"sequence,,0,{len(numbers)}\n")
+        places = {"GT_FOLDER": folder, "TRACKERS_FOLDER": folder, "TRACKERS_TO_EVAL": ["mlsf"]}
+        dataset = trackeval.datasets.Kitti2DBox({**places, "PRINT_CONFIG": False})
+        raw = dataset.get_raw_seq_data("mlsf", "sequence")
+    judged = {label: dataset.get_preprocessed_seq_data(raw, label) for label in CLASSES}
+    return {
+        label: list(map(TrackedFrame, d["gt_ids"], d["tracker_ids"], d["similarity_scores"]))
+        for label, d in judged.items()
+    }
+
+
+def _read(path: Path) -> Labels:
+    frames = read_tracking_labels(path)
+    for number, labels in frames.items():
+        keys = [(label.kind.lower(), label.id) for label in labels if label.id >= 0]
+        if len(set(keys)) < len(keys):
+            raise InputError(f"{path}: frame {number} has an id twice")
+    return frames
+
+
+def _write(path: Path, frames: Labels, numbers: Sequence[int]) -> None:
+    rows = [
+        (index, label.id, label.kind, label.truncation, label.occlusion, 0, *label.box)
+        for index, number in enumerate(numbers)
+        for label in frames.get(number, ())
+        if label.kind.lower() in _JUDGED_KINDS
+    ]
+    path.parent.mkdir(parents=True)
+    path.write_text("".join(" ".join(map(str, row)) + "\n" for row in rows))

@@ -13,10 +13,10 @@ from calibration.rig_file import read_rig
 from mlsf_core.files import read_bytes, read_text
 from mlsf_pipeline.config import Config
 from mlsf_tools import console
-from mlsf_tools._workers import completed
 from mlsf_tools.scenarios.proving_ground import ProvingGround, Variant
 from mlsf_tools.scenarios.scenario import Run
 from mlsf_tools.scenarios.trial import Outcome
+from mlsf_tools.workers import completed
 
 Outcomes = dict[Variant, Outcome]
 Results = list[tuple[Run, Outcomes]]

@@ -20,7 +20,7 @@ from mlsf_core.types import (
     Sensor,
     Stamp,
 )
-from mlsf_tools.simulator.world import SHAPES, SIZES, Scene
+from mlsf_pipeline.recordings.simulator.world import SHAPES, SIZES, Scene
 
 _LIDAR = frozenset({Sensor.LIDAR})
 _MISS_RATE = 0.05

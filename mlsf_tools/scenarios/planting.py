@@ -9,8 +9,8 @@ import numpy as np
 from calibration.rig import Rig
 from mlsf_core.geometry import rotation_2d
 from mlsf_core.types import SECOND, Frame, Vector2, Vector3
-from mlsf_tools.simulator.lidar import SimulatedLidar
-from mlsf_tools.simulator.world import Actor, Scene
+from mlsf_pipeline.recordings.simulator.lidar import SimulatedLidar
+from mlsf_pipeline.recordings.simulator.world import Actor, Scene
 
 
 def planted(

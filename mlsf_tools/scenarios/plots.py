@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mlsf_core.files import replacing
-from mlsf_tools._plot_text import literal
+from mlsf_tools.formatting import literal
 from mlsf_tools.scenarios.campaign import Results
 from mlsf_tools.scenarios.report import by_scenario
 

@@ -1,26 +1,78 @@
 """The closed loop: sensors, pipeline and brakes, for every variant of a run at once."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from calibration.rig import Rig
 from mlsf_core.errors import InputError
 from mlsf_core.topology import Topology
-from mlsf_core.types import SECOND, Frame
+from mlsf_core.types import SECOND, Array, Detections, Frame, Image, Objects, Scan, Stamp
+from mlsf_perception.detection.detector import Detector
+from mlsf_perception.lidar.clusterer import Clusterer
 from mlsf_pipeline.config import Config
 from mlsf_pipeline.pipeline import COMPUTING, Pipeline
-from mlsf_tools.faults.injection import Injector, parse_injections
+from mlsf_pipeline.recordings.faults.injection import Injector, parse_injections
+from mlsf_pipeline.recordings.simulator.camera import SimulatedCamera
+from mlsf_pipeline.recordings.simulator.lidar import MODELS, LidarModel, SimulatedLidar
+from mlsf_pipeline.recordings.simulator.world import Scene
 from mlsf_tools.scenarios.object_lists import NoisyObjectLists
 from mlsf_tools.scenarios.scenario import Run, Scenario
-from mlsf_tools.scenarios.sensors import RayCastSensors, Sensors
-from mlsf_tools.scenarios.stage import Stage
+from mlsf_tools.scenarios.scene import Stage
 from mlsf_tools.scenarios.trial import Outcome, Trial
-from mlsf_tools.simulator._lidar_models import MODELS, LidarModel
-from mlsf_tools.simulator.lidar import SimulatedLidar
+
+
+class Sensors(Protocol):
+    """Stands in for a pipeline's detector (by being called) and clusterer."""
+
+    def sense(self, blank: Frame, scene: Scene, rng: np.random.Generator) -> Frame:
+        """Fills in the frame. Until the next call, the other methods are asked about this one."""
+
+    def depth_mapper(self, scan: Scan) -> Array | None: ...
+
+    def __call__(
+        self, stamp: Stamp, images: Mapping[str, Array], depth_map: Array | None
+    ) -> dict[str, Detections]: ...
+
+    def cluster(self, stamp: Stamp, scan: Scan) -> Objects: ...
+
+
+class RayCastSensors:
+    """The real detector and clusterer keep no state, so each runs once for all who ask."""
+
+    def __init__(self, rig: Rig, config: Config) -> None:
+        self.lidar = SimulatedLidar(rig.lidar.height)
+        self._cameras = {c.name: SimulatedCamera(c, rig.lidar.height) for c in rig.cameras}
+        self._detector = Detector(rig, config.detector)
+        self._clusterer = Clusterer(rig, config.clusterer)
+        self._answers: dict[object, Any] = {}
+
+    def sense(self, blank: Frame, scene: Scene, rng: np.random.Generator) -> Frame:
+        self._answers.clear()
+        images = {name: Image(blank.stamp, view(scene)) for name, view in self._cameras.items()}
+        return replace(blank, scan=self.lidar(scene, rng), images=images)
+
+    def depth_mapper(self, scan: Scan) -> Array | None:
+        return self._once(("depth map", len(scan)), lambda: self._detector.depth_mapper(scan))
+
+    def __call__(
+        self, stamp: Stamp, images: Mapping[str, Array], depth_map: Array | None
+    ) -> dict[str, Detections]:
+        question = "boxes", id(depth_map)
+        return self._once(question, lambda: self._detector(stamp, images, depth_map))
+
+    def cluster(self, stamp: Stamp, scan: Scan) -> Objects:
+        return self._once("clusters", lambda: self._clusterer(stamp, scan))
+
+    def _once(self, question: object, answer: Callable[[], Any]) -> Any:
+        if question not in self._answers:
+            self._answers[question] = answer()
+        return self._answers[question]
+
 
 # Late enough for a clock to step back from.
 _START = 1000 * SECOND

@@ -14,7 +14,7 @@ from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 from mlsf_core.errors import InputError
 from mlsf_core.resources import file_or_shipped, resource
 from mlsf_core.settings import Settings, load
-from mlsf_tools.simulator.world import SIZES
+from mlsf_pipeline.recordings.simulator.world import SIZES
 
 KMH = 1 / 3.6
 _FOLDER = "config/scenarios"

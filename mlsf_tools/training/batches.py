@@ -10,22 +10,21 @@ import numpy as np
 from mlsf_core.errors import InputError
 from mlsf_core.geometry import box_intersection, extent_of
 from mlsf_core.types import CAR, PEDESTRIAN, Array
-from mlsf_perception.depth_map import ImagePoints, aligned_map, angular_map
-from mlsf_perception.detection.framing import band_zoom
-from mlsf_perception.detection.image_input import brighten
-from mlsf_tools.training.beams import other_lidar
-from mlsf_tools.training.degrading import (
+from mlsf_perception.detection.depth_map import ImagePoints, aligned_map, angular_map
+from mlsf_perception.detection.framing import band_zoom, brighten
+from mlsf_tools.training.augmentation.degrading import (
     blind_camera,
     cheapen,
     darken,
     excuse_invisible,
+    light_lamps,
+    other_lidar,
     recolour,
     roughen,
 )
-from mlsf_tools.training.lamps import light_lamps
-from mlsf_tools.training.pasting import cut_out, inset, paste
-from mlsf_tools.training.recipe import Recipe
-from mlsf_tools.training.sample import (
+from mlsf_tools.training.augmentation.pasting import cut_out, inset, paste, with_stray_scan
+from mlsf_tools.training.augmentation.warping import random_crop, warp
+from mlsf_tools.training.examples.sample import (
     CLASSES,
     IGNORED,
     Example,
@@ -33,8 +32,7 @@ from mlsf_tools.training.sample import (
     points_inside,
     select_points,
 )
-from mlsf_tools.training.stray_scans import with_stray_scan
-from mlsf_tools.training.warping import random_crop, warp
+from mlsf_tools.training.recipe import Recipe
 
 TYPICAL_BATCHES = 24
 _CACHED_SAMPLES = 4000  # about 5 GB

@@ -9,18 +9,17 @@ from matplotlib.figure import Figure
 
 from mlsf_core.errors import InputError
 from mlsf_tools.console import progress
-from mlsf_tools.export.trained import Trained
 from mlsf_tools.training.batches import TYPICAL_BATCHES, Batches, batches_for, typical_inputs
-from mlsf_tools.training.designs.design import Design
+from mlsf_tools.training.designs.design import Design, Tuned
 from mlsf_tools.training.designs.layers import Weights
 from mlsf_tools.training.designs.light import Light
 from mlsf_tools.training.designs.mlsf import Mlsf
 from mlsf_tools.training.designs.mobilenet import read_backbone
 from mlsf_tools.training.designs.paper import Paper
 from mlsf_tools.training.designs.transplant import transplant
-from mlsf_tools.training.designs.tuned import Tuned
+from mlsf_tools.training.examples.sample import Example
+from mlsf_tools.training.export.trained import Trained
 from mlsf_tools.training.recipe import Recipe
-from mlsf_tools.training.sample import Example
 from mlsf_tools.training.trainer import Trainer
 
 _TRANSPLANT_BATCHES = 12

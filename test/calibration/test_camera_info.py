@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from calibration.camera import Lens
 from calibration.camera_info import disagreement, optics
-from calibration.lens import Lens
 from calibration.poses import pose_matrix
 from calibration.rig_file import read_rig, write_rig
 from mlsf_core.errors import InputError

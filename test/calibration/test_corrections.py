@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from calibration.lens import Lens
-from calibration.sweep import Sweep
+from calibration.camera import Lens
+from calibration.rig import Sweep
 from mlsf_core.mount import Mount
 from mlsf_core.types import Alert, EgoMotion, Level, Object3D, Objects
 

@@ -1,6 +1,7 @@
 import pytest
 
-from eba_node.brake_assist import BrakeAssist, BrakeSettings
+from eba_node.brake_assist import BrakeAssist
+from eba_node.settings import BrakeSettings
 
 
 @pytest.fixture

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from eba_node.brake_assist import BrakeAssist, BrakeSettings
+from eba_node.brake_assist import BrakeAssist
 from eba_node.heartbeat import HeartbeatSettings, lifetime
+from eba_node.settings import BrakeSettings
 from mlsf_core.health import EgoHealth, LidarHealth, SensorHealth, Status
 from mlsf_core.types import SECOND, EgoMotion, Level, Object3D, Objects, Sensor
 

@@ -6,13 +6,15 @@ from functools import partial
 import numpy as np
 import pytest
 
-from eba_node.brake_assist import BrakeAssist, BrakeSettings
+from eba_node.brake_assist import BrakeAssist
 from eba_node.driver import Driver
+from eba_node.settings import BrakeSettings
 from mlsf_core.files import read_yaml
 from mlsf_core.health import EgoHealth, SensorHealth
 from mlsf_core.resources import resource
 from mlsf_core.types import SECOND, EgoMotion
-from mlsf_perception.tracking.tracker import Tracker, TrackerSettings
+from mlsf_perception.tracking.settings import TrackerSettings
+from mlsf_perception.tracking.tracker import Tracker
 
 from .exact_tracks import BRAKE, CAMERA, LIDAR, NO_SPEED, SAFE, WARN, car, frame, settle, thing
 

@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from calibration.camera import Camera
-from fault_monitor.monitor import FaultMonitor, MonitorSettings
+from fault_monitor.camera.monitor import FaultMonitor
+from fault_monitor.camera.settings import MonitorSettings
 from mlsf_core.geometry import corners
 from mlsf_core.types import CAR, SECOND, Detection, Detections, EgoMotion, Objects, Sensor
 from mlsf_perception.detection.survey import survey
-from mlsf_tools.simulator.camera import SimulatedCamera
-from mlsf_tools.simulator.world import SIZES, Actor, Scene
+from mlsf_pipeline.recordings.simulator.camera import SimulatedCamera
+from mlsf_pipeline.recordings.simulator.world import SIZES, Actor, Scene
 
 CARS = ((22.0, 0.0), (17.0, 5.5), (19.0, -6.0))
 

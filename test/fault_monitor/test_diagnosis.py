@@ -4,15 +4,15 @@ import cv2
 import numpy as np
 import pytest
 
-from fault_monitor.blocks import Blocks
-from fault_monitor.monitor import FaultMonitor, MonitorSettings
+from fault_monitor.camera.monitor import FaultMonitor
+from fault_monitor.camera.settings import MonitorSettings
+from fault_monitor.camera.symptoms import Blocks
 from mlsf_core.geometry import box_area
 from mlsf_core.types import SECOND, CameraStatus, Detections, EgoMotion, Objects, Sensor
 from mlsf_perception.detection.survey import GRID, survey
-from mlsf_pipeline.recordings.kitti_drive import KittiDrive
-from mlsf_pipeline.recordings.kitti_files import read_image
-from mlsf_tools.faults.injection import Fault
-from mlsf_tools.simulator.world import WALL, Actor
+from mlsf_pipeline.recordings.faults.injection import Fault
+from mlsf_pipeline.recordings.kitti.drive import KittiDrive, read_image
+from mlsf_pipeline.recordings.simulator.world import WALL, Actor
 
 OK, DEGRADED, FAILED = CameraStatus
 FAULTS = [

@@ -9,10 +9,10 @@ import pytest
 from fault_monitor.sensor_monitor import SensorMonitor, SensorMonitorSettings
 from mlsf_core.health import SCENERY, Status
 from mlsf_core.types import CAR, SECOND, EgoMotion, Frame
-from mlsf_pipeline.recordings.kitti_drive import KittiDrive
-from mlsf_tools.faults.injection import Injector, parse_injections
-from mlsf_tools.simulator.lidar import SimulatedLidar
-from mlsf_tools.simulator.world import SIZES, WALL, Actor, Scene
+from mlsf_pipeline.recordings.faults.injection import Injector, parse_injections
+from mlsf_pipeline.recordings.kitti.drive import KittiDrive
+from mlsf_pipeline.recordings.simulator.lidar import SimulatedLidar
+from mlsf_pipeline.recordings.simulator.world import SIZES, WALL, Actor, Scene
 
 LIDAR = SimulatedLidar(1.73)
 START = 100 * SECOND

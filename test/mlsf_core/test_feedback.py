@@ -1,7 +1,7 @@
 from collections import Counter, deque
 
-from mlsf_core.feedback import Feedback
-from mlsf_core.synchroniser import Bundle, SyncSettings
+from mlsf_core.pairing.feedback import Feedback
+from mlsf_core.pairing.synchroniser import Bundle, SyncSettings
 from mlsf_core.types import SECOND
 
 STEP = SECOND // 10

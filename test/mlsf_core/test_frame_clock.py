@@ -1,6 +1,6 @@
 import pytest
 
-from mlsf_core._frame_clock import FrameClock
+from mlsf_core.pairing.frame_clock import FrameClock
 from mlsf_core.types import SECOND
 
 

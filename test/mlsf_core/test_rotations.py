@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from calibration.poses import pose_matrix
-from mlsf_core import _rotations as ours
+from mlsf_core import rotations as ours
 
 QUARTERS = np.indices((4, 4, 4)).reshape(3, -1).T * np.pi / 2  # with half turns and gimbal locks
 ANGLES = np.vstack([np.random.default_rng(0).uniform(-4, 4, (100, 3)), QUARTERS, [[1e-9, 0, 0]]])

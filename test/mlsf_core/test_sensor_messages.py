@@ -4,8 +4,9 @@ import cv2
 import numpy as np
 import pytest
 
+from mlsf_core.decoding.images import decode_image
+from mlsf_core.decoding.messages import decode_ego, decode_scan
 from mlsf_core.errors import InputError
-from mlsf_core.sensor_messages import decode_ego, decode_image, decode_scan
 from mlsf_core.types import EgoMotion
 
 DATATYPES = {"u1": 2, "i2": 3, "u2": 4, "f4": 7, "f8": 8}

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from pointcloud2 import PointField
 
-from mlsf_core._sweeps import Sweeps
-from mlsf_core.sensor_messages import decode_scan
+from mlsf_core.decoding.messages import decode_scan
+from mlsf_core.pairing.sweeps import Sweeps
 
 FIELDS = [PointField(name, 4 * k, PointField.FLOAT32, 1) for k, name in enumerate("xyz")]
 POINTS_A_DEGREE = 10

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mlsf_core.limits import QUEUED_BYTES
-from mlsf_core.synchroniser import Synchroniser, SyncSettings
+from mlsf_core.pairing.synchroniser import Synchroniser, SyncSettings
 
 MS = 1_000_000
 

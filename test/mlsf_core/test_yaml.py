@@ -2,8 +2,8 @@ import pytest
 
 from mlsf_core.errors import InputError
 from mlsf_core.files import read_yaml
+from mlsf_core.pairing.synchroniser import SyncSettings
 from mlsf_core.settings import load
-from mlsf_core.synchroniser import SyncSettings
 
 
 def chain(levels, value):

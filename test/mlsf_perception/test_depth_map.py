@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mlsf_perception.depth_map import DepthMapper
+from mlsf_perception.detection.depth_map import DepthMapper
 from mlsf_perception.detection.model_spec import ModelSpec
 
 SPEC = ModelSpec(classes=("car",), image_size=(960, 288), depth_size=(480, 144))

@@ -9,9 +9,9 @@ from mlsf_core.geometry import box_iou, corners
 from mlsf_perception.detection.detector import Detector
 from mlsf_perception.detection.settings import DetectorSettings
 from mlsf_perception.detection.suppression import Candidates, suppress
-from mlsf_tools.simulator.camera import SimulatedCamera
-from mlsf_tools.simulator.lidar import SimulatedLidar
-from mlsf_tools.simulator.world import SIZES, Actor, Scene
+from mlsf_pipeline.recordings.simulator.camera import SimulatedCamera
+from mlsf_pipeline.recordings.simulator.lidar import SimulatedLidar
+from mlsf_pipeline.recordings.simulator.world import SIZES, Actor, Scene
 
 SCENE = Scene(
     (

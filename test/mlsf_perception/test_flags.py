@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mlsf_perception._flags import flagged, new_flags
+from mlsf_perception.lidar.flags import flagged, new_flags
 
 
 @pytest.mark.parametrize("count", [0, 1, 8, 1003])

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from calibration.camera import OPTICAL_AXES, Camera
-from mlsf_perception.depth_map import DepthMapper, ImagePoints, aligned_map
+from mlsf_perception.detection.depth_map import DepthMapper, ImagePoints, aligned_map
 from mlsf_perception.detection.framing import frame
 from mlsf_perception.detection.model_spec import ModelSpec
 from mlsf_perception.detection.suppression import Candidates

@@ -19,8 +19,9 @@ from mlsf_core.types import (
     Objects,
     Sensor,
 )
-from mlsf_perception.fusion.builds import BUILDS
-from mlsf_perception.fusion.central import CentralFusion, FusionSettings
+from mlsf_perception.fusion.central import CentralFusion
+from mlsf_perception.fusion.settings import FusionSettings
+from mlsf_perception.fusion.sizes import BUILDS
 from mlsf_perception.fusion.views import Views
 
 CAMERA, LIDAR, BOTH = {Sensor.CAMERA}, {Sensor.LIDAR}, set(Sensor)
@@ -277,8 +278,8 @@ def test_under_the_papers_rule_a_sensor_that_is_alone_still_counts(fuse, detect)
 
 
 def test_a_walker_who_is_called_a_cyclist_gets_no_bicycle(rig):
-    from mlsf_perception.fusion.builds import BUILDS
     from mlsf_perception.fusion.completion import complete
+    from mlsf_perception.fusion.sizes import BUILDS
 
     def length(size):
         piece = Object3D((10.0, 2.0, -0.85), size)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from mlsf_core.resources import resource
-from mlsf_perception._kernels.library import ROOT
+from mlsf_perception.kernels.library import ROOT
 
 TOYS = """
 from typing import NamedTuple
@@ -63,13 +63,12 @@ class Installation:
 
     def build(self, cpu=None):
         self.run(
-            "from mlsf_tools._compiling.build import library_for\n"
-            f"library_for({cpu!r}, exercise='mlsf_toys')"
+            f"from mlsf_perception.kernels.build import library_for\nlibrary_for(exercise, {cpu!r})"
         )
 
     def assert_doctor_says(self, grade, words):
         self.run(
-            "from mlsf_tools.checkup.installation import check_kernels\n"
+            "from mlsf_tools.checkup import check_kernels\n"
             "(finding,) = check_kernels()\n"
             f"assert finding.grade.name == {grade!r} and {words!r} in str(finding), finding"
         )

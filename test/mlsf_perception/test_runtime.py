@@ -12,12 +12,12 @@ import numpy as np
 import pytest
 
 from mlsf_core.errors import InputError
+from mlsf_core.finding import Grade
 from mlsf_core.resources import resource
 from mlsf_perception.detection.detector import Detector
 from mlsf_perception.detection.runtime import compiled_twin, open_model
 from mlsf_perception.detection.settings import DetectorSettings
-from mlsf_tools.checkup.finding import Grade
-from mlsf_tools.checkup.installation import check_models
+from mlsf_tools.checkup import check_models
 
 FAKE_RUNTIME = """
 import fcntl, os, signal, weakref

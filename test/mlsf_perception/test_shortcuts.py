@@ -10,14 +10,13 @@ from scipy.optimize import linear_sum_assignment
 from mlsf_core.geometry import box_intersection, box_iou, corners, pair_iou
 from mlsf_core.tables import as_table, as_tuples
 from mlsf_core.types import Object3D, Sensor
-from mlsf_perception.depth_map import ImagePoints, aligned_map
-from mlsf_perception.detection._lookup import Lookup
+from mlsf_perception.detection.depth_map import ImagePoints, aligned_map
+from mlsf_perception.detection.levels import counted_percentile, percentile
+from mlsf_perception.detection.network import Lookup
 from mlsf_perception.detection.survey import GRID, survey
 from mlsf_perception.fusion.views import Views
-from mlsf_perception.levels import counted_percentile, percentile
 from mlsf_perception.overlaps import overlapping, shares
-from mlsf_perception.tracking.assignment import assign
-from mlsf_perception.tracking.munkres import cheapest_pairs
+from mlsf_perception.tracking.assignment import assign, cheapest_pairs
 
 
 @pytest.fixture(params=range(5))
@@ -73,8 +72,8 @@ def test_boxes_project_as_the_camera_projects_them(rng, rig):
 def test_tagging_keeps_every_other_field():
     sensors, box = frozenset(Sensor), (1, 2, 3, 4)
     item = Object3D((1, 2, 3), (4, 5, 6), 7, "car", 0.8, sensors, None, 9, (1, 0), (0, 1), 2, (3,))
-    assert item.tagged(box, 5) == replace(item, box=box, id=5)
-    assert item.but(label="van", yaw=0) == replace(item, label="van", yaw=0)
+    assert item.with_box_and_id(box, 5) == replace(item, box=box, id=5)
+    assert item.replace(label="van", yaw=0) == replace(item, label="van", yaw=0)
     assert item.label == "car"
 
 

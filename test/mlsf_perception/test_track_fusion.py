@@ -17,9 +17,9 @@ from mlsf_core.types import (
     Objects,
     Sensor,
 )
-from mlsf_perception.fusion.central import FusionSettings
 from mlsf_perception.fusion.decentral import TrackFusion
-from mlsf_perception.tracking.tracker import TrackerSettings
+from mlsf_perception.fusion.settings import FusionSettings
+from mlsf_perception.tracking.settings import TrackerSettings
 
 LIDAR = frozenset({Sensor.LIDAR})
 EGO = EgoMotion((10.0, 0.0))

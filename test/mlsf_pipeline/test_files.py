@@ -7,8 +7,7 @@ from pypcd4 import Encoding, PointCloud
 
 from mlsf_core.errors import InputError
 from mlsf_core.types import SECOND
-from mlsf_pipeline.recordings.kitti_drive import KittiDrive
-from mlsf_pipeline.recordings.kitti_files import read_scan
+from mlsf_pipeline.recordings.kitti.drive import KittiDrive, read_scan
 from mlsf_pipeline.recordings.sources import open_source
 
 START, MS = 1_700_000_000 * SECOND, SECOND // 1000

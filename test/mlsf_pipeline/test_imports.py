@@ -7,7 +7,8 @@ from importlib.util import find_spec
 HEAVY = ("cv2", "scipy", "sklearn", "filterpy", "numba", "ai_edge_litert", "tflite_runtime")
 LIGHT = """
 import importlib, pkgutil
-import calibration.discovery, calibration.rig_file, eba_node, mlsf_core, mlsf_pipeline.stages.eba
+import calibration.discovery.discover, calibration.rig_file, eba_node, mlsf_core
+import mlsf_pipeline.stages.eba
 from mlsf_pipeline.config import read_config
 for package in (eba_node, mlsf_core):
     for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):

@@ -7,11 +7,10 @@ from threading import Barrier, Event, Semaphore, Thread
 import pytest
 
 from mlsf_core.topology import Topology
-from mlsf_pipeline._frame import Passage
-from mlsf_pipeline._graph import Graph
-from mlsf_pipeline._lanes import Lanes
 from mlsf_pipeline.config import Config
-from mlsf_pipeline.stage import Context
+from mlsf_pipeline.graph import Graph
+from mlsf_pipeline.lanes import Lanes
+from mlsf_pipeline.stage import Context, FrameData
 
 PATIENCE = 30
 
@@ -25,7 +24,7 @@ def run(graph, step, frames):
     for stamp in range(frames):
         while not lanes.is_free():
             assert freed.acquire(timeout=PATIENCE)
-        lanes.enter(Passage(stamp), lambda frame: ended.append(frame.stamp))
+        lanes.enter(FrameData(stamp), lambda frame: ended.append(frame.stamp))
     lanes.close()
     for thread in threads:
         thread.join(PATIENCE)

@@ -13,15 +13,15 @@ from calibration.poses import pose_matrix
 from calibration.rig import Lidar
 from calibration.rig_file import read_rig, write_rig
 from mlsf_core.errors import InputError
-from mlsf_core.synchroniser import SyncSettings
+from mlsf_core.pairing.synchroniser import SyncSettings
 from mlsf_core.types import CAR, SECOND, EgoMotion, Frame, Image
 from mlsf_pipeline import Pipeline
-from mlsf_pipeline.recordings.bag import Bag
-from mlsf_pipeline.recordings.bag_storage import Stored
-from mlsf_pipeline.recordings.frame_messages import TYPES, frame_messages
-from mlsf_pipeline.recordings.sensor_topics import Choices
-from mlsf_tools.simulator.lidar import SimulatedLidar
-from mlsf_tools.simulator.world import SIZES, WALL, Actor, Scene
+from mlsf_pipeline.recordings.bags.bag import Bag
+from mlsf_pipeline.recordings.bags.sensor_topics import Choices
+from mlsf_pipeline.recordings.bags.storage import Stored
+from mlsf_pipeline.recordings.bags.writer import TYPES, frame_messages
+from mlsf_pipeline.recordings.simulator.lidar import SimulatedLidar
+from mlsf_pipeline.recordings.simulator.world import SIZES, WALL, Actor, Scene
 
 START, SPEED, PLACE = 1000 * SECOND, 12.0, (1.3, 0.2, 1.9)
 KITTI = read_rig("kitti")

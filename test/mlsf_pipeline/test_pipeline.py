@@ -73,4 +73,4 @@ print(*sys.modules)
 """
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert "mlsf_pipeline.stages.track_fusion" in loaded
-    assert not {"mlsf_tools", "mlsf_pipeline.recordings.bag", "matplotlib"} & set(loaded)
+    assert not {"mlsf_tools", "mlsf_pipeline.recordings.bags.bag", "matplotlib"} & set(loaded)

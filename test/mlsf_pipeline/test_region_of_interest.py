@@ -11,8 +11,8 @@ from mlsf_core.topology import Topology
 from mlsf_core.types import EgoMotion, Frame, Level, Sensor
 from mlsf_perception.lidar.clusterer import Clusterer
 from mlsf_pipeline import Pipeline, open_recording
-from mlsf_pipeline._interest import Interest
 from mlsf_pipeline.config import Config, read_config
+from mlsf_pipeline.stages.clusterer import Interest
 from mlsf_tools.scenarios.proving_ground import ProvingGround, Variant
 from mlsf_tools.scenarios.scenario import Run, read_scenarios
 

@@ -11,11 +11,11 @@ from mlsf_core.errors import InputError
 from mlsf_core.health import Status
 from mlsf_core.types import CAR, SECOND, Cloud, EgoMotion, Frame, Level
 from mlsf_pipeline import Pipeline, open_recording
-from mlsf_pipeline.graph_options import GraphOptions
-from mlsf_pipeline.recordings._lidar_topics import lidar_name
-from mlsf_pipeline.recordings.bag_writer import write_bag
-from mlsf_tools.simulator.lidar import SimulatedLidar
-from mlsf_tools.simulator.world import SIZES, WALL, Actor, Scene
+from mlsf_pipeline.recordings.bags.sensor_topics import lidar_name
+from mlsf_pipeline.recordings.bags.writer import write_bag
+from mlsf_pipeline.recordings.simulator.lidar import SimulatedLidar
+from mlsf_pipeline.recordings.simulator.world import SIZES, WALL, Actor, Scene
+from mlsf_ros.graph_options import GraphOptions
 
 SPEED, LAG, FRAMES = 12.0, 0.04, 12
 REAR = FurtherLidar(name="rear", position=(-1.9, 0.3, -0.8), roll_pitch_yaw=(0, 0, np.pi))

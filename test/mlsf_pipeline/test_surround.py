@@ -8,8 +8,8 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from calibration._sectors import sectors
 from calibration.rig_file import read_rig
+from calibration.sectors import sectors
 from mlsf_core.geometry import corners, pair_iou
 from mlsf_core.types import (
     CAR,
@@ -26,14 +26,14 @@ from mlsf_core.types import (
     Objects,
     Sensor,
 )
-from mlsf_perception.detection._turns import Turns
-from mlsf_perception.detection.lead import Lead
-from mlsf_perception.fusion.central import CentralFusion, FusionSettings
+from mlsf_perception.detection.camera_choice import Lead, Turns
+from mlsf_perception.fusion.central import CentralFusion
+from mlsf_perception.fusion.settings import FusionSettings
 from mlsf_perception.lidar.clusterer import Clusterer
 from mlsf_pipeline import Config, Pipeline
+from mlsf_pipeline.recordings.simulator.drives import CirclingDrive
 from mlsf_pipeline.results import frame_record
-from mlsf_tools.drawing.dashboard import draw_dashboard
-from mlsf_tools.simulator._circling import CirclingDrive
+from mlsf_pipeline.views.dashboard import draw_dashboard
 
 DRIVE = CirclingDrive(seed=0, lap_time=9.0)
 RIG = DRIVE.rig()

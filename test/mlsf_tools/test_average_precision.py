@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from mlsf_pipeline.recordings.kitti.labels import KittiLabel
 from mlsf_tools.evaluation.average_precision import precision_curve
-from mlsf_tools.evaluation.object_benchmark import fewer_beams
-from mlsf_tools.recordings.kitti_labels import KittiLabel
+from mlsf_tools.evaluation.detector_benchmark import fewer_beams
 
 CAR = KittiLabel("Car", (100, 100, 200, 150))
 ELSEWHERE = (500, 100, 600, 150)

@@ -9,7 +9,7 @@ import pytest
 
 from mlsf_core.topology import Topology
 from mlsf_tools.benchmarks import board
-from mlsf_tools.benchmarks._emulator import emulated
+from mlsf_tools.benchmarks.emulated.emulator import emulated
 from mlsf_tools.benchmarks.timing import Comparison, measure
 from mlsf_tools.cli import main
 

@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from mlsf_core.topology import Topology
-from mlsf_perception._kernels.library import ROOT, UnusableError, open_library
+from mlsf_perception.kernels.library import ROOT, UnusableError, open_library
 
 WITHOUT_NUMBA = """
 import json, sys
@@ -25,7 +25,7 @@ for command in json.loads(sys.argv[1]):
 
 # Python calls these only in released functions that the stages have no use for.
 CALLED_BY_NO_STAGE = {
-    "mlsf_perception.lidar.summary.summary_of",
+    "mlsf_perception.lidar.boxes.summary_of",
     "mlsf_perception.lidar.mist.solidity_of",
 }
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from mlsf_core.types import Object3D
+from mlsf_pipeline.recordings.kitti.labels import Tracklet
 from mlsf_tools.cli import main
 from mlsf_tools.evaluation.clusters import judge
-from mlsf_tools.recordings.kitti_labels import Tracklet
 
 CAR = Tracklet("Car", Object3D((10, 0, -1), (4, 2, 1.5)), 0)
 ITS_SIDE = np.linspace((8.1, 0.9, -1, 0), (11.9, 0.9, -1, 0), 40)

@@ -9,10 +9,10 @@ import pytest
 from mlsf_core.errors import InputError
 from mlsf_core.geometry import rotation_2d
 from mlsf_core.types import CAR, PEDESTRIAN, UNKNOWN, Object3D
-from mlsf_pipeline.recordings.kitti_drive import KittiDrive
-from mlsf_tools.commands.evaluate_replay import evaluate_replay
-from mlsf_tools.evaluation.ground_truth import Truth, read_ground_truth
-from mlsf_tools.evaluation.position_score import PositionScore
+from mlsf_pipeline.recordings.kitti.drive import KittiDrive
+from mlsf_pipeline.scoring.ground_truth import Truth, read_ground_truth
+from mlsf_pipeline.scoring.position_score import PositionScore
+from mlsf_tools.commands.evaluate import evaluate_replay
 
 FRAMES, SPEED, YAW_RATE = 45, 4.0, 0.05
 CALIBRATION = {

@@ -7,8 +7,8 @@ from ai_edge_litert import schema_py_generated as schema
 
 from mlsf_core.resources import resource
 from mlsf_perception.detection.model_spec import embedded_spec
-from mlsf_tools.export.channels import drop_inputs
-from mlsf_tools.export.edge_tpu_rules import inspect
+from mlsf_tools.training.export.channels import drop_inputs
+from mlsf_tools.training.export.edge_tpu_rules import inspect
 
 SHIPPED = sorted(resource("models").glob("*.tflite"))
 # A stand-in: it proves how we call the compiler and read its log, and nothing of the compiler.

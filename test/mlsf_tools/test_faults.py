@@ -7,14 +7,13 @@ from mlsf_core.errors import InputError
 from mlsf_core.geometry import box_iou, corners
 from mlsf_core.topology import Topology
 from mlsf_core.types import CameraHealth, CameraStatus, Detection, Frame, Image, Level
-from mlsf_perception.detection.lead import Lead
+from mlsf_perception.detection.camera_choice import Lead
 from mlsf_pipeline.config import Config
 from mlsf_pipeline.pipeline import Pipeline
-from mlsf_tools.faults.injection import Fault, FaultyRecording, Injection, Injector
-from mlsf_tools.faults.methods import FDA
-from mlsf_tools.faults.scoring import Labels, score
-from mlsf_tools.faults.study import Case, Study
-from mlsf_tools.simulator.demo import DemoDrive
+from mlsf_pipeline.recordings.faults.injection import Fault, FaultyRecording, Injection, Injector
+from mlsf_pipeline.recordings.simulator.drives import DemoDrive
+from mlsf_tools.evaluation.faults.scoring import Labels, score
+from mlsf_tools.evaluation.faults.study import FDA, Case, Study
 
 NOISE = np.random.default_rng(0).integers(0, 256, (50, 70, 3), dtype=np.uint8)
 PAIR = "image_02,image_03"

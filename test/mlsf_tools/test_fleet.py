@@ -13,8 +13,8 @@ from urllib.parse import unquote
 
 import pytest
 
-from mlsf_pipeline.recordings.bag_writer import write_bag
-from mlsf_tools.simulator.demo import DemoDrive
+from mlsf_pipeline.recordings.bags.writer import write_bag
+from mlsf_pipeline.recordings.simulator.drives import DemoDrive
 
 
 @pytest.fixture(scope="module")

@@ -12,7 +12,7 @@ from mlsf_core.files import write_whole
 from mlsf_core.types import SECOND, Alert, Level, Objects
 from mlsf_pipeline.pipeline import Result
 from mlsf_pipeline.results import ResultWriter
-from mlsf_tools.drawing.video import Video
+from mlsf_pipeline.views.video import Video
 
 
 @contextmanager

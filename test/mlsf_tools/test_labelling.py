@@ -7,9 +7,9 @@ import pytest
 
 from mlsf_core.errors import InputError
 from mlsf_core.types import Detection
-from mlsf_tools.labelling.image_sets import read_image_set, result_names
-from mlsf_tools.labelling.judging import judge
-from mlsf_tools.labelling.teacher import Teacher
+from mlsf_tools.training.labelling.image_sets import read_image_set, result_names
+from mlsf_tools.training.labelling.labels import judge
+from mlsf_tools.training.labelling.teacher import Teacher
 
 PERSON, BICYCLE, CAR = (40, 10, 60, 70), (25, 40, 75, 85), (100, 20, 190, 80)
 VOC = """<annotation><object><name>Person</name><bndbox>

@@ -10,19 +10,20 @@ from rosbags import rosbag2
 
 from mlsf_core.topology import Topology
 from mlsf_core.types import CAR, SECOND, EgoMotion, Frame, Level, Object3D, Objects, Sensor
-from mlsf_perception.tracking.tracker import Tracker, TrackerSettings
+from mlsf_perception.tracking.settings import TrackerSettings
+from mlsf_perception.tracking.tracker import Tracker
 from mlsf_pipeline.config import Config
 from mlsf_pipeline.pipeline import Pipeline
-from mlsf_pipeline.recordings.frame_messages import TYPES, frame_messages
-from mlsf_pipeline.recordings.kitti_drive import KittiDrive
+from mlsf_pipeline.recordings.bags.writer import TYPES, frame_messages
+from mlsf_pipeline.recordings.faults.injection import Injector, parse_injections
+from mlsf_pipeline.recordings.kitti.drive import KittiDrive
+from mlsf_pipeline.recordings.simulator.lidar import SimulatedLidar
+from mlsf_pipeline.recordings.simulator.world import SIZES, WALL, Actor, Scene
 from mlsf_pipeline.recordings.sources import open_source
-from mlsf_tools.drawing.dashboard import draw_dashboard
-from mlsf_tools.faults.injection import Injector, parse_injections
+from mlsf_pipeline.views.dashboard import draw_dashboard
 from mlsf_tools.scenarios.planting import planted
 from mlsf_tools.scenarios.proving_ground import ProvingGround, Variant
 from mlsf_tools.scenarios.scenario import Run, read_scenarios, runs_of
-from mlsf_tools.simulator.lidar import SimulatedLidar
-from mlsf_tools.simulator.world import SIZES, WALL, Actor, Scene
 
 SPEED, START, CLEAN = 13.9, 1000 * SECOND, "SSWWWWWWBBBB"
 BOTH = [Topology.OCSF, Topology.ODSF]
@@ -328,7 +329,7 @@ def test_a_scenarios_report_says_when_a_fault_was_flagged(mlsf, tmp_path):
 def test_the_cameras_other_range_is_no_motion_when_it_takes_over():
     tracker, covariance = Tracker(TrackerSettings()), tuple(np.diag([1.0, 0.1, 0, 0]).flat)
     by_lidar = Object3D((20, -3, 0), SIZES[CAR], label=CAR, score=0.9, sensors=frozenset(Sensor))
-    by_camera = by_lidar.but(
+    by_camera = by_lidar.replace(
         position=(19, -2, 0), sensors=frozenset({Sensor.CAMERA}), covariance=covariance
     )
     for number, item in enumerate([by_lidar] * 3 + [by_camera] * 6):

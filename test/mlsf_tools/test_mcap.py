@@ -12,8 +12,7 @@ from mcap_ros2.decoder import DecoderFactory
 
 from mlsf_core.resources import resource
 from mlsf_pipeline import Config
-from mlsf_tools._replay_job import Job, run_quietly
-from mlsf_tools.replay import Output
+from mlsf_tools.replay import Job, Output, run_quietly
 
 
 @pytest.fixture(scope="module")

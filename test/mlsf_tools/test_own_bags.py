@@ -12,11 +12,11 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from scipy.spatial.transform import Rotation
 
-from mlsf_core.synchroniser import SyncSettings
+from mlsf_core.pairing.synchroniser import SyncSettings
 from mlsf_core.types import SECOND
-from mlsf_pipeline.recordings.frame_messages import TYPES, frame_messages
+from mlsf_pipeline.recordings.bags.writer import TYPES, frame_messages
+from mlsf_pipeline.recordings.simulator.drives import DemoDrive
 from mlsf_pipeline.recordings.sources import open_source
-from mlsf_tools.simulator.demo import DemoDrive
 
 ROS1 = get_typestore(Stores.ROS1_NOETIC)
 ROS1.register(

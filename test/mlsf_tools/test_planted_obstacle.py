@@ -7,10 +7,10 @@ from mlsf_core.topology import Topology
 from mlsf_core.types import Level
 from mlsf_pipeline.config import Config
 from mlsf_pipeline.pipeline import Pipeline
-from mlsf_pipeline.recordings.kitti_drive import KittiDrive
+from mlsf_pipeline.recordings.kitti.drive import KittiDrive
+from mlsf_pipeline.recordings.simulator.world import WALL
 from mlsf_tools.scenarios.planting import planted
 from mlsf_tools.scenarios.trial import DECELERATION, DELAY_FRAMES, RATE
-from mlsf_tools.simulator.world import WALL
 
 
 def blacked_out(frame):

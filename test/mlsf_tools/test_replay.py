@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from mlsf_pipeline.pipeline import Pipeline
-from mlsf_pipeline.recordings.kitti_drive import KittiDrive
+from mlsf_pipeline.recordings.kitti.drive import KittiDrive
 
 
 def results(folder):

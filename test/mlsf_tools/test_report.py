@@ -12,9 +12,8 @@ from mlsf_core.topology import Topology
 from mlsf_core.types import SECOND, Alert, Frame, Level, Objects
 from mlsf_pipeline import Config, Result
 from mlsf_pipeline.results import ResultWriter
-from mlsf_tools._replay_job import Job
-from mlsf_tools._report.timeline import Timeline
-from mlsf_tools.replay import Output
+from mlsf_pipeline.views.report.timeline import Timeline
+from mlsf_tools.replay import Job, Output
 
 MARKUP = '<img src=x onerror="document.title=1"> $a & b$'
 
@@ -108,7 +107,7 @@ def test_a_single_brake_frame_shows_in_the_timeline_of_an_hour():
 
 
 def test_a_flood_of_events_leaves_the_report_small(rig, tmp_path, monkeypatch):
-    from mlsf_tools._report import recorder
+    from mlsf_pipeline.views.report import pages as recorder
 
     monkeypatch.setattr(recorder.Recorder, "_picture", lambda *_: bytes(200_000))
     details = {"topology": "lidar", "skipped": 0, "problems": [], "version": "", "rig": {}}

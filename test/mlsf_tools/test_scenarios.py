@@ -10,14 +10,14 @@ import mlsf_tools
 from mlsf_core.topology import Topology
 from mlsf_core.types import Level
 from mlsf_pipeline.config import Config
+from mlsf_pipeline.recordings.simulator.world import Road
 from mlsf_tools.cli import main
-from mlsf_tools.scenarios._random import Course, course_of, random_runs
 from mlsf_tools.scenarios.proving_ground import ProvingGround, Variant
+from mlsf_tools.scenarios.report import faults
 from mlsf_tools.scenarios.scenario import KMH, Run, read_scenarios, runs_of
-from mlsf_tools.scenarios.stage import Stage
+from mlsf_tools.scenarios.scene import Stage
 from mlsf_tools.scenarios.trial import Outcome, Trial
-from mlsf_tools.scenarios.verdict import faults
-from mlsf_tools.simulator.road import Road
+from mlsf_tools.scenarios.variations import Course, course_of, random_runs
 
 SHIPPED = read_scenarios([])
 BOTH = [Variant(Topology.OCSF, "prediction"), Variant(Topology.ODSF, "prediction")]

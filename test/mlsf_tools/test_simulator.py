@@ -3,11 +3,10 @@ import pytest
 
 from mlsf_core.geometry import corners
 from mlsf_core.types import CAR
-from mlsf_tools.simulator import camera as camera_module
-from mlsf_tools.simulator.camera import SimulatedCamera
-from mlsf_tools.simulator.lidar import DROP_OUT, RANGE_NOISE, SimulatedLidar
-from mlsf_tools.simulator.road import Road
-from mlsf_tools.simulator.world import SIZES, SPRAY, WALL, Actor, Scene
+from mlsf_pipeline.recordings.simulator import camera as camera_module
+from mlsf_pipeline.recordings.simulator.camera import SimulatedCamera
+from mlsf_pipeline.recordings.simulator.lidar import DROP_OUT, RANGE_NOISE, SimulatedLidar
+from mlsf_pipeline.recordings.simulator.world import SIZES, SPRAY, WALL, Actor, Road, Scene
 
 HEIGHT = 1.73
 

@@ -5,9 +5,10 @@ import sys
 import numpy as np
 import pytest
 
+from mlsf_pipeline.recordings.kitti.labels import read_tracking_labels
+from mlsf_pipeline.scoring.position_score import TrackedFrame
 from mlsf_tools.benchmarks import ukf
-from mlsf_tools.evaluation.tracking import TrackedFrame, score_tracks
-from mlsf_tools.recordings.kitti_labels import read_tracking_labels
+from mlsf_tools.evaluation.tracking import score_tracks
 
 CALIBRATION = """\
 P2: 700 0 620 0 0 700 180 0 0 0 1 0
@@ -109,7 +110,7 @@ def test_bad_input_is_named(track, files, message):
 
 @pytest.mark.usefixtures("trackeval")
 def test_one_id_switch_halves_the_association_accuracy():
-    scores = score_tracks([[TrackedFrame.of_boxes({7: BOX}, {n // 5: BOX}) for n in range(10)]])
+    scores = score_tracks([[TrackedFrame([7], [n // 5], np.ones((1, 1))) for n in range(10)]])
     assert (scores.association_accuracy, scores.mota, scores.id_switches) == (50, 90, 1)
     assert scores.hota == pytest.approx(100 * 0.5**0.5)
 

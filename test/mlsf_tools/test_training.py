@@ -6,18 +6,17 @@ import cv2
 import numpy as np
 import pytest
 
-from mlsf_perception.depth_map import ImagePoints
+from mlsf_perception.detection.depth_map import ImagePoints
 from mlsf_perception.detection.model import Model
 from mlsf_perception.detection.model_spec import embedded_spec
 from mlsf_perception.detection.settings import DetectorSettings
+from mlsf_tools.training.augmentation.degrading import elevations, thinned
+from mlsf_tools.training.augmentation.pasting import cut_out, paste, with_stray_scan
+from mlsf_tools.training.augmentation.warping import random_crop
 from mlsf_tools.training.batches import Batches, batches_for
-from mlsf_tools.training.beams import elevations, thinned
-from mlsf_tools.training.pasting import cut_out, paste
+from mlsf_tools.training.designs.targets import assign, grid
+from mlsf_tools.training.examples.sample import BACKGROUND, IGNORED, Example, Sample, points_inside
 from mlsf_tools.training.recipe import Recipe
-from mlsf_tools.training.sample import BACKGROUND, IGNORED, Example, Sample, points_inside
-from mlsf_tools.training.stray_scans import with_stray_scan
-from mlsf_tools.training.targets import assign, grid
-from mlsf_tools.training.warping import random_crop
 
 # A stand-in that refuses the first model that it is given.
 PICKY_COMPILER = """#!/bin/bash
@@ -177,10 +176,10 @@ def test_a_network_trains_resumes_and_exports(keras, mlsf, data, tmp_path, netwo
 def test_a_model_is_fine_tuned_on_images_and_shrunk_for_the_compiler(
     keras, mlsf, tmp_path, monkeypatch, data
 ):
-    from mlsf_tools.export.conversion import convert
-    from mlsf_tools.export.trained import Trained
     from mlsf_tools.training.designs.mlsf import Mlsf
     from mlsf_tools.training.designs.mobilenet import read_backbone
+    from mlsf_tools.training.export.conversion import convert
+    from mlsf_tools.training.export.trained import Trained
 
     weights = read_backbone(str(data / "weights/mobilenet_v1_0.25.npz"))
     design, blank = Mlsf((448, 160), weights, weights), np.zeros((1, 160, 448, 3), np.uint8)

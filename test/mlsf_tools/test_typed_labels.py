@@ -4,7 +4,7 @@ import pytest
 
 from mlsf_core.errors import InputError
 from mlsf_core.types import CAR, PEDESTRIAN
-from mlsf_tools.training.kitti_examples import find_examples
+from mlsf_tools.training.examples.kitti import find_examples
 
 CALIBRATION = """\
 P2: 700 0 600 0 0 700 180 0 0 0 1 0

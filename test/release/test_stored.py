@@ -17,9 +17,9 @@ from mlsf_perception.detection.model_spec import ModelSpec
 from mlsf_perception.detection.settings import DetectorSettings
 from mlsf_pipeline import Level, open_recording, read_rig
 from mlsf_pipeline.config import read_config
-from mlsf_tools.evaluation.replay_files import read_replay
-from mlsf_tools.labelling.image_sets import read_image_set
+from mlsf_tools.evaluation.replay_score import read_replay
 from mlsf_tools.scenarios.scenario import read_scenarios, runs_of
+from mlsf_tools.training.labelling.image_sets import read_image_set
 from mlsf_tools.training.recipe import Recipe
 
 FIRST, SECOND = (Path(__file__).with_name(name) / "stored" for name in ("60cd2ce", "af3f2b1"))
@@ -224,7 +224,7 @@ def test_a_converted_drives_further_lidar_opens():
 def recorded(need):
     """A topic's message in the bag of outputs: as today's type, and as a node decodes it."""
     deserialise = need("rclpy.serialization").deserialize_message
-    from mlsf_core.ros.topics import describe
+    from mlsf_ros.topics import describe
 
     def read(stored, name):
         topic = describe(name)

@@ -96,7 +96,7 @@ def nodes():
 
 
 def topics():
-    from mlsf_core.ros.topics import describe
+    from mlsf_ros.topics import describe
 
     wirings = [wiring for stages in TOPOLOGIES.values() for wiring in stages.values()]
     wired = {topic for wiring in wirings for _, topic in links(wiring)} - {"<ego>"}

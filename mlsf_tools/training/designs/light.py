@@ -10,7 +10,7 @@ from keras import layers
 from mlsf_core.types import Array
 from mlsf_perception.detection.box_coding import ANCHOR_GAIN, NEUTRAL
 from mlsf_perception.detection.model_spec import ModelSpec
-from mlsf_tools.training.anchors import anchor_targets, cluster_shapes
+from mlsf_tools.training.designs.anchors import anchor_targets, cluster_shapes
 from mlsf_tools.training.designs.layers import (
     PRIOR_LOGIT,
     Doubled,
@@ -20,7 +20,7 @@ from mlsf_tools.training.designs.layers import (
     output_layer,
 )
 from mlsf_tools.training.designs.losses import overlap, positive_count
-from mlsf_tools.training.sample import CLASSES, IGNORED, Sample
+from mlsf_tools.training.examples.sample import CLASSES, IGNORED, Sample
 
 # By stride. Most road users are small, so the finer level gets more shapes.
 _ANCHORS = {16: 4, 32: 2}

@@ -17,8 +17,8 @@ from mlsf_tools.training.designs.layers import Tensor, flatten
 from mlsf_tools.training.designs.losses import overlap, positive_count
 from mlsf_tools.training.designs.mlsf_network import build_mlsf
 from mlsf_tools.training.designs.mobilenet import Weights
-from mlsf_tools.training.sample import CLASSES, IGNORED, Sample
-from mlsf_tools.training.targets import assign, grid
+from mlsf_tools.training.designs.targets import assign, grid
+from mlsf_tools.training.examples.sample import CLASSES, IGNORED, Sample
 
 _CLASS_WEIGHT, _BOX_WEIGHT = 2.0, 2.5
 

@@ -11,12 +11,13 @@ from mlsf_tools.training.designs.layers import (
     PRIOR_LOGIT,
     Doubled,
     Tensor,
+    Weights,
     activate,
     conv,
     fusion_layer,
     output_layer,
 )
-from mlsf_tools.training.designs.mobilenet import HALVING_BLOCKS, Weights, tower
+from mlsf_tools.training.designs.mobilenet import HALVING_BLOCKS, tower
 
 _WIDTH = 64
 _HEAD_DEPTH = 2

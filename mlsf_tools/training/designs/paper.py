@@ -9,11 +9,18 @@ from keras import layers
 from mlsf_core.types import Array, Vector2
 from mlsf_perception.detection.box_coding import NEUTRAL
 from mlsf_perception.detection.model_spec import ModelSpec
-from mlsf_tools.training.anchors import anchor_targets
-from mlsf_tools.training.designs.layers import Tensor, conv, flatten, fusion_layer, output_layer
+from mlsf_tools.training.designs.anchors import anchor_targets
+from mlsf_tools.training.designs.layers import (
+    Tensor,
+    Weights,
+    conv,
+    flatten,
+    fusion_layer,
+    output_layer,
+)
 from mlsf_tools.training.designs.losses import positive_count
-from mlsf_tools.training.designs.mobilenet import HALVING_BLOCKS, Weights, tower
-from mlsf_tools.training.sample import BACKGROUND, PAPER_CLASSES, Sample
+from mlsf_tools.training.designs.mobilenet import HALVING_BLOCKS, tower
+from mlsf_tools.training.examples.sample import BACKGROUND, PAPER_CLASSES, Sample
 
 # By stride, the default boxes' size as a share of the input.
 _SCALES = {16: 0.08, 32: 0.2, 64: 0.4, 128: 0.7}

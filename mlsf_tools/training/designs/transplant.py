@@ -13,8 +13,8 @@ from mlsf_core.errors import InputError
 from mlsf_core.types import Array
 from mlsf_perception.detection.box_coding import STRIDES
 from mlsf_perception.detection.darknet import Layer, read_darknet
-from mlsf_tools.export.channels import drop_inputs
 from mlsf_tools.training.designs.layers import Weights
+from mlsf_tools.training.export.channels import drop_inputs
 
 _LEAK = 0.1
 _PLACES = 20_000

@@ -7,7 +7,8 @@ import pytest
 
 from calibration.rig import Lidar
 from mlsf_core.geometry import rotation_2d
-from mlsf_perception.lidar.clusterer import Clusterer, ClustererSettings
+from mlsf_perception.lidar.clusterer import Clusterer
+from mlsf_perception.lidar.settings import ClustererSettings
 
 # Lowest and highest beam, beams, azimuth step (degrees), and height (m).
 LIDARS = {

@@ -7,9 +7,10 @@ import pytest
 
 from mlsf_core.geometry import footprint, rotation_2d
 from mlsf_core.types import Objects, Sensor
-from mlsf_perception._kernels.signatures import signature_of
+from mlsf_perception.kernels.signatures import signature_of
 from mlsf_perception.lidar import voxels
-from mlsf_perception.lidar.clusterer import Clusterer, ClustererSettings
+from mlsf_perception.lidar.clusterer import Clusterer
+from mlsf_perception.lidar.settings import ClustererSettings
 
 SOLID, ONE_ROW = 0.5, 0.35
 PERSON, CHILD = (0.4, 0.5, 1.75), (0.25, 0.3, 1.15)

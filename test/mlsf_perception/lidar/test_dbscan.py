@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from mlsf_perception.lidar.clusterer import Clusterer, ClustererSettings
+from mlsf_perception.lidar.clusterer import Clusterer
 from mlsf_perception.lidar.dbscan import NOISE, sklearn_dbscan, tuned_dbscan
-from mlsf_pipeline.recordings.kitti_files import read_scan
+from mlsf_perception.lidar.settings import ClustererSettings
+from mlsf_pipeline.recordings.kitti.drive import read_scan
 
 
 def blobs(rng, count):

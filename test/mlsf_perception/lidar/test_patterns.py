@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mlsf_perception.lidar._pattern import measure, without_repeats
+from mlsf_perception.lidar.pattern import measure, without_repeats
 
 SOLID = 0.25
 """The score from which the brake assist heeds a cluster."""

@@ -5,8 +5,9 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 from mlsf_core.types import SECOND, EgoMotion, Object3D, Objects
-from mlsf_perception.tracking._sparse import assign_sparse
-from mlsf_perception.tracking.tracker import Tracker, TrackerSettings
+from mlsf_perception.tracking.assignment import assign_sparse
+from mlsf_perception.tracking.settings import TrackerSettings
+from mlsf_perception.tracking.tracker import Tracker
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -7,7 +7,8 @@ import pytest
 from mlsf_core.geometry import footprint, rotation_2d
 from mlsf_core.types import CAR, PEDESTRIAN, UNKNOWN, EgoMotion, Object3D, Objects, Sensor
 from mlsf_perception.tracking.assignment import assign
-from mlsf_perception.tracking.tracker import Tracker, TrackerSettings
+from mlsf_perception.tracking.settings import TrackerSettings
+from mlsf_perception.tracking.tracker import Tracker
 
 LIDAR, CAMERA, BOTH = frozenset({Sensor.LIDAR}), frozenset({Sensor.CAMERA}), frozenset(Sensor)
 STILL, NO_ODOMETRY = EgoMotion((0.0, 0.0)), EgoMotion()

@@ -1,0 +1,1 @@
+"""Works out a rig from a recording, or from the running drivers."""

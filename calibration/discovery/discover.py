@@ -1,0 +1,121 @@
+"""Works out a rig from what the sensors' drivers publish: CameraInfo, transforms and a scan."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from calibration.camera import Camera
+from calibration.camera_info import optics, stereo_offset
+from calibration.discovery.placement import Placement
+from calibration.discovery.reports import CameraReport, Note, Reports, frame_of
+from calibration.further_lidar import FurtherLidar
+from calibration.kitti import KITTI_VEHICLE, is_kitti_size
+from calibration.poses import roll_pitch_yaw
+from calibration.rig import Rig, Vehicle
+from calibration.rig_file import read_rig
+from mlsf_core import limits
+from mlsf_core.errors import InputError
+from mlsf_core.types import Array
+
+__all__ = ["CameraReport", "Note", "Reports", "discover_rig"]
+
+# Between the bumper and the nearest that a sensor could be, m.
+_CLEARANCE = 0.2
+
+
+def discover_rig(reports: Reports, note: Note) -> Rig:
+    """`note` is told all that had to be assumed or left out."""
+    limits.CAMERAS.check(len(reports.cameras))
+    if _is_bare_kitti(reports):
+        return _kitti_rig(reports, note)
+    placement = Placement(reports, note)
+    cameras, problems = [], []
+    for report in reports.cameras:
+        try:
+            cameras.append(_camera(report, reports, placement, note))
+        except InputError as error:
+            problems.append(f"{report.topic}: {error}")
+    if reports.scan is None and not cameras:
+        raise InputError(f"{problems[0]}; name a rig")
+    for problem in problems:
+        note(f"{problem}; this camera is left out")
+    placed = {frame: placement.pose_of(frame) for frame in reports.motion_frames}
+    poses = {frame: pose for frame, pose in placed.items() if pose is not None}
+    more = tuple(
+        _further(name, frame, placement.pose_of(frame), note)
+        for name, frame in reports.more_lidars.items()
+    )
+    vehicle = _vehicle(reports, placement, note)
+    return Rig(placement.lidar, vehicle, _forward_first(cameras), poses, more)
+
+
+def _further(name: str, frame: str, pose: Array | None, note: Note) -> FurtherLidar:
+    if pose is None:
+        remedy = "choose one with --points, or name a rig that has more_lidars"
+        raise InputError(
+            f"several topics hold point clouds, and no transform places '{frame}'; {remedy}"
+        )
+    note(f"the LiDAR '{name}' is merged in, from its frame '{frame}'; --points chooses others")
+    angles = roll_pitch_yaw(pose[:3, :3])
+    return FurtherLidar(name=name, position=pose[:3, 3].tolist(), roll_pitch_yaw=angles)
+
+
+def _is_bare_kitti(reports: Reports) -> bool:
+    """Several of KITTI's converters leave out the CameraInfo, the transforms or both."""
+    names = read_rig("kitti").camera_names
+    return bool(reports.cameras) and all(
+        report.name in names and is_kitti_size(report.size) and _is_bare(report, reports)
+        for report in reports.cameras
+    )
+
+
+def _is_bare(report: CameraReport, reports: Reports) -> bool:
+    is_placed = reports.scan is None or reports.tree.path(frame_of(report), reports.lidar_frame)
+    return report.info is None or not is_placed
+
+
+def _kitti_rig(reports: Reports, note: Note) -> Rig:
+    note("the images are KITTI's and nothing places their cameras, so KITTI's rig is assumed")
+    rig, by_name = read_rig("kitti"), {report.name: report for report in reports.cameras}
+    cameras = []
+    for camera in rig.cameras:
+        if (report := by_name.get(camera.name)) and report.info is not None:
+            with suppress(InputError):  # the optics differ from one day's recordings to the next
+                own = optics(camera.name, report.info, report.size, True, note)
+                camera = replace(own, from_lidar=camera.from_lidar)
+        cameras += [camera] if report else []
+    lidar = rig.lidar.model_copy(update={"frame": reports.lidar_frame or rig.lidar.frame})
+    return replace(rig, lidar=lidar, cameras=tuple(cameras))
+
+
+def _camera(report: CameraReport, reports: Reports, placement: Placement, note: Note) -> Camera:
+    if report.info is None:
+        raise InputError("it has no CameraInfo")
+    if (pose := placement.optical_pose_of(frame_of(report))) is None:
+        raise InputError(f"no fixed transform leads to its frame '{frame_of(report)}'")
+    # KITTI's converters publish rectified images as image_raw, beside the raw lens's K and D.
+    rectified = "rect" in report.topic or is_kitti_size(report.size)
+    camera = optics(report.name, report.info, report.size, rectified, note)
+    from_lidar = np.linalg.inv(pose)
+    # A camera with a frame of its own is already offset by it.
+    if sum(frame_of(other) == frame_of(report) for other in reports.cameras) > 1:
+        from_lidar[:3, 3] += stereo_offset(report.info)
+    return replace(camera, from_lidar=from_lidar)
+
+
+def _forward_first(cameras: list[Camera]) -> tuple[Camera, ...]:
+    """Cameras that look the same way, to a tenth, keep their order."""
+    return tuple(sorted(cameras, key=lambda camera: -round(camera.from_lidar[2, 0], 1)))
+
+
+def _vehicle(reports: Reports, placement: Placement, note: Note) -> Vehicle:
+    usual = KITTI_VEHICLE
+    if any(is_kitti_size(report.size) for report in reports.cameras):
+        return usual
+    note(
+        f"no message gives the vehicle's outline, so the bumper is taken to be {usual.front} m "
+        "ahead of the LiDAR; correct that in the rig file that `mlsf calibrate` writes"
+    )
+    height = max(usual.height, round(placement.lidar.height + _CLEARANCE, 2))
+    return usual.model_copy(update={"centre_y": placement.centre_y, "height": height})

@@ -1,0 +1,41 @@
+"""A rig as the static transforms that a viewer needs, all under the LiDAR's frame."""
+
+from typing import NamedTuple
+
+from calibration.rig import Rig
+from mlsf_core.rotations import as_quaternion
+from mlsf_core.types import Array
+
+
+class Transform(NamedTuple):
+    child: str
+    translation: Array
+    quaternion: Array
+    """x, y, z, w."""
+
+
+def vehicle_frame(namespace: str) -> str:
+    return "_".join([*filter(None, namespace.split("/")), "vehicle"])
+
+
+def vehicle_transform(rig: Rig, namespace: str) -> Transform:
+    """On the road under the LiDAR, level and facing forward.
+
+    As a leaf, it is in no other transform's way. A layout names it in place of the LiDAR's.
+    """
+    to_lidar = rig.mount.rotation.T
+    place = to_lidar @ (0, 0, -rig.lidar.height) + rig.mount.origin
+    return Transform(vehicle_frame(namespace), place, as_quaternion(to_lidar))
+
+
+def camera_transforms(rig: Rig) -> list[Transform]:
+    """Each camera's optical frame, named as the camera."""
+    to_lidar = rig.mount.rotation.T
+    return [
+        Transform(
+            camera.name,
+            to_lidar @ camera.position + rig.mount.origin,
+            as_quaternion(to_lidar @ camera.from_lidar[:3, :3].T),
+        )
+        for camera in (each.as_delivered for each in rig.cameras)
+    ]

@@ -1,0 +1,1 @@
+"""Judges the reported ego motion and the stamps."""

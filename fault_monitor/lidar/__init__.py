@@ -1,0 +1,1 @@
+"""Judges each LiDAR: how far it sees, and whether it is still aligned."""

@@ -1,0 +1,1 @@
+"""Makes frames of the sensors' messages: their clocks, partial sweeps and pairing by stamp."""

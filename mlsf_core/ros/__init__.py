@@ -1,1 +1,0 @@
-"""What every node shares: its base class, message conversions and QoS."""

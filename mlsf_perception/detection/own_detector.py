@@ -1,0 +1,50 @@
+"""A user's function in the place of the network."""
+
+from collections.abc import Callable, Iterable, Mapping
+from math import isfinite
+
+from calibration.rig import Rig
+from mlsf_core.errors import InputError
+from mlsf_core.types import Array, Detection, Detections, Stamp
+from mlsf_perception.detection.camera_choice import LeadMapper
+from mlsf_perception.detection.model_spec import ModelSpec
+from mlsf_perception.detection.survey import survey
+
+Detect = Callable[[Array], Iterable[Detection]]
+"""Finds road users in one rectified RGB image."""
+
+
+class OwnDetector(LeadMapper):
+    """It adds what fusion and the fault monitor need: each box's depth, and the image's looks."""
+
+    def __init__(self, rig: Rig, spec: ModelSpec, detect: Detect) -> None:
+        super().__init__(rig, spec)
+        self._names, self._detect = rig.camera_names, detect
+
+    def __call__(
+        self,
+        stamp: Stamp,
+        images: Mapping[str, Array],
+        depth_map: Array | None,
+        sector_maps: Mapping[str, Array] | None = None,
+    ) -> dict[str, Detections]:
+        answers = {name: Detections(stamp, name, has_image=False) for name in self._names}
+        for name, image in images.items():
+            depths = self._map_for(name, depth_map, sector_maps)
+            found = tuple(self._ranged(each, name, depths) for each in self._detect(image))
+            answers[name] = Detections(
+                stamp, name, found, True, name in self.lead.cameras, survey(image)
+            )
+        return answers
+
+    def _ranged(self, found: Detection, camera: str, depths: Array | None) -> Detection:
+        left, top, right, bottom = box = tuple(map(float, found.box))
+        if not (
+            all(map(isfinite, box)) and left < right and top < bottom and 0 <= found.score <= 1
+        ):
+            wanted = "left, top, right and bottom in pixels, and a score from 0 to 1"
+            raise InputError(f"the detector gave {found}, where a detection has {wanted}")
+        edges, depth = (left, top, right, bottom), found.depth
+        if depth is None and depths is not None:
+            depth = self._mappers[camera].depth_inside(depths, edges)
+        return Detection(edges, found.label, float(found.score), depth)

@@ -1,0 +1,1 @@
+"""LiDAR odometry on the ground plane, at a small part of the clusterer's cost."""

@@ -1,0 +1,48 @@
+"""Some or all of a topology's stages, wired as config/topologies.yaml says."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from mlsf_core.errors import InputError
+from mlsf_core.topology import Wiring
+from mlsf_pipeline.config import Config
+from mlsf_pipeline.stage import Context, FrameData, Inputs, Outputs, Stage
+from mlsf_pipeline.stages import stage_class
+
+
+class Graph:
+    def __init__(
+        self, nodes: Mapping[str, Wiring], config: Callable[[str], Config], context: Context
+    ) -> None:
+        """`config` gives each stage's settings."""
+        self.context = context
+        self.stages = {n: stage_class(n)(n, nodes[n], config(n), context) for n in nodes}
+        # From the last, since a stage may borrow from one that it feeds.
+        for stage in reversed(self.stages.values()):
+            stage.load()
+        self.writers = {t: name for name, each in self.stages.items() for t in each.wiring.writes}
+        self._previous: Outputs = {}
+
+    def outside(self, topics: Callable[[Wiring], Iterable[str]]) -> list[str]:
+        """Those of the stages' `topics` that none of them writes, in order."""
+        named = (topic for stage in self.stages.values() for topic in topics(stage.wiring))
+        return [topic for topic in dict.fromkeys(named) if topic and topic not in self.writers]
+
+    def run(self, stage: Stage[Any], frame: FrameData) -> Outputs:
+        """A stage runs if anything came that would open a frame of its node.
+
+        Its inputs' writers must have run on this frame, and its feedback's on the previous one.
+        """
+        wiring, outputs = stage.wiring, {}
+        if wiring.spare in self.writers or frame.has_any(wiring.leads):
+            source = self._previous if wiring.feedback in self.writers else frame
+            inputs = Inputs(frame, *stage.health(frame), source.get(wiring.feedback))
+            with self.context.meter(stage.name):
+                try:
+                    outputs = stage.step(inputs)
+                except InputError as error:
+                    self.context.report_error(stage.name, str(error))
+                    outputs = dict.fromkeys(wiring.writes)
+        frame.values.update(outputs)
+        self._previous.update({topic: outputs.get(topic) for topic in wiring.writes})
+        return outputs

@@ -1,0 +1,1 @@
+"""ROS bags: their storage formats, their sensors' topics, and frames from their messages."""

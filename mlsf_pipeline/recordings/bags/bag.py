@@ -1,0 +1,154 @@
+"""ROS messages as frames: those of a bag, or of the live graph."""
+
+from collections.abc import Iterator, Sequence
+from functools import cache, partial
+from itertools import count
+from typing import Any
+
+from calibration.discovery.reports import Note
+from calibration.further_lidar import MAIN
+from calibration.rig import Rig
+from mlsf_core.decoding.images import decode_image
+from mlsf_core.decoding.messages import decode_scan, stamp_of
+from mlsf_core.errors import InputError, naming, printable
+from mlsf_core.mount import Mount
+from mlsf_core.pairing.clocks import Clocks
+from mlsf_core.pairing.ego_sources import EgoSources
+from mlsf_core.pairing.frame_clock import FrameClock
+from mlsf_core.pairing.sweeps import Sweeps
+from mlsf_core.pairing.synchroniser import Bundle, Synchroniser, SyncSettings
+from mlsf_core.types import SECOND, Cloud, Frame, Image
+from mlsf_pipeline.recordings.bags.sensor_topics import Choices, SensorTopics
+from mlsf_pipeline.recordings.bags.storage import Storage, Stored
+from mlsf_pipeline.recordings.bags.survey import check_rig, first_messages, survey_rig
+
+# Slashes keep these apart from the names of cameras.
+_SCAN, _EGO = "/scan/", "/ego"
+
+
+class Bag:
+    def __init__(
+        self,
+        storage: Storage,
+        settings: SyncSettings,
+        choices: Choices,
+        rig: Rig | None,
+        note: Note,
+    ) -> None:
+        """Without `rig`, it is what the messages tell."""
+        self.problems: list[str] = getattr(storage, "problems", [])
+        self.undecoded = range(0)
+        """Frames with these stamps come without scans and images."""
+        self._storage, self._name = storage, storage.name
+        self._settings, self._note = settings, note
+        with naming(self._name):
+            self.topics = SensorTopics(
+                storage.types, choices, rig, partial(first_messages, storage)
+            )
+        self._rig = rig or survey_rig(storage, self.topics, note)
+        if rig:
+            check_rig(storage, self.topics, rig, note)
+
+    def __len__(self) -> int:
+        return self._storage.counts[self.topics.points or self.topics.images[0]]
+
+    def rig(self) -> Rig:
+        return self._rig
+
+    def frames(self, cameras: Sequence[str]) -> Iterator[Frame]:
+        ego, chosen = EgoSources(self.topics.ego_sources, self._rig.motion_frames), set[str]()
+        clock = FrameClock()
+        for number, bundle in zip(count(), self._bundles(cameras, ego)):
+            where = f"{self._name}: frame {number}"
+            motion, age = ego.at(bundle.stamp), clock.age(bundle.stamp, bundle.arrival)
+            if len(self.topics.ego_sources) > 1 and motion.source not in {"", *chosen}:
+                chosen.add(motion.source)
+                offered = ", ".join(self.topics.ego_sources)
+                self._note(f"ego motion is from {motion.source}; --ego chooses among {offered}")
+            scans, images = (
+                ({}, {}) if bundle.stamp in self.undecoded else self._sensed(bundle, where)
+            )
+            main = scans.pop(MAIN).points if MAIN in scans else None
+            yield Frame(number, bundle.stamp, main, images, motion, age, scans)
+
+    def _bundles(self, cameras: Sequence[str], ego: EgoSources) -> Iterator[Bundle]:
+        with naming(self._name):
+            topics = {_SCAN + name: topic for name, topic in self.topics.lidars.items()}
+            topics |= self.topics.image_of(cameras)
+        if not (leads := [stream for stream, topic in topics.items() if topic]):
+            raise InputError(f"{self._name}: holds no PointCloud2")
+        topics[_EGO] = self.topics.ego
+        streams = {topic: stream for stream, topic in topics.items() if topic}
+        streams |= dict.fromkeys(self.topics.ego_sources, _EGO)
+        synchroniser = Synchroniser(leads, [_EGO] if topics[_EGO] else [], self._settings)
+        mounts = {MAIN: self._rig.mount, **{e.name: e.mount for e in self._rig.more_lidars}}
+        sweeps = {t: Sweeps(mounts.get(n, Mount()).rotation) for n, t in self.topics.lidars.items()}
+        note = cache(self._note)  # each is said once
+        named: set[str] = set()
+        clocks = Clocks(self._settings.clocks)
+        for unknown in set(clocks.topics).difference(
+            f"/{t.lstrip('/')}" for t in self._storage.types
+        ):
+            note(f"sync.clocks: there is no topic {unknown}")
+
+        def note_timing() -> None:
+            for stream in synchroniser.offsets.keys() - named:
+                named.add(stream)
+                note(f"{topics[stream]}: {synchroniser.describe_offset(stream, topics[stream])}")
+            for stream in synchroniser.late:
+                note(f"{topics[stream]}: {synchroniser.describe_lateness()}")
+
+        for stored in self._stored(list(streams)):
+            yield from synchroniser.ready(now := stored.received / SECOND)
+            if (message := self._load(stored, self.problems)) is None:
+                continue
+            clocks.correct(stored.topic, message, stored.received)
+            if not stamp_of(message):
+                note(f"{stored.topic}: has no stamps, so the times of receipt are used")
+                stamp = message.header.stamp
+                stamp.sec, stamp.nanosec = divmod(stored.received, SECOND)
+            if stored.topic in sweeps and (message := sweeps[stored.topic].add(message)) is None:
+                continue
+            if streams[stored.topic] != _EGO or self._add_ego(ego, stored.topic, message, now):
+                synchroniser.add(streams[stored.topic], stamp_of(message), message, now)
+            note_timing()
+        yield from synchroniser.flush()
+        note_timing()
+
+    def _add_ego(self, ego: EgoSources, topic: str, message: Any, now: float) -> bool:
+        try:
+            return ego.add(topic, message, now)
+        except InputError as error:
+            self.problems.append(f"{self._name}: {topic}: {error}")
+            return False
+
+    def _stored(self, topics: list[str]) -> Iterator[Stored]:
+        """Damage ends the stream, and what came before it is kept."""
+        try:
+            yield from self._storage.messages(topics)
+        except InputError as error:
+            self.problems.append(str(error))
+
+    def _load(self, stored: Stored, problems: list[str]) -> Any:
+        try:
+            return stored.load()
+        except InputError as error:
+            problems.append(f"{stored.topic}: {error}")
+            return None
+        except Exception as error:
+            problems.append(printable(f"{self._name}: {stored.topic}: damaged ({error})"))
+            return None
+
+    def _sensed(self, bundle: Bundle, where: str) -> tuple[dict[str, Cloud], dict[str, Image]]:
+        """As live, a frame goes without a message that is unusable."""
+        scans, images = {}, {}
+        for stream, message in bundle.messages.items():
+            name = stream.removeprefix(_SCAN)
+            try:
+                if name != stream:
+                    scans[name] = Cloud(stamp_of(message), decode_scan(message))
+                elif stream != _EGO:
+                    images[name] = Image(stamp_of(message), decode_image(message))
+            except InputError as error:
+                self.problems.append(f"{where}: {'' if name == MAIN else f'{name}: '}{error}")
+        return scans, images

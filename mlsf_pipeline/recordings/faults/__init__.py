@@ -1,0 +1,1 @@
+"""Injects sensor faults into a recording."""

@@ -1,0 +1,1 @@
+"""Plain files as a recording: scans, images and videos."""

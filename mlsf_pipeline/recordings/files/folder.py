@@ -1,0 +1,197 @@
+"""Folders of scans and images, and videos, as if they were a bag."""
+
+import heapq
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from functools import partial
+from itertools import chain, pairwise
+from math import radians, tan
+from pathlib import Path
+from statistics import median_low
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from calibration.camera import OPTICAL_AXES, Camera
+from calibration.discovery.reports import Note
+from calibration.kitti import KITTI_VEHICLE
+from calibration.poses import pose_matrix
+from calibration.rig import Lidar, Rig
+from mlsf_core.decoding.images import decode_image
+from mlsf_core.errors import InputError, naming
+from mlsf_core.files import read_bytes
+from mlsf_core.types import SECOND, Array, Stamp
+from mlsf_pipeline.recordings.bags.sensor_topics import CLOUD, IMAGES, Choices, SensorTopics
+from mlsf_pipeline.recordings.bags.storage import Storage, Stored
+from mlsf_pipeline.recordings.files.scans import read_cloud
+from mlsf_pipeline.recordings.files.times import (
+    DEFAULT_START,
+    NOMINAL_PERIOD,
+    read_times,
+    times_in_names,
+)
+from mlsf_pipeline.recordings.files.video import VIDEO_SUFFIXES, count_pictures, pictures
+from mlsf_pipeline.recordings.kitti.drive import IMAGE_SUFFIXES
+
+_RAW, _COMPRESSED = IMAGES
+_TYPES = {
+    **dict.fromkeys((".pcd", ".bin"), CLOUD),
+    **dict.fromkeys((*IMAGE_SUFFIXES, ".bmp", ".tif", ".tiff", ".webp", ".pgm"), _COMPRESSED),
+    **dict.fromkeys(VIDEO_SUFFIXES, _RAW),
+}
+_TIME_LISTS = ("timestamps.txt", "times.txt")
+
+
+def is_sensor_file(file: Path) -> bool:
+    return file.suffix.lower() in _TYPES
+
+
+class Files:
+    """Each subfolder is a sensor, and its name the topic. Loose files are `lidar` or `camera`."""
+
+    def __init__(self, path: Path, note: Note) -> None:
+        self.name = str(path)
+        self.problems: list[str] = []
+        self._files = _by_topic(path)
+        self.types = {t: _TYPES[files[0].suffix.lower()] for t, files in self._files.items()}
+        self._videos = {t: self._files.pop(t) for t, kind in self.types.items() if kind == _RAW}
+        if self._files:
+            for topic, videos in self._videos.items():
+                note(f"left out {', '.join(map(str, videos))}: a video is read only on its own")
+                del self.types[topic]
+            self._videos = {}
+        elif (count := sum(map(len, self._videos.values()))) > 1:
+            raise InputError(f"{path}: holds {count} videos; name one")
+        self.counts = Counter({topic: len(files) for topic, files in self._files.items()})
+        self.counts.update({t: count_pictures(video) for t, (video,) in self._videos.items()})
+        self._stamps = _stamps(self._files, path, note) if self._files else {}
+
+    def messages(self, topics: Collection[str]) -> Iterator[Stored]:
+        streams = [(self._of_video if t in self._videos else self._of_files)(t) for t in topics]
+        return heapq.merge(*streams, key=lambda stored: (stored.received, stored.topic))
+
+    def _of_files(self, topic: str) -> Iterator[Stored]:
+        for stamp, file in sorted(zip(self._stamps[topic], self._files[topic], strict=True)):
+            yield Stored(topic, stamp, partial(_file_message, file, _header(topic, stamp)))
+
+    def _of_video(self, topic: str) -> Iterator[Stored]:
+        try:
+            for time, pixels in pictures(self._videos[topic][0]):
+                stamp = DEFAULT_START + time
+                yield Stored(topic, stamp, partial(_image_message, pixels, _header(topic, stamp)))
+        except InputError as error:
+            self.problems += {str(error)}.difference(self.problems)
+
+
+def _by_topic(path: Path) -> dict[str, list[Path]]:
+    found = defaultdict(list)
+    for file in [path] if path.is_file() else [*path.glob("[!.]*"), *path.glob("[!.]*/[!.]*")]:
+        if is_sensor_file(file) and file.is_file():
+            found[file.parent, _TYPES[file.suffix.lower()]].append(file)
+    kinds, topics = Counter(folder for folder, _ in found), {}
+    for (folder, kind), files in sorted(found.items()):
+        sensor = {CLOUD: "lidar", _COMPRESSED: "camera", _RAW: "video"}[kind]
+        if folder.parent == path and folder != path:
+            sensor = folder.name if kinds[folder] == 1 else f"{folder.name}/{sensor}"
+        topics[f"/{sensor}"] = sorted(files, key=_natural_order)
+    return topics
+
+
+def _natural_order(file: Path) -> list[str | int]:
+    return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", file.stem)]
+
+
+def _stamps(files: dict[str, list[Path]], root: Path, note: Note) -> dict[str, list[Stamp]]:
+    """The sensor with the most files decides whether they go by stated times or by numbers."""
+    main = max(files, key=lambda topic: len(files[topic]))
+    stamps = {topic: _stated_times(files[topic], root, note) for topic in files}
+    if not stamps[main]:
+        note(
+            f"{main}: the files have no times, so 10 Hz is assumed; "
+            f"name them by their times, or list those in {_TIME_LISTS[0]}"
+        )
+        numbers = {topic: _numbers(files[topic]) for topic in files}
+        numbers[main] = numbers[main] or list(range(len(files[main])))
+        first = min(chain(*numbers.values()))
+        step = median_low([later - earlier for earlier, later in pairwise(numbers[main])] or [1])
+        stamps = {
+            topic: [DEFAULT_START + (number - first) * NOMINAL_PERIOD // step for number in own]
+            for topic, own in numbers.items()
+        }
+    for topic in files:
+        if not stamps[topic]:
+            note(f"{topic}: its files are paired with those of {main} by their order alone")
+            stamps[topic] = stamps[main][: len(files[topic])]
+    return stamps
+
+
+def _stated_times(files: list[Path], root: Path, note: Note) -> list[Stamp]:
+    """From a list in their folder or in the root, else from their names."""
+    lists = [folder / name for folder in (files[0].parent, root) for name in _TIME_LISTS]
+    if root.is_dir() and (listed := next(filter(Path.is_file, lists), None)):
+        times, numbers = read_times(listed), _numbers(files)
+        if len(times) == len(files):
+            return list(times.values())
+        if numbers and times.keys() >= set(numbers):  # some files are missing
+            return [times[number] for number in numbers]
+        note(f"{listed}: is not used, since it has {len(times)} times for {len(files)} files")
+    with naming(files[0].parent):
+        return times_in_names([file.stem for file in files])
+
+
+def _numbers(files: list[Path]) -> list[int]:
+    """Empty unless the names differ in one number, and in nothing else."""
+    names = [_natural_order(file) for file in files]
+    if len({len(name) for name in names}) > 1:
+        return []
+    varying = [part for part in zip(*names, strict=True) if len(set(part)) > 1]
+    numbers = [number for number in varying[0] if isinstance(number, int)] if varying else []
+    return numbers if len(varying) == 1 and len(set(numbers)) == len(files) else []
+
+
+def _header(topic: str, stamp: Stamp) -> Any:
+    time = SimpleNamespace(sec=stamp // SECOND, nanosec=stamp % SECOND)
+    return SimpleNamespace(stamp=time, frame_id=topic.lstrip("/"))
+
+
+def _file_message(file: Path, header: Any) -> Any:
+    if _TYPES[file.suffix.lower()] == CLOUD:
+        return SimpleNamespace(header=header, **vars(read_cloud(file)))
+    return SimpleNamespace(header=header, format=file.name, data=read_bytes(file))
+
+
+def _image_message(pixels: Array, header: Any) -> Any:
+    height, width = pixels.shape[:2]
+    layout = {"height": height, "width": width, "step": 3 * width, "is_bigendian": False}
+    return SimpleNamespace(header=header, encoding="bgr8", data=pixels.ravel(), **layout)
+
+
+# A camera behind a car's windscreen: its field of view in degrees, and its height and its distance
+# behind the bumper in m.
+_FIELD_OF_VIEW, _HEIGHT, _FRONT = 70, 1.4, 2.0
+
+
+def assumed_rig(storage: Storage, choices: Choices, note: Note) -> Rig | None:
+    """None where there are scans, since a guessed camera would give their objects wrong classes."""
+    if CLOUD in storage.types.values():
+        return None
+    cameras = SensorTopics(storage.types, choices).cameras()
+    name, topic = min(cameras.items(), key=lambda camera: "front" not in camera[0].lower())
+    for stored in storage.messages([topic]):
+        with suppress(InputError):
+            height, width = decode_image(stored.load()).shape[:2]
+            break
+    else:
+        return None
+    note(
+        f"{topic}: has no calibration, so it is taken to look level ahead from {_HEIGHT} m, "
+        f"{_FIELD_OF_VIEW}° wide; distances and alerts are guesses until --rig describes it"
+    )
+    focal_length = width / 2 / tan(radians(_FIELD_OF_VIEW / 2))
+    intrinsics = np.array([[focal_length, 0, width / 2], [0, focal_length, height / 2], [0, 0, 1]])
+    camera = Camera(name, width, height, intrinsics, pose_matrix(OPTICAL_AXES.T))
+    vehicle = KITTI_VEHICLE.model_copy(update={"front": _FRONT})
+    return Rig(Lidar(frame=name, height=_HEIGHT), vehicle, (camera,))

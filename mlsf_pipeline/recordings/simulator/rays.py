@@ -1,0 +1,108 @@
+"""Ray casting, which both simulated sensors are made of."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from mlsf_core.types import Array
+from mlsf_pipeline.recordings.simulator.world import SHAPES, Actor, Scene
+
+NO_ACTOR = -1
+BACKGROUND = 0
+"""The surface of a ray that meets only the road or the sky."""
+_ROAD_REFLECTANCE = 0.25
+# The light on a face whose normal is the actor's x, y or z.
+_SHADING = np.array([0.8, 0.62, 1.0], dtype=np.float32)
+_CORNERS = np.array(list(product((False, True), repeat=3)))
+
+Windows = Callable[[Array], Array]
+"""Given (N, 8, 3) corners of cuboids in the LiDAR's frame, the (N, 4) top, bottom, left and right
+of the slice of rays that may hit each."""
+
+
+@dataclass(frozen=True, eq=False)
+class Hits:
+    """For each ray of a grid, the first surface that it meets."""
+
+    distance: Array
+    """In lengths of the ray's direction; infinite for the sky."""
+    surface: Array
+    """Indexes the three tables below."""
+    actors: Array
+    colours: Array
+    reflectances: Array
+
+
+class Rays:
+    """A grid of rays from one origin, in the LiDAR's frame."""
+
+    def __init__(
+        self, origin: Array, directions: Array, lidar_height: float, windows: Windows
+    ) -> None:
+        self.origin = origin
+        self.directions = np.ascontiguousarray(directions, dtype=np.float32)
+        """(3, rows, columns)."""
+        self._lidar_height = lidar_height
+        self._windows = windows
+        self.road_distance = self.to_road(0.0)
+
+    def to_road(self, pitch: float) -> Array:
+        up = np.array([-np.sin(pitch), 0, np.cos(pitch)], np.float32)
+        down = np.abs(np.minimum(up[0] * self.directions[0] + up[2] * self.directions[2], 0))
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.float32(self._lidar_height + up @ self.origin) / down)
+
+    def cast(self, scene: Scene) -> Hits:
+        distance = self.to_road(scene.ego_pitch) if scene.ego_pitch else self.road_distance.copy()
+        surface = np.full(distance.shape, BACKGROUND, dtype=np.int32)
+        actors, colours, reflectances = [NO_ACTOR], [np.zeros((1, 3))], [_ROAD_REFLECTANCE]
+        for index, actor in enumerate(scene.actors):
+            parts = SHAPES[actor.kind]
+            if not parts:
+                continue
+            bounds = np.array([(part.x, part.y, part.z) for part in parts])
+            bounds = bounds.transpose(0, 2, 1) * actor.size
+            for number, rays, entries, leave in self.through(scene, actor, bounds):
+                enter = np.maximum(np.maximum(entries[0], entries[1]), entries[2])
+                nearer = (enter > 0) & (enter <= leave) & (enter < distance[rays])
+                np.copyto(distance[rays], enter, where=nearer)
+                for face in (2, 1, 0):
+                    on_face = nearer & (entries[face] == enter)
+                    np.copyto(surface[rays], len(actors) + face, where=on_face)
+                actors += [index] * 3
+                colours.append(np.outer(_SHADING, parts[number].colour or actor.colour))
+                reflectances += [parts[number].reflectance] * 3
+        palette = np.vstack(colours).astype(np.uint8)
+        return Hits(
+            distance,
+            surface,
+            np.array(actors, np.int16),
+            palette,
+            np.array(reflectances, np.float32),
+        )
+
+    def through(
+        self, scene: Scene, actor: Actor, bounds: Array
+    ) -> Iterator[tuple[int, tuple[slice, slice], Array, Array]]:
+        """The slab test on cuboids given by (N, 2, 3) low and high corners in the actor's frame.
+
+        For each cuboid in view: its number, the rays that may hit it, where each of them enters
+        the three slabs, and where it first leaves one.
+        """
+        to_lidar = np.linalg.solve(scene.world_from_lidar(self._lidar_height), actor.pose)
+        rotation, translation = to_lidar[:3, :3], to_lidar[:3, 3]
+        corners = np.where(_CORNERS, bounds[:, 1:], bounds[:, :1])
+        windows = self._windows(corners @ rotation.T + translation).tolist()
+        slabs = (bounds - (self.origin - translation) @ rotation).astype(np.float32)
+        to_actor = rotation.T.astype(np.float32)
+        for number, (top, bottom, left, right) in enumerate(windows):
+            if top < bottom and left < right:
+                rays = np.s_[top:bottom, left:right]
+                local = to_actor @ self.directions[:, top:bottom, left:right].reshape(3, -1)
+                with np.errstate(divide="ignore", invalid="ignore"):
+                    low, high = slabs[number, :, :, None] / local
+                shape = (3, bottom - top, right - left)
+                leave = np.maximum(low, high).reshape(shape).min(axis=0)
+                yield number, rays, np.minimum(low, high).reshape(shape), leave

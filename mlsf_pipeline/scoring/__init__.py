@@ -1,0 +1,1 @@
+"""Scores tracks against a drive's labels, for the evaluator node and `mlsf evaluate` alike."""

@@ -1,0 +1,1 @@
+"""Shows results to people: pictures, video, markers, MCAP and the report."""

@@ -1,0 +1,120 @@
+"""Keeps what a report shows while a replay runs, and fills in the templates."""
+
+from base64 import b64encode
+from collections import Counter
+from collections.abc import Mapping
+from math import ceil, floor, log10
+from pathlib import Path
+from typing import Any
+
+import cv2
+import yaml
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from calibration.rig import Rig
+from mlsf_core.errors import printable
+from mlsf_core.files import write_whole
+from mlsf_core.types import Frame
+from mlsf_pipeline.events import DISMISSALS, FAULTS
+from mlsf_pipeline.pipeline import Result
+from mlsf_pipeline.results import REPORT_FILE, ResultWriter
+from mlsf_pipeline.views import style
+from mlsf_pipeline.views.dashboard import draw_result
+from mlsf_pipeline.views.report.timeline import Timeline
+
+__all__ = ["REPORT_FILE", "write_fleet_report", "write_report"]
+
+# A page lists so many entries of a kind, and the summary has them all.
+_MOST_LISTED = 1000
+
+
+def write_report(
+    path: Path,
+    summary: Mapping[str, Any],
+    timeline: Timeline,
+    pictures: Mapping[tuple[str, int], bytes],
+) -> None:
+    speeds = [[(time, 3.6 * speed) for time, speed in each] for each in timeline.speeds()]
+    values = [speed for each in speeds for _, speed in each]
+    page = _render(
+        "replay.html",
+        run=summary,
+        duration=timeline.duration,
+        ticks=_ticks(timeline.duration),
+        bands=timeline.bands(),
+        speeds=speeds,
+        slowest=10 * floor(min([0, *values]) / 10),
+        fastest=10 * ceil(max([0, *values]) / 10 + 0.1),
+        pictures={key: b64encode(picture).decode() for key, picture in pictures.items()},
+    )
+    write_whole(path, page)
+
+
+def write_fleet_report(path: Path, summary: Mapping[str, Any]) -> None:
+    write_whole(path, _render("fleet.html", fleet=summary))
+
+
+def _render(template: str, **values: Any) -> bytes:
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"clock": _clock, "text": printable, "yaml": _as_yaml}
+    states = [*style.LEVEL_COLOURS.items(), *style.STATUS_COLOURS.items()]
+    colours = {state.name: bytes(colour).hex() for state, colour in states}
+    page = environment.get_template(template).render(colours=colours, most=_MOST_LISTED, **values)
+    return page.encode(errors="backslashreplace")
+
+
+def _clock(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds, 1), 60)
+    return f"{minutes:.0f}:{rest:04.1f}"
+
+
+def _as_yaml(values: object) -> str:
+    return yaml.safe_dump(values, sort_keys=False, default_flow_style=None, allow_unicode=True)
+
+
+def _ticks(duration: float) -> list[float]:
+    """Up to ten, at round seconds or minutes."""
+    unit = 60 if duration > 200 else 1
+    decade = unit * 10 ** floor(log10(max(duration / unit, 1) / 10))
+    step = next(decade * each for each in (1, 2, 5, 10) if duration <= 10 * decade * each)
+    return [number * step for number in range(ceil(duration / step))]
+
+
+# The bytes of JPEG that each kind may take, so that a flood of one leaves room for the others.
+_ROOM = {"BRAKE": 4e6, "WARN": 3.5e6, "UNAVAILABLE": 1e6, FAULTS: 2e6, DISMISSALS: 1e6}
+_WIDTH, _QUALITY = 1500, 72
+
+
+class Recorder:
+    def __init__(self, rig: Rig, results: ResultWriter, folder: Path) -> None:
+        self._rig, self._results, self._path = rig, results, folder / REPORT_FILE
+        self._timeline, self._used = Timeline(), Counter[str]()
+        self._pictures: dict[tuple[str, int], bytes] = {}
+        """By the list that an entry is in, and its first frame."""
+
+    def add(self, frame: Frame, result: Result) -> None:
+        """After the results have been given the same frame."""
+        chronicle, picture = self._results.chronicle, b""
+        self._timeline.add(chronicle.time, result)
+        for name, entry in chronicle.opened:
+            kind = name if name in _ROOM else entry["level"]
+            if self._used[kind] < _ROOM[kind]:
+                picture = picture or self._picture(frame, result)
+                self._pictures[name, frame.number] = picture
+                self._used[kind] += len(picture)
+
+    def close(self) -> None:
+        if self._results.summary:
+            write_report(self._path, self._results.summary, self._timeline, self._pictures)
+
+    def _picture(self, frame: Frame, result: Result) -> bytes:
+        drawn = cv2.cvtColor(draw_result(self._rig, frame, result), cv2.COLOR_RGB2BGR)
+        zoom = min(_WIDTH / drawn.shape[1], 1.0)
+        shrunk = cv2.resize(drawn, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA)
+        return bytes(cv2.imencode(".jpg", shrunk, [cv2.IMWRITE_JPEG_QUALITY, _QUALITY])[1])

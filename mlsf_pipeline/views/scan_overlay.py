@@ -1,0 +1,30 @@
+"""A scan drawn over an image, to judge a rig by eye."""
+
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from calibration.camera import Camera
+from mlsf_core.files import write_whole
+from mlsf_core.types import Array, Scan
+from mlsf_pipeline.views import style
+
+# Red to blue, by the logarithm of the depth, m.
+_DEPTHS = (3.0, 60.0)
+_DIMMED = 0.8
+
+
+def write_overlay(camera: Camera, scan: Scan, image: Array, path: Path, caption: str = "") -> None:
+    pixels, depths = camera.project(scan)
+    seen = np.flatnonzero(camera.sees(pixels, depths))
+    far_first = seen[np.argsort(-depths[seen])]
+    shades = np.interp(np.log(depths[far_first]), np.log(_DEPTHS), (255, 0)).astype(np.uint8)
+    palette = cv2.applyColorMap(np.arange(256, dtype=np.uint8), cv2.COLORMAP_TURBO).reshape(-1, 3)
+    picture = cv2.convertScaleAbs(cv2.cvtColor(image, cv2.COLOR_RGB2BGR), alpha=_DIMMED)
+    columns, rows = pixels[far_first].astype(int).T
+    scale = style.magnification(picture)
+    for up, left in np.ndindex(round(scale), round(scale) + 1):
+        picture[np.maximum(rows - up, 0), np.maximum(columns - left, 0)] = palette[shades]
+    style.draw_lines(picture, [(caption, style.WHITE)], 0, 0.6 * scale)
+    write_whole(path, cv2.imencode(".png", picture)[1].tobytes())

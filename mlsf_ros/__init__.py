@@ -1,0 +1,1 @@
+"""Every ROS 2 node, and all else that imports rclpy."""

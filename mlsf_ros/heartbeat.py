@@ -1,0 +1,80 @@
+"""Publishes the alert, and UNAVAILABLE when none comes in time."""
+
+from collections.abc import Callable, Iterator
+from math import inf
+from threading import Lock
+from time import monotonic
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticStatus
+
+from mlsf_core.pairing.frame_clock import FrameClock
+from mlsf_core.types import SECOND, Alert, Level, Stamp
+from mlsf_pipeline.stages.eba import EbaStage
+from mlsf_ros.messages.objects import pack_alert
+from mlsf_ros.node import StageNode, wake_in
+from mlsf_ros.status import diagnostic
+
+# The longest time between two alerts while there are no frames, s.
+_BEAT = 0.2
+# For the watchdog to wake and publish, s.
+_MARGIN = 0.05
+
+
+class Heartbeat:
+    def __init__(self, node: StageNode, stage: EbaStage, logger: Any) -> None:
+        self.on_silence: Callable[[Alert], None] = lambda alert: None
+        """Is told of each alert that has no frame."""
+        self._node, self._stage, self._logger = node, stage, logger
+        self._output, self._lock = node.output("alert"), Lock()
+        self._clock, self._heard = FrameClock(), -inf
+        self._age: float | None = None
+        self._offset_is_named = False
+        self._last = Alert(0, Level.UNAVAILABLE, "no input yet")
+        self._timer = node.every(_MARGIN, self._watch)
+        node.reporters.append(self._report)
+
+    def age(self, stamp: Stamp) -> float:
+        """Zero if the stamps are of another clock, which is then named."""
+        self._age = self._clock.age(stamp, self._node.get_clock().now().nanoseconds / SECOND) or 0.0
+        if (offset := self._clock.offset) is not None and not self._offset_is_named:
+            self._offset_is_named = True
+            self._logger.warning(_describe_offset(offset))
+        return self._age
+
+    def publish(self, alert: Alert) -> None:
+        with self._lock:
+            self._heard = monotonic()
+            self._send(alert)
+
+    def _watch(self) -> None:
+        with self._lock:
+            lifetime = self._stage.lifetime()
+            left = self._heard + lifetime - monotonic()
+            if left <= 0:
+                reason = self._last.reason if self._heard == -inf else "the tracks have stopped"
+                self._send(Alert(self._last.stamp, Level.UNAVAILABLE, reason))
+                self.on_silence(self._last)
+        wake_in(self._timer, min(left if left > 0 else lifetime, _BEAT))
+
+    def _send(self, alert: Alert) -> None:
+        rig, valid_for = self._stage.rig, self._stage.lifetime() + _MARGIN
+        self._output.publish(pack_alert(rig.mount.alert_out(alert), rig.lidar.frame, valid_for))
+        if alert.level != self._last.level:
+            self._logger.info(str(alert))
+        self._last = alert
+
+    def _report(self) -> Iterator[DiagnosticStatus]:
+        name = f"{self._node.get_namespace().rstrip('/')}/clock"
+        if (offset := self._clock.offset) is not None:
+            yield diagnostic(name, DiagnosticStatus.WARN, _describe_offset(offset), {})
+        elif self._age is not None:
+            text = f"a frame is {1000 * self._age:.0f} ms old at its alert"
+            yield diagnostic(name, DiagnosticStatus.OK, text, {})
+
+
+def _describe_offset(offset: float) -> str:
+    return (
+        f"the stamps are {abs(offset):.1f} s {'behind' if offset > 0 else 'ahead of'} this node's "
+        "clock, so delay is not measured; for a recording, set use_sim_time:=true"
+    )

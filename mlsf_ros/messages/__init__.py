@@ -1,0 +1,1 @@
+"""Conversions between the stages' types and ROS messages."""

@@ -1,0 +1,90 @@
+"""Takes the stages' results to their topics, to /diagnostics and to the log."""
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, cast
+
+from diagnostic_msgs.msg import DiagnosticStatus
+
+from mlsf_core.health import Changes, SensorHealth, describe_sensor
+from mlsf_core.topology import SENSOR_HEALTH
+from mlsf_core.types import CameraHealth, CameraStatus, Detections, Objects, Stamp
+from mlsf_pipeline.graph import Graph
+from mlsf_pipeline.stage import Outputs
+from mlsf_ros.messages import conversions
+from mlsf_ros.messages.camera_boxes import BOX_TOPICS, boxes_of
+from mlsf_ros.messages.conversions import sensor_health_message
+from mlsf_ros.messages.objects import pack_objects
+from mlsf_ros.node import StageNode
+from mlsf_ros.status import diagnostic
+from mlsf_ros.topics import describe
+
+if TYPE_CHECKING:
+    from mlsf_ros.heartbeat import Heartbeat
+
+_LEVELS = {
+    CameraStatus.OK: DiagnosticStatus.OK,
+    CameraStatus.DEGRADED: DiagnosticStatus.WARN,
+    CameraStatus.FAILED: DiagnosticStatus.ERROR,
+}
+
+
+class Outlets:
+    def __init__(self, node: StageNode, graph: Graph, logger: Callable[[str], Any]) -> None:
+        """`logger` gives a stage's."""
+        self._node, self._rig, self._logger = node, graph.context.rig, logger
+        self._publishers = {
+            topic: node.output(topic) for topic in graph.writers if topic != "alert"
+        }
+        self.heartbeat: Heartbeat | None = None
+        if name := graph.writers.get("alert"):
+            from mlsf_ros import heartbeat
+
+            self.heartbeat = heartbeat.Heartbeat(node, cast(Any, graph.stages[name]), logger(name))
+        self._cameras: tuple[CameraHealth, ...] = ()
+        self._sensors: SensorHealth | None = None
+        self._changes = Changes()
+        node.reporters.append(self._report)
+
+    def publish(self, stage: str, stamp: Stamp, outputs: Outputs) -> None:
+        """A message is made only if somebody subscribes."""
+        boxes: Outputs = {
+            BOX_TOPICS[topic]: boxes_of(objects)
+            for topic, objects in outputs.items()
+            if objects and BOX_TOPICS.get(topic) in self._publishers
+        }
+        for topic, value in (outputs | boxes).items():
+            if value is None:
+                continue
+            if self.heartbeat and topic == "alert":
+                self.heartbeat.publish(value)
+            elif self._publishers[topic].get_subscription_count():
+                self._publishers[topic].publish(self._message(topic, value, stamp))
+        self._cameras = outputs.get("camera_health") or self._cameras
+        if health := outputs.get(SENSOR_HEALTH):
+            self._sensors = health
+            for sensor in self._changes.of(health):
+                self._logger(stage).info(describe_sensor(sensor))
+
+    def _message(self, topic: str, value: Any, stamp: Stamp) -> Any:
+        if isinstance(value, Objects):
+            return pack_objects(self._rig.mount.objects_out(value), self._rig.lidar.frame)
+        if isinstance(value, Detections):
+            return conversions.detections_message(value)
+        if isinstance(value, SensorHealth):
+            return sensor_health_message(value)
+        if topic == "camera_health":
+            return conversions.health_message(value, stamp)
+        if encode := describe(topic).encode:
+            return encode(value, stamp)
+        ((camera, depth_map),) = value.items()
+        return conversions.image_message(depth_map, stamp, camera)
+
+    def _report(self) -> Iterator[DiagnosticStatus]:
+        namespace = self._node.get_namespace().rstrip("/")
+        for camera in self._cameras:
+            regions = [[round(edge) for edge in box] for box in camera.bad_regions]
+            values = {"confidence": round(camera.confidence, 4), "bad regions": regions}
+            level, summary = _LEVELS[camera.status], camera.cause or camera.status.name
+            yield diagnostic(f"{namespace}/{camera.camera}", level, summary, values)
+        for name, each in self._sensors.sensors.items() if self._sensors else ():
+            yield diagnostic(f"{namespace}/{name}", _LEVELS[each.status], describe_sensor(each), {})

@@ -1,0 +1,77 @@
+"""What each topic carries."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from geometry_msgs.msg import TwistStamped, TwistWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image, Imu, PointCloud2
+from visualization_msgs.msg import MarkerArray
+
+from mlsf import msg
+from mlsf_core.decoding.images import decode_image
+from mlsf_core.decoding.messages import decode_ego, decode_scan, stamp_of
+from mlsf_core.topology import EGO, SENSOR_HEALTH
+from mlsf_core.types import Stamp
+from mlsf_ros.messages import conversions
+from mlsf_ros.messages.conversions import read_sensor_health
+from mlsf_ros.messages.objects import unpack_objects, unpack_stamp
+
+EGO_TOPICS = ("twist", "odom", "imu")
+"""In order of preference: the last knows no speed."""
+
+
+class Topic(NamedTuple):
+    types: tuple[Any, ...]
+    """The first is the usual one."""
+    decode: Callable[[Any], Any] = lambda message: message
+    from_sensor: bool = False
+    raw: bool = False
+    """Its messages are sent and taken as bytes."""
+    encode: Callable[[Any, Stamp], Any] | None = None
+    """Makes the message of a value whose type does not tell its topic."""
+
+    def stamp(self, message: Any) -> Stamp:
+        return unpack_stamp(message) if self.raw else stamp_of(message)
+
+
+_BOXES = Topic((msg.Detection2DArray,), conversions.read_detections)
+_OBJECTS = Topic((msg.Object3DArray,), unpack_objects, raw=True)
+_TOPICS = {
+    "points": Topic((PointCloud2,), decode_scan, from_sensor=True),
+    "image": Topic((Image, CompressedImage), decode_image, from_sensor=True),
+    "camera_info": Topic((CameraInfo,), from_sensor=True),
+    "twist": Topic((TwistStamped, TwistWithCovarianceStamped), decode_ego, from_sensor=True),
+    "odom": Topic((Odometry,), decode_ego, from_sensor=True),
+    "imu": Topic((Imu,), decode_ego, from_sensor=True),
+    "depth_map": Topic((Image,), lambda image: {image.header.frame_id: decode_image(image)}),
+    "detections": _BOXES,
+    "image_tracks": _BOXES,
+    "clusters": _OBJECTS,
+    "objects": _OBJECTS,
+    "lidar_tracks": _OBJECTS,
+    "tracks": _OBJECTS,
+    "camera_health": Topic((msg.CameraHealthArray,), conversions.read_health),
+    SENSOR_HEALTH: Topic((msg.SensorHealthArray,), read_sensor_health),
+    "alert": Topic((msg.Alert,), conversions.read_alert),
+    "annotated": Topic((Image,)),
+    "markers": Topic((MarkerArray,)),
+}
+
+
+def size_of(message: Any) -> int:
+    """In bytes. Only clouds, images and what is taken raw are large enough to count."""
+    return len(message if isinstance(message, bytes) else getattr(message, "data", b""))
+
+
+def describe(topic: str) -> Topic:
+    """By the last part of its name, so that every camera's topics are alike."""
+    name = "twist" if topic == EGO else topic.rpartition("/")[2]
+    return _TOPICS.get(name) or _sector_topic(name)
+
+
+def _sector_topic(name: str) -> Topic:
+    from mlsf_ros.messages.sectors import CODECS
+
+    codec = CODECS[name]
+    return Topic((codec.kind,), codec.decode, encode=codec.encode)

@@ -1,1 +1,0 @@
-"""`mlsf compile`: finds the signatures that the stages call their kernels with, and builds them."""

@@ -1,1 +1,0 @@
-"""`mlsf doctor`: what is wrong with an installation or a running graph, and how to fix it."""

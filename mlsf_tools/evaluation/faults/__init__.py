@@ -1,0 +1,1 @@
+"""`mlsf faults`: the study of what camera faults cost each way of merging cameras."""

@@ -1,1 +1,0 @@
-"""Camera faults: injected into recordings, and the study of what they cost."""

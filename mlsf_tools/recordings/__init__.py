@@ -1,1 +1,0 @@
-"""Readers of KITTI's labels and benchmarks."""

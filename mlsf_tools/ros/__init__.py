@@ -1,1 +1,0 @@
-"""The player, the visualiser, the evaluator and the runner that starts nodes."""

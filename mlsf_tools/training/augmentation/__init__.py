@@ -1,0 +1,1 @@
+"""Varies the training examples, so that the detector learns more than the data shows."""

@@ -1,0 +1,1 @@
+"""Where the training examples come from."""

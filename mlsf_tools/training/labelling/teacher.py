@@ -1,0 +1,69 @@
+"""The teacher: an object detector of the transformers library, loaded by name or from a folder."""
+
+import hashlib
+import json
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from mlsf_core.errors import InputError, require
+from mlsf_core.files import write_whole
+from mlsf_core.geometry import extent_of
+from mlsf_core.types import Array, Detection
+
+_MIN_SCORE = 0.1
+# DETR was trained on images up to this many times as long as its shorter side of 800 pixels.
+_LONGEST = 1333 / 800
+
+
+class Teacher:
+    """Names objects in its own words. Answers are kept in `cache`, so that a run can resume."""
+
+    def __init__(self, name: str, size: int, cache: Path, bfloat16: bool = False) -> None:
+        """Images are scaled until their shorter side has `size` pixels."""
+        self._name, self._size, self._cache, self._bfloat16 = name, size, cache, bfloat16
+
+    def __call__(self, image: Array) -> list[Detection]:
+        question = f"{self._name} {self._size} {image.shape}".encode() + image.tobytes()
+        file = self._cache / f"{hashlib.sha256(question).hexdigest()[:32]}.json"
+        if not file.exists():
+            answer = json.dumps(self._look(image))
+            self._cache.mkdir(parents=True, exist_ok=True)
+            write_whole(file, answer)
+        return [Detection(tuple(box), *rest) for box, *rest in json.loads(file.read_text())]
+
+    def _look(self, image: Array) -> list[tuple[list[float], str, float]]:
+        processor, model = self._loaded
+        import torch
+
+        size = {"shortest_edge": self._size, "longest_edge": round(self._size * _LONGEST)}
+        inputs = processor(image, size=size, input_data_format="channels_last", return_tensors="pt")
+        with torch.inference_mode(), torch.autocast("cpu", enabled=self._bfloat16):
+            outputs = model(**inputs)
+        outputs.logits = outputs.logits.float()
+        (found,) = processor.post_process_object_detection(outputs, _MIN_SCORE, [image.shape[:2]])
+        boxes = found["boxes"].numpy().clip(0, 2 * extent_of(image)).tolist()
+        names = [model.config.id2label[index] for index in found["labels"].tolist()]
+        return list(zip(boxes, names, found["scores"].tolist(), strict=True))
+
+    @cached_property
+    def _loaded(self) -> tuple[Any, Any]:
+        require("transformers", "label")
+        import torch
+        from transformers import AutoImageProcessor, AutoModelForObjectDetection
+
+        try:
+            processor = AutoImageProcessor.from_pretrained(self._name)
+            model = AutoModelForObjectDetection.from_pretrained(self._name)
+        except (OSError, ValueError) as error:
+            said = str(error).strip().partition("\n")[0]
+            raise InputError(f"{self._name}: cannot load this teacher ({said})") from error
+        if self._bfloat16:
+            if model.config.model_type != "detr":
+                raise InputError(f"{self._name}: only DETR runs in bfloat16")
+            model.base_model.backbone.to(torch.bfloat16)
+            # Eight bits of precision would place the edges of a box several pixels apart.
+            boxes = model.bbox_predictor
+            boxes.register_forward_pre_hook(lambda _, features: features[0].float())
+            boxes.forward = torch.autocast("cpu", enabled=False)(boxes.forward)
+        return processor, model.to(memory_format=torch.channels_last)

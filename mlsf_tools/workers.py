@@ -1,0 +1,92 @@
+"""Runs a function over many items: in processes of this computer, or on a Dask cluster."""
+
+import pickle
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from functools import partial
+from multiprocessing import active_children, get_context
+from typing import TypeVar
+
+from mlsf_core.errors import InputError, require
+
+T = TypeVar("T")
+R = TypeVar("R")
+_CONNECTING = 10
+
+
+def completed(
+    function: Callable[[T], R], items: Sequence[T], jobs: int, scheduler: str = ""
+) -> Iterator[tuple[T, R | Exception]]:
+    """Each item with its result or its error, as soon as it is known. One error ends no other."""
+    work = partial(_on_one_thread, function)
+    return _on_cluster(work, items, scheduler) if scheduler else _in_processes(work, items, jobs)
+
+
+def _on_one_thread(function: Callable[[T], R], item: T) -> R:
+    """Each process has a core of its own."""
+    import cv2
+    from threadpoolctl import threadpool_limits
+
+    cv2.setNumThreads(1)
+    with threadpool_limits(1):
+        return function(item)
+
+
+def _in_processes(
+    function: Callable[[T], R], items: Sequence[T], jobs: int
+) -> Iterator[tuple[T, R | Exception]]:
+    """A pool dies with any of its processes, so each process has a pool of its own."""
+    pools: dict[int, ProcessPoolExecutor] = {}
+
+    def run(item: T) -> R | Exception:
+        key = threading.get_ident()
+        if key not in pools:  # a forked interpreter's threads would be dead in the child
+            pools[key] = ProcessPoolExecutor(1, get_context("spawn"))
+        try:
+            return pools[key].submit(function, item).result()
+        except BrokenProcessPool:
+            del pools[key]
+            return InputError("its process crashed or was killed, as for lack of memory")
+        except Exception as error:
+            return error
+
+    threads, others = ThreadPoolExecutor(jobs), set(active_children())
+    futures = {threads.submit(run, item): item for item in items}
+    try:
+        for future in as_completed(futures):
+            yield futures[future], future.result()
+    finally:
+        threads.shutdown(wait=False, cancel_futures=True)
+        for child in set(active_children()) - others:
+            child.terminate()
+        for pool in list(pools.values()):
+            pool.shutdown()
+
+
+def _on_cluster(
+    function: Callable[[T], R], items: Sequence[T], scheduler: str
+) -> Iterator[tuple[T, R | Exception]]:
+    """The scheduler gives a lost worker's item to another."""
+    require("distributed", "cluster")
+    import distributed
+
+    try:
+        client = distributed.Client(scheduler, timeout=_CONNECTING, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler: no Dask scheduler answers at {scheduler}") from error
+    with client:
+        # As a closure's content, Dask leaves an item alone and does not search it for tasks.
+        futures = {client.submit(partial(_pickled, function, i), pure=False): i for i in items}
+        for future in distributed.as_completed(list(futures), loop=client.loop):
+            try:
+                outcome = pickle.loads(future.result())
+            except Exception as error:
+                outcome = error
+            yield futures[future], outcome
+
+
+def _pickled(function: Callable[[T], R], item: T) -> bytes:
+    """Dask's own encoding would turn named tuples into plain ones."""
+    return pickle.dumps(function(item))
