@@ -31,7 +31,7 @@ class Config(Settings):
     sensor_monitor: SensorMonitorSettings = SensorMonitorSettings()
 
     def updated(self, changes: Mapping[str, Any], origin: str) -> "Config":
-        """With the values of keys such as "detector.model" replaced. None changes nothing."""
+        """Returns a copy with new values for keys such as "detector.model". None is skipped."""
         values = self.model_dump()
         for key, value in changes.items():
             if value is not None:

@@ -10,19 +10,22 @@ from mlsf_pipeline.pipeline import Result
 
 Entry = dict[str, Any]
 EVENTS, DISMISSALS, FAULTS = "events", "dismissals", "faults"
-# A longer gap between two frames is a break in the recording, over which nothing is known, s.
+# A longer gap between two frames is a break in the recording, and adds no distance, s.
 _LONGEST_GAP = 2.0
 
 
 class Chronicle:
-    """Each entry is an unbroken stretch of frames, and has the facts of its first one."""
+    """Lists the unbroken stretches of frames with an alert, a dismissed threat or a fault.
+
+    Each entry has the figures of its first frame.
+    """
 
     def __init__(self) -> None:
         self.entries: dict[str, list[Entry]] = {EVENTS: [], DISMISSALS: [], FAULTS: []}
         self.opened: list[tuple[str, Entry]] = []
-        """Those that began with the last frame, each with its list's name."""
+        """The entries that began with the latest frame, each with the name of its list."""
         self.time = self.distance = 0.0
-        """Since the first frame, s and m."""
+        """The time and the distance since the first frame, s and m."""
         self._open: dict[tuple[str, ...], Entry] = {}
         self._last: int | None = None
         self._alerts, self._is_alerting = 0, False
@@ -42,7 +45,7 @@ class Chronicle:
         self._is_alerting = is_alerting
 
     def summary(self) -> dict[str, Any]:
-        """A WARN that turns into BRAKE is one alert."""
+        """A WARN that turns into BRAKE counts as one alert."""
         km = self.distance / 1000
         return {
             "duration": round(self.time, 3),
@@ -66,7 +69,7 @@ def speed_of(result: Result) -> float | None:
 
 
 def healths(result: Result) -> dict[str, Any]:
-    """By the names that a reader knows the sensors by."""
+    """Returns each sensor's health, under the name by which reports call that sensor."""
     others = result.sensors.sensors if result.sensors else {}
     named = {
         n.replace("lidar", "LiDAR", 1) if n != EGO else "ego motion": s for n, s in others.items()
@@ -75,7 +78,7 @@ def healths(result: Result) -> dict[str, Any]:
 
 
 def kind_of(cause: str) -> str:
-    """What stays the same while a fault's figures change."""
+    """Returns a fault's cause without its figures, which change while the fault lasts."""
     return "".join(filter(str.isalpha, cause))
 
 
@@ -85,7 +88,7 @@ def grounds_record(result: Result) -> dict[str, Any]:
 
 
 def _states(result: Result) -> Iterator[tuple[tuple[str, ...], Entry]]:
-    """What holds in this frame: a key that stays the same while it does, and its facts."""
+    """Yields each state of this frame: a key that is constant while it lasts, and its figures."""
     alert, grounds = result.alert, result.alert.grounds
     facts = {"level": alert.level.name, "reason": alert.reason, "stamp": alert.stamp / SECOND}
     if alert.level is not Level.SAFE:

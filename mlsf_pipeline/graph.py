@@ -17,21 +17,22 @@ class Graph:
         """`config` gives each stage's settings."""
         self.context = context
         self.stages = {n: stage_class(n)(n, nodes[n], config(n), context) for n in nodes}
-        # From the last, since a stage may borrow from one that it feeds.
+        # The depth map's stage uses the detector's mapper, so later stages are loaded first.
         for stage in reversed(self.stages.values()):
             stage.load()
         self.writers = {t: name for name, each in self.stages.items() for t in each.wiring.writes}
         self._previous: Outputs = {}
 
-    def outside(self, topics: Callable[[Wiring], Iterable[str]]) -> list[str]:
-        """Those of the stages' `topics` that none of them writes, in order."""
+    def inputs(self, topics: Callable[[Wiring], Iterable[str]]) -> list[str]:
+        """Returns, in order, those of the stages' `topics` that have to come from outside."""
         named = (topic for stage in self.stages.values() for topic in topics(stage.wiring))
         return [topic for topic in dict.fromkeys(named) if topic and topic not in self.writers]
 
     def run(self, stage: Stage[Any], frame: FrameData) -> Outputs:
-        """A stage runs if anything came that would open a frame of its node.
+        """Runs a stage, unless the frame lacks all that would open a frame in the stage's own node.
 
-        Its inputs' writers must have run on this frame, and its feedback's on the previous one.
+        The stages that write its inputs must have run on this frame, and the one that writes its
+        feedback on the previous frame.
         """
         wiring, outputs = stage.wiring, {}
         if wiring.spare in self.writers or frame.has_any(wiring.leads):

@@ -11,6 +11,7 @@ from threading import Lock
 from mlsf_pipeline.graph import Graph
 from mlsf_pipeline.stage import FrameData
 
+# One frame is in the trackers while the next is in the network and the clusterer.
 _MOST_FRAMES = 2
 
 
@@ -19,9 +20,9 @@ class _Job:
     frame: FrameData
     on_end: Callable[[FrameData], None]
     pending: dict[str, Lock]
-    """By stage, held until it has run."""
-    before: dict[str, Lock]
-    """Those of the previous frame."""
+    """A lock for each stage, which is held until that stage has run on this frame."""
+    previous: dict[str, Lock]
+    """The previous frame's `pending`."""
     lanes_left: int
 
 
@@ -35,7 +36,7 @@ class Lanes:
         for name, stage in graph.stages.items():
             self._stages.setdefault(stage.lane, []).append(name)
         self._queues = {lane: SimpleQueue[_Job | None]() for lane in self._stages}
-        inputs = set(graph.outside(lambda wiring: wiring.leads))
+        inputs = set(graph.inputs(lambda wiring: wiring.leads))
         self._first = [n for n, each in graph.stages.items() if inputs & {*each.wiring.leads}]
         self._last: dict[str, Lock] = {}
         self._frames, self._lock = 0, Lock()
@@ -45,7 +46,7 @@ class Lanes:
         return list(self._stages)
 
     def is_free(self) -> bool:
-        """A frame that entered now would not wait for those ahead, and so grow old."""
+        """Whether a frame could start at once. One that had to queue would only grow old."""
         is_entering = any(self._last[name].locked() for name in self._first if self._last)
         return self._frames < _MOST_FRAMES and not is_entering
 
@@ -59,26 +60,26 @@ class Lanes:
         for queue in self._queues.values():
             queue.put(job)
 
-    def work(self, lane: str, *_: object) -> None:
-        """A lane's thread, until `close`. After an exception the other lanes may wait for ever."""
+    def work(self, lane: str) -> None:
+        """Runs a lane until `close`. If it raises, the other lanes may wait for ever."""
         while job := self._queues[lane].get():
             for name in self._stages[lane]:
                 self._await_inputs(name, job)
                 self._step(name, job.frame)
                 job.pending[name].release()
             self._leave(job)
-            del job  # an idle lane must not hold a frame's images
+            del job  # An idle lane must not hold a frame's images.
 
     def close(self) -> None:
-        """The frames that have entered are finished first."""
+        """Ends each lane once it has finished the frames that have entered."""
         for queue in self._queues.values():
             queue.put(None)
 
     def _await_inputs(self, name: str, job: _Job) -> None:
         wiring, writers = self._graph.stages[name].wiring, self._graph.writers
         latches = [job.pending[writers[topic]] for topic in wiring.reads if topic in writers]
-        if job.before and wiring.feedback in writers:
-            latches.append(job.before[writers[wiring.feedback]])
+        if job.previous and wiring.feedback in writers:
+            latches.append(job.previous[writers[wiring.feedback]])
         for latch in latches:
             with latch:
                 pass

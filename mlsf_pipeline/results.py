@@ -97,15 +97,16 @@ class ResultWriter:
         self._details = details
         self.chronicle = Chronicle()
         self.summary: dict[str, Any] = {}
-        """As it was written, once the run has ended."""
-        # Counted by their first three digits, so that a long run takes no more memory.
+        """What was written to summary.json, once the run has ended."""
+        # Times are counted by their first three digits, so that a long run takes no more memory.
         self._milliseconds: dict[str, Counter[float]] = defaultdict(Counter)
 
     def __enter__(self) -> "ResultWriter":
         return self
 
     def write(self, number: int, result: Result) -> None:
-        if not self.alerts:  # a run that fails before its first frame leaves the folder as it was
+        # The folder is cleared only now, so a run that fails before its first frame loses nothing.
+        if not self.alerts:
             self._folder.mkdir(parents=True, exist_ok=True)
             for name in (FRAMES_FILE, SUMMARY_FILE, VIDEO_FILE, REPORT_FILE, MCAP_FILE):
                 (self._folder / name).unlink(missing_ok=True)

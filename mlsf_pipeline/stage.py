@@ -15,32 +15,43 @@ from mlsf_core.topology import EGO, SENSOR_HEALTH, Wiring
 from mlsf_core.types import SECOND, EgoMotion, Objects, Scan, Stamp
 from mlsf_pipeline.config import Config
 
+# Under overload the sensor monitor drops other frames than a stage does, so its last verdict is
+# used for frames whose stamps are up to this far from it.
+_HEALTH_LIFETIME = SECOND // 2
+
+A = TypeVar("A")
+Outputs = dict[str, Any]
+"""A stage's results for one frame, by topic."""
+
 
 @dataclass
 class FrameData:
+    """One frame's sensor data, and the results of the stages that have run on it."""
+
     stamp: Stamp
     values: dict[str, Any] = field(default_factory=dict)
-    """By topic, in the vehicle's axes. None stands for what came and was unusable."""
-    unread: dict[str, Callable[[], Any]] = field(default_factory=dict)
-    """Messages that the first stage to need them decodes, on its own thread."""
-    age: Callable[[], float] = float
-    """The time since it was sensed, s."""
+    """By topic, in the vehicle's axes. None stands for a message that came but was unusable."""
+    readers: dict[str, Callable[[], Any]] = field(default_factory=dict)
+    """By topic, functions that decode a message on the thread of the first stage that needs it."""
+    age: Callable[[], float] = lambda: 0.0
+    """Returns the time since the frame was sensed, s."""
     stamps: dict[str, Stamp] = field(default_factory=dict)
-    """By topic, where one differs from the frame's."""
+    """The stamps of the messages, by topic. One that is left out equals the frame's."""
     _levelled: dict[str, Scan] | None = None
     _merged: Scan | None = None
     _lock: Lock = field(default_factory=Lock)
 
     def has_any(self, topics: Collection[str]) -> bool:
-        return any(topic in self.values or topic in self.unread for topic in topics)
+        return any(topic in self.values or topic in self.readers for topic in topics)
 
     def get(self, topic: str) -> Any:
-        if read := self.unread.get(topic):
+        """Returns the topic's value, or None if it is missing or unusable."""
+        if read := self.readers.get(topic):
             return read()
         return self.values.get(topic)
 
     def scans(self, rig: Rig) -> dict[str, Scan]:
-        """By LiDAR, from the main one's origin in the vehicle's axes. Stages share them."""
+        """Returns each LiDAR's scan in the vehicle's axes, with the main LiDAR at the origin."""
         with self._lock:
             if self._levelled is None:
                 moves = {MAIN: rig.mount.scan_in, **{e.name: e.place for e in rig.more_lidars}}
@@ -49,7 +60,7 @@ class FrameData:
             return self._levelled
 
     def scan(self, rig: Rig, health: SensorHealth) -> Scan | None:
-        """Those of the LiDARs that have not failed, merged as if taken at the frame's stamp."""
+        """Returns the scans of all LiDARs that have not failed, merged at the frame's stamp."""
         failed = {each.name for each in health.lidars if each.status is Status.FAILED}
         usable = {name: scan for name, scan in self.scans(rig).items() if name not in failed}
         with self._lock:
@@ -64,29 +75,21 @@ class FrameData:
         return synchronised(scan, ego, (self.stamps.get(topic, self.stamp) - self.stamp) / SECOND)
 
 
-# Under overload the monitor drops other frames than a stage does, so its verdict holds a while.
-_HEALTH_HOLDS = SECOND // 2
-
-A = TypeVar("A")
-Outputs = dict[str, Any]
-"""By topic."""
-
-
 @dataclass(frozen=True)
 class Context:
     """What the stages of one process share."""
 
     rig: Rig
     report_error: Callable[[str, str], None]
-    """Takes a stage's name and what was wrong with its input."""
+    """Is called with a stage's name and what was wrong with its input."""
     meter: Callable[[str], AbstractContextManager[Any]] = nullcontext
-    """Entered around each stage, and as `invoke` around each call of a network."""
+    """Is entered with a stage's name around its step, and with `invoke` around a network's call."""
     is_live: bool = False
     """Whether the stages may use all cores."""
     algorithms: dict[str, Any] = field(default_factory=dict)
-    """By stage. One that is there beforehand is used in place of the stage's own."""
+    """Each stage's algorithm. A stage builds its own only if none has been given here."""
     keeps_time: bool = False
-    """Whether frames come by the clock, so that a stage may leave out work to keep up."""
+    """Whether frames come in real time, so that a stage may leave out work to keep up."""
 
 
 @dataclass(frozen=True)
@@ -96,21 +99,21 @@ class Inputs:
     frame: FrameData
     health: SensorHealth
     is_checked: bool
-    """False while the sensor monitor is silent. `health` then believes everything."""
+    """False while the sensor monitor is silent. `health` then calls every sensor healthy."""
     feedback: Any
-    """What its feedback topic carried for the previous frame, or None."""
+    """The value of the stage's feedback topic in the previous frame, or None."""
 
     def get(self, topic: str) -> Any:
-        """None if it is missing or unusable."""
+        """Returns the topic's value, or None if it is missing or unusable."""
         return self.frame.get(topic)
 
     def sensed(self, topic: str) -> Objects | None:
-        """None also if its sensor delivered nothing."""
+        """Like `get`, but also returns None if the sensors behind the objects delivered nothing."""
         objects: Objects | None = self.get(topic)
         return objects if objects and objects.sensors else None
 
     def scan(self, rig: Rig) -> Scan | None:
-        """Levelled, de-skewed and merged. A failed LiDAR's is left out, as if it were unplugged."""
+        """Returns the levelled, de-skewed and merged scan. A failed LiDAR counts as unplugged."""
         return self.frame.scan(rig, self.health) if self.health.scan_is_usable else None
 
 
@@ -118,9 +121,9 @@ class Stage(ABC, Generic[A]):
     """An algorithm of type `A`, with its handling of missing and bad input."""
 
     sections: ClassVar[tuple[str, ...]]
-    """Of the config, those that it reads. They are its node's parameters."""
+    """The sections of the config that the stage reads. They become its node's parameters."""
     lane: ClassVar[str] = "tracker"
-    """Stages of different lanes overlap in the fused graph."""
+    """The thread on which it runs in the fused graph, where different lanes overlap."""
 
     def __init__(self, name: str, wiring: Wiring, config: Config, context: Context) -> None:
         self.name, self.config, self.context, self.rig = name, config, context, context.rig
@@ -130,7 +133,7 @@ class Stage(ABC, Generic[A]):
         self._health: SensorHealth | None = None
 
     def adapt(self, wiring: Wiring) -> Wiring:
-        """The wiring that it needs on this rig. De-skewing a scan takes the ego motion."""
+        """Adds the further LiDARs' topics, and the ego motion where a scan has to be de-skewed."""
         if "points" not in wiring.reads:
             return wiring
         reads = (
@@ -156,12 +159,12 @@ class Stage(ABC, Generic[A]):
     def step(self, inputs: Inputs) -> Outputs: ...
 
     def health(self, frame: FrameData) -> tuple[SensorHealth, bool]:
-        """The frame's, and whether it is the sensor monitor's verdict."""
+        """Returns the sensors' health in a frame, and whether the sensor monitor has checked it."""
         if SENSOR_HEALTH in self.wiring.reads:
             self._health = frame.get(SENSOR_HEALTH) or self._health
         last, stamp = self._health, frame.stamp
-        if last and abs(stamp - last.stamp) <= _HEALTH_HOLDS:
+        if last and abs(stamp - last.stamp) <= _HEALTH_LIFETIME:
             return last if last.stamp == stamp else replace(last, stamp=stamp), True
-        believed = SensorHealth.unchecked(stamp, frame.get(EGO) or EgoMotion())
+        unchecked = SensorHealth.unchecked(stamp, frame.get(EGO) or EgoMotion())
         correction = last.clock_correction if last else 0
-        return replace(believed, clock_correction=correction) if correction else believed, False
+        return replace(unchecked, clock_correction=correction) if correction else unchecked, False

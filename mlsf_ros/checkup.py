@@ -6,7 +6,7 @@ from statistics import median
 from time import time
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.qos import QoSCompatibility, ReliabilityPolicy, qos_check_compatible
 
 from mlsf_core.decoding.messages import stamp_of
@@ -17,10 +17,10 @@ from mlsf_core.pairing.synchroniser import SyncSettings
 from mlsf_core.topology import COMPOSED, Topology
 from mlsf_core.types import SECOND
 from mlsf_pipeline.recordings.bags.sensor_topics import CLOUD, EGO_INPUTS, IMAGES
-from mlsf_ros.links import Links, running_nodes
+from mlsf_ros.links import DISCOVERY, Links
+from mlsf_ros.status import listen_to_reports, running_nodes
 from mlsf_ros.tap import (
     CONNECTING,
-    DISCOVERY,
     listening_node,
     matching_qos,
     message_class,
@@ -28,8 +28,9 @@ from mlsf_ros.tap import (
 )
 from mlsf_ros.topics import EGO_TOPICS
 
+# How long each sensor's topic is listened to, s.
 _LISTENING = 3.0
-# Slower than this, a stream is too coarse to brake by, Hz.
+# A slower stream is too coarse to brake by, Hz.
 _SLOWEST = 5.0
 _SENSORS = {"point cloud": (CLOUD,), "image": IMAGES, "ego motion": tuple(EGO_INPUTS)}
 _GRADES = {DiagnosticStatus.OK: Grade.OK, DiagnosticStatus.ERROR: Grade.PROBLEM}
@@ -41,14 +42,10 @@ def check_graph(namespace: str, sync: SyncSettings) -> Iterator[Finding]:
     with listening_node() as (node, executor):
         links, reports = Links(node, namespace), dict[str, Any]()
 
-        def note_reports(message: Any) -> None:
-            links.note(message)
-            reports.update({status.name: status for status in message.status})
-
         def is_whole() -> bool:
             return all(each.grade is Grade.OK for each in _check_structure(node, namespace, links))
 
-        node.create_subscription(DiagnosticArray, "/diagnostics", note_reports, 50)
+        listen_to_reports(node, namespace, reports.__setitem__)
         spin_for(executor, DISCOVERY)
         # What seems to be missing may only be slow to be found.
         spin_for(executor, CONNECTING - DISCOVERY, is_whole)
@@ -59,13 +56,12 @@ def check_graph(namespace: str, sync: SyncSettings) -> Iterator[Finding]:
         for topic in published:
             yield _check_stream(node, topic, len(lags[topic]) / _LISTENING)
         yield from _check_clocks({topic: median(lag) for topic, lag in lags.items() if lag}, sync)
-    for name, status in sorted(reports.items()):
-        if name.startswith(f"{namespace.rstrip('/')}/"):
-            yield from _check_report(name, status)
+    for _, status in sorted(reports.items()):
+        yield from _check_report(status.name, status)
 
 
 def _check_report(name: str, status: Any) -> Iterator[Finding]:
-    """Nodes and cameras show only when they fail. Doing without an odometer is no failure."""
+    """Nodes and cameras are listed only if they fail. The lack of an odometer is no failure."""
     grade = _GRADES.get(status.level, Grade.NOTE)
     if grade is Grade.PROBLEM and NO_ODOMETER in status.message:
         grade = Grade.NOTE
@@ -100,7 +96,7 @@ def _check_nodes(running: set[str], namespace: str) -> Finding:
 
 
 def _inputs(node: Any, namespace: str) -> dict[str, str]:
-    """The sensor topics that the nodes listen to, each with what it carries."""
+    """Returns the sensor topics that the nodes listen to, each with what it carries."""
     return {
         topic: content
         for name in sorted(running_nodes(node, namespace))
@@ -111,7 +107,7 @@ def _inputs(node: Any, namespace: str) -> dict[str, str]:
 
 
 def _check_wiring(node: Any, inputs: dict[str, str]) -> Iterator[Finding]:
-    """Any one source of ego motion will do."""
+    """Names the inputs that nothing publishes. Any one source of ego motion is enough."""
     silent = {topic: kind for topic, kind in inputs.items() if not node.count_publishers(topic)}
     if "ego motion" in [kind for topic, kind in inputs.items() if topic not in silent]:
         silent = {topic: kind for topic, kind in silent.items() if kind != "ego motion"}
@@ -148,7 +144,7 @@ def _check_stream(node: Any, topic: str, rate: float) -> Finding:
 
 
 def _check_clocks(lags: dict[str, float], sync: SyncSettings) -> Iterator[Finding]:
-    """Between the sensors. The alert's node reports their offset from its own clock."""
+    """Compares the sensors' clocks with each other. The alert's node compares them with its own."""
     if len(lags) < 2:
         return
     shifts = {topic: Clocks(sync.clocks).shift_of(topic) for topic in lags}
@@ -164,7 +160,7 @@ def _check_clocks(lags: dict[str, float], sync: SyncSettings) -> Iterator[Findin
 
 
 def _measure_lags(node: Any, executor: Any, topics: list[str]) -> dict[str, list[float]]:
-    """The age of each message that arrives, s. Connecting does not count as listening."""
+    """Returns the age of each message that arrives once all topics have connected, s."""
     lags: dict[str, list[float]] = {topic: [] for topic in topics}
 
     def note(topic: str, message: Any) -> None:

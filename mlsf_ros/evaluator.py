@@ -1,11 +1,12 @@
 """Scores a running graph's tracks against a drive's labels. Nothing reads what it publishes."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from diagnostic_msgs.msg import DiagnosticStatus
 
 from mlsf_core.errors import InputError
 from mlsf_core.pairing.synchroniser import SyncSettings
@@ -15,11 +16,11 @@ from mlsf_pipeline.recordings.recording import Recording
 from mlsf_pipeline.scoring.ground_truth import read_ground_truth
 from mlsf_pipeline.scoring.position_score import PositionScore
 from mlsf_ros.node import StageNode
-from mlsf_ros.status import TIME_PER_FRAME, diagnostic
+from mlsf_ros.status import TIME_PER_FRAME, diagnostic, listen_to_reports, values_of
 
 
 class Evaluator:
-    """The running figures go to /diagnostics, and the last ones to the log."""
+    """Publishes the figures so far on /diagnostics, and logs the final ones."""
 
     def __init__(
         self, node: StageNode, drive: Recording | None, labels: str, sync: SyncSettings
@@ -32,8 +33,8 @@ class Evaluator:
         self._score = PositionScore(drive.rig().main_camera)
         self._milliseconds: dict[str, list[float]] = defaultdict(list)
         node.listen("tracks", self._score_tracks)
-        node.create_subscription(DiagnosticArray, "/diagnostics", self._note_times, 50)
-        node.every(1.0, self._report)
+        listen_to_reports(node, node.get_namespace(), self._note_time)
+        node.reporters.append(self._report)
 
     def close(self) -> None:
         figures = ", ".join(f"{name} {value}" for name, value in self._figures().items())
@@ -48,13 +49,10 @@ class Evaluator:
         with self._node.status.frame():
             self._score.add(labelled.truths, tracks.items)
 
-    def _note_times(self, message: DiagnosticArray) -> None:
-        for status in message.status:
-            namespace, _, stage = status.name.rpartition("/")
-            values = {pair.key: pair.value for pair in status.values}
-            ours = (namespace or "/") == self._node.get_namespace()
-            if ours and status.level == DiagnosticStatus.OK and TIME_PER_FRAME in values:
-                self._milliseconds[stage].append(float(values[TIME_PER_FRAME]))
+    def _note_time(self, stage: str, status: DiagnosticStatus) -> None:
+        values = values_of(status)
+        if status.level == DiagnosticStatus.OK and TIME_PER_FRAME in values:
+            self._milliseconds[stage].append(float(values[TIME_PER_FRAME]))
 
     def _figures(self) -> dict[str, float]:
         summary = self._score.summary()
@@ -62,7 +60,6 @@ class Evaluator:
         times = {f"{stage} ms": round(median(ms), 1) for stage, ms in self._milliseconds.items()}
         return {"frames": summary["frames"], **scores, **times}
 
-    def _report(self) -> None:
+    def _report(self) -> Iterator[DiagnosticStatus]:
         name = f"{self._node.get_fully_qualified_name()}/figures"
-        status = diagnostic(name, DiagnosticStatus.OK, "by 3D position and class", self._figures())
-        self._node.more_diagnostics = [status]
+        yield diagnostic(name, DiagnosticStatus.OK, "by 3D position and class", self._figures())

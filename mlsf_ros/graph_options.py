@@ -5,7 +5,7 @@ from pydantic import Field, model_validator
 from calibration.rig import Rig
 from mlsf_core.errors import InputError
 from mlsf_core.settings import Settings
-from mlsf_core.topology import Side, Topology
+from mlsf_core.topology import LIVE, Side, Topology
 
 
 class GraphOptions(Settings):
@@ -60,19 +60,19 @@ class GraphOptions(Settings):
     def _side_is_of_live_odsf(self) -> "GraphOptions":
         if self.side is not Side.ALL and (self.topology is not Topology.ODSF or self.source):
             raise ValueError("side: needs topology:=odsf, and live sensors in place of a source")
-        if self.side is not Side.ALL and self.rig == "live":
+        if self.side is not Side.ALL and self.rig == LIVE:
             raise ValueError("side: needs a rig file, since no side hears all the sensors")
         return self
 
     def named(self, *keys: str) -> str:
-        """The first of these topics that the user has changed, if any."""
+        """Returns the first of these topics that the user has changed, or an empty string."""
         changed = (
             key for key in keys if getattr(self, key) != GraphOptions.model_fields[key].default
         )
         return next((getattr(self, key) for key in changed), "")
 
     def input_topics(self, rig: Rig) -> dict[str, str]:
-        """The user's name for each input topic."""
+        """Returns the user's name for each input topic."""
         lidars, clouds = rig.lidar_topics.values(), self.points.replace(",", " ").split()
         if len(clouds) != 1 and len(clouds) != len(lidars):
             remedy = "list them under more_lidars in the rig file, or use rig:=live"

@@ -1,4 +1,4 @@
-"""What a graph's options come to: its settings, its rig and its input topics."""
+"""Works out a graph's settings, rig and input topics from its options."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +11,8 @@ from mlsf_pipeline.config import Config, read_config
 from mlsf_pipeline.recordings.recording import Recording
 from mlsf_ros.graph_options import GraphOptions
 
-# In lock step nothing is ever late, so time-outs only guard against a hang.
+# In lock step, a time-out only ends the wait for an input that the recording lacks. It is counted
+# in whole seconds of the idle clock, and even its quarter must be more than one, s.
 _LOCK_STEP_TIMEOUT = 5.0
 
 
@@ -29,7 +30,7 @@ def set_up(options: GraphOptions, note: Note) -> Setup:
     if not options.source and options.rig != LIVE:
         rig = read_rig(options.rig or "kitti", note).select(options.cameras).upright()
         return Setup(config, rig, options.input_topics(rig))
-    # Only now, so that a vehicle does not hold the readers of recordings in memory.
+    # These are imported only now, so that a vehicle does not hold the readers of recordings.
     from mlsf_pipeline.recordings.bags.bag import Bag
     from mlsf_pipeline.recordings.bags.sensor_topics import Choices
     from mlsf_pipeline.recordings.sources import open_source
@@ -38,11 +39,12 @@ def set_up(options: GraphOptions, note: Note) -> Setup:
     choices = Choices.of(
         options.named("points"), options.image, options.named("twist", "odom", "imu")
     )
-    source, rig_file = (options.source, options.rig) if options.source else (Tap(), None)
+    name, rig_file = (options.source, options.rig) if options.source else (LIVE, None)
+    source = Tap() if name == LIVE else name
     recording, rig = open_source(source, rig_file, options.cameras, config.sync, choices, note)
-    if not options.source and isinstance(recording, Bag):
+    if name == LIVE and isinstance(recording, Bag):
         return Setup(config, rig, recording.topics.as_inputs(rig.camera_names))
-    # The recording's frames are corrected already when the player publishes them.
+    # The player publishes stamps that are corrected already.
     config = config.updated({"sync.clocks": ""}, "parameters")
     return Setup(config, rig, options.input_topics(rig), recording)
 

@@ -4,30 +4,32 @@ from collections.abc import Callable, Iterator
 from math import inf
 from threading import Lock
 from time import monotonic
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
 from mlsf_core.pairing.frame_clock import FrameClock
 from mlsf_core.types import SECOND, Alert, Level, Stamp
-from mlsf_pipeline.stages.eba import EbaStage
-from mlsf_ros.messages.objects import pack_alert
-from mlsf_ros.node import StageNode, wake_in
+from mlsf_ros.messages.conversions import alert_message
+from mlsf_ros.node import StageNode
 from mlsf_ros.status import diagnostic
 
+if TYPE_CHECKING:
+    from mlsf_pipeline.stages.eba import EbaStage
+
 # The longest time between two alerts while there are no frames, s.
-_BEAT = 0.2
-# For the watchdog to wake and publish, s.
+_LONGEST_GAP = 0.2
+# An alert is valid for this much longer than its lifetime, so that its successor is in time, s.
 _MARGIN = 0.05
 
 
 class Heartbeat:
-    def __init__(self, node: StageNode, stage: EbaStage, logger: Any) -> None:
+    def __init__(self, node: StageNode, stage: "EbaStage", logger: Any) -> None:
         self.on_silence: Callable[[Alert], None] = lambda alert: None
-        """Is told of each alert that has no frame."""
+        """Is called with each UNAVAILABLE that is published for the lack of a frame."""
         self._node, self._stage, self._logger = node, stage, logger
         self._output, self._lock = node.output("alert"), Lock()
-        self._clock, self._heard = FrameClock(), -inf
+        self._clock, self._last_frame_at = FrameClock(), -inf
         self._age: float | None = None
         self._offset_is_named = False
         self._last = Alert(0, Level.UNAVAILABLE, "no input yet")
@@ -35,7 +37,7 @@ class Heartbeat:
         node.reporters.append(self._report)
 
     def age(self, stamp: Stamp) -> float:
-        """Zero if the stamps are of another clock, which is then named."""
+        """Returns a frame's age in seconds, or zero with a warning if its clock is not ours."""
         self._age = self._clock.age(stamp, self._node.get_clock().now().nanoseconds / SECOND) or 0.0
         if (offset := self._clock.offset) is not None and not self._offset_is_named:
             self._offset_is_named = True
@@ -44,22 +46,26 @@ class Heartbeat:
 
     def publish(self, alert: Alert) -> None:
         with self._lock:
-            self._heard = monotonic()
+            self._last_frame_at = monotonic()
             self._send(alert)
 
     def _watch(self) -> None:
         with self._lock:
             lifetime = self._stage.lifetime()
-            left = self._heard + lifetime - monotonic()
+            left = self._last_frame_at + lifetime - monotonic()
             if left <= 0:
-                reason = self._last.reason if self._heard == -inf else "the tracks have stopped"
+                reason = (
+                    self._last.reason if self._last_frame_at == -inf else "the tracks have stopped"
+                )
                 self._send(Alert(self._last.stamp, Level.UNAVAILABLE, reason))
                 self.on_silence(self._last)
-        wake_in(self._timer, min(left if left > 0 else lifetime, _BEAT))
+        next_check = min(left if left > 0 else lifetime, _LONGEST_GAP)
+        self._timer.timer_period_ns = round(next_check * SECOND)
+        self._timer.reset()
 
     def _send(self, alert: Alert) -> None:
         rig, valid_for = self._stage.rig, self._stage.lifetime() + _MARGIN
-        self._output.publish(pack_alert(rig.mount.alert_out(alert), rig.lidar.frame, valid_for))
+        self._output.publish(alert_message(rig.mount.alert_out(alert), rig.lidar.frame, valid_for))
         if alert.level != self._last.level:
             self._logger.info(str(alert))
         self._last = alert

@@ -16,9 +16,9 @@ class Parameters:
         node.add_on_set_parameters_callback(self._change)
 
     def declare(self, settings: S, section: str = "") -> S:
-        """Returns the settings with the user's values. They follow later changes in place."""
+        """Returns the settings with the user's values. Later changes are made to them in place."""
         node, kind, prefix = self._node, type(settings), f"{section}." if section else ""
-        # ROS ignores a misspelt parameter; handing it to the validator gets it named.
+        # ROS ignores a misspelt parameter, so it is handed to the validator, which names it.
         given = [name for name in node._parameter_overrides if section and name.startswith(prefix)]
         values: dict[str, Any] = {name.removeprefix(prefix): None for name in given}
         for key, default in settings.model_dump(mode="json").items():
@@ -33,7 +33,7 @@ class Parameters:
         return declared
 
     def _change(self, parameters: list[Any]) -> SetParametersResult:
-        """All of the changes, or none."""
+        """Applies all of the changes, or none if one is invalid."""
         changed: dict[str, Settings] = {}
         for parameter in parameters:
             section, _, key = parameter.name.rpartition(".")

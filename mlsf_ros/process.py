@@ -10,22 +10,24 @@ from threading import Event, Thread
 from time import monotonic
 from typing import Any
 
+from rclpy.executors import SingleThreadedExecutor
+
 from mlsf_core.pairing.synchroniser import SyncSettings
 from mlsf_ros.status import Status
 
 FAILED = 1
 """The exit status after a stage has failed. Launch and systemd then start the process again."""
 
-_STOP_CHECK = 0.25
-# How long a thread that needs the interpreter waits for it. Python's 5 ms add up over the stages.
-_THREAD_TURN = 0.001
-# For the threads to finish what they have in hand, after Ctrl-C and after a failure, s.
+# How often the main thread looks for Ctrl-C and for a stage that hangs, s.
+_CHECK_PERIOD = 0.25
+# How long a thread may keep the GIL from another, s. Python's 5 ms add up over a frame's stages.
+_SWITCH_INTERVAL = 0.001
+# The time that threads get to finish their work, after Ctrl-C and after a failure, s.
 _GRACE, _GRACE_AFTER_FAILURE = 5.0, 0.5
-_LONGEST_GOODBYE = 10
-# A stage that has one frame in hand for this many `sync.timeout`s, and seconds, hangs.
+# The time after which a node that has not been destroyed is taken to hang, s.
+_LONGEST_DESTRUCTION = 10
+# A stage hangs once it has worked on one frame for this many `sync.timeout`s, and seconds.
 _HANG_TIME_OUTS, _HANG_SECONDS = 40, 10.0
-
-Running = Callable[[], bool]
 
 
 class Process:
@@ -33,76 +35,90 @@ class Process:
 
     def __init__(self) -> None:
         self.cleanup = ExitStack()
-        self._threads: list[Thread] = []
-        self._wakers: list[Callable[[], None]] = []
-        self._running, self._ended = True, Event()
+        self._threads: list[tuple[Thread, Callable[[], object]]] = []
+        self._is_running, self._thread_ended = True, Event()
         self._failure: BaseException | None = None
         self._watched: Sequence[Status] = ()
-        self._hang = 0.0
+        self._hang_time = 0.0
         for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, self.stop)
+            signal.signal(number, self._stop)
 
-    def stop(self, *_: object) -> None:
-        self._running = False
+    def spin(self, *nodes: Any) -> None:
+        """Runs the nodes' callbacks on a new thread, and destroys the nodes at the end."""
+        if os.environ.get("EXEC") == "events":
+            from rclpy.experimental import EventsExecutor
 
-    def add_node(self, node: Any) -> None:
-        self.cleanup.callback(_destroy, node)
+            executor = EventsExecutor()
+        else:
+            executor = SingleThreadedExecutor()
+        for node in nodes:
+            executor.add_node(node)
+            self.cleanup.callback(_destroy, node)
 
-    def add_thread(
-        self, work: Callable[[Running], None], wake: Callable[[], None] = lambda: None
-    ) -> None:
-        """The process ends when `work` does. `wake` has it notice that it should."""
-        self._threads.append(Thread(target=self._guard, args=(work,), daemon=True))
-        self._wakers.append(wake)
+        def work() -> None:
+            while self._is_running:
+                executor.spin_once()
+
+        self.add_thread(work, lambda: executor.create_task(lambda: None))
+
+    def add_thread(self, work: Callable[[], None], finish: Callable[[], object]) -> None:
+        """The process ends when any thread's `work` returns. `finish` must make it return."""
+        self._threads.append((Thread(target=self._guard, args=(work,), daemon=True), finish))
 
     def watch(self, statuses: Sequence[Status], sync: SyncSettings) -> None:
-        """Ends the process if one of these hangs, as in a call to a TPU that has died."""
-        self._watched, self._hang = statuses, max(_HANG_TIME_OUTS * sync.timeout, _HANG_SECONDS)
+        """Ends the process if one of these stages hangs, as in a call to a TPU that has died."""
+        self._watched = statuses
+        self._hang_time = max(_HANG_TIME_OUTS * sync.timeout, _HANG_SECONDS)
 
     def run(self) -> None:
-        """Raises what a thread has raised."""
-        sys.setswitchinterval(_THREAD_TURN)
-        gc.freeze()  # or a full collection would walk every library's objects, within some frame
-        for thread in self._threads:
+        """Runs the threads until one ends or Ctrl-C comes, and raises what a thread has raised."""
+        sys.setswitchinterval(_SWITCH_INTERVAL)
+        # A full collection would otherwise walk every library's objects, in the middle of a frame.
+        gc.freeze()
+        for thread, _ in self._threads:
             thread.start()
         self._wait()
-        self.stop()
+        self._stop()
         deadline = monotonic() + (_GRACE_AFTER_FAILURE if self._failure else _GRACE)
-        for thread, wake in zip(self._threads, self._wakers, strict=True):  # in the data's order
-            wake()
+        # Threads were added in the order in which data flows, so each finishes what it was given.
+        for thread, finish in self._threads:
+            finish()
             thread.join(max(deadline - monotonic(), 0.05))
         if self._failure:
             raise self._failure
 
     def leave(self, status: int) -> int:
-        """A thread that is stuck inside a library would keep the interpreter from ending."""
-        if any(thread.is_alive() for thread in self._threads):
+        """Exits at once if a thread is stuck in a library, where Python would wait for it."""
+        if any(thread.is_alive() for thread, _ in self._threads):
             with suppress(OSError):
                 sys.stderr.flush()
             os._exit(status)
         return status
 
-    def _wait(self) -> None:
-        """In short waits, since a signal may go to another thread and not end a long one.
+    def _stop(self, *_: object) -> None:
+        self._is_running = False
 
-        They are counted, so that a computer that was suspended does not seem to hang.
+    def _wait(self) -> None:
+        """Waits in short steps, since a signal may go to another thread and not end a long one.
+
+        The steps are counted and not timed, so that a suspended computer does not seem to hang.
         """
-        seen: dict[tuple[str, float], float] = {}
-        while self._running and not self._ended.wait(_STOP_CHECK):
+        busy_for: dict[tuple[str, float], float] = {}
+        while self._is_running and not self._thread_ended.wait(_CHECK_PERIOD):
             busy = [(each.name, since) for each in self._watched if (since := each.busy_since)]
-            seen = {frame: seen.get(frame, 0.0) + _STOP_CHECK for frame in busy}
-            for (name, _), seconds in seen.items():
-                if seconds > self._hang:
+            busy_for = {frame: busy_for.get(frame, 0.0) + _CHECK_PERIOD for frame in busy}
+            for (name, _), seconds in busy_for.items():
+                if seconds > self._hang_time:
                     self._failure = TimeoutError(f"{name} has hung on a frame for {seconds:.0f} s")
                     return
 
-    def _guard(self, work: Callable[[Running], None]) -> None:
+    def _guard(self, work: Callable[[], None]) -> None:
         try:
-            work(lambda: self._running)
+            work()
         except BaseException as error:
             self._failure = self._failure or error
         finally:
-            self._ended.set()
+            self._thread_ended.set()
 
 
 def _destroy(node: Any) -> None:
@@ -110,6 +126,6 @@ def _destroy(node: Any) -> None:
 
     It holds the GIL meanwhile, so only a signal's default action can end the process.
     """
-    signal.alarm(_LONGEST_GOODBYE)
+    signal.alarm(_LONGEST_DESTRUCTION)
     node.destroy_node()
     signal.alarm(0)

@@ -17,56 +17,35 @@ from mlsf_core.types import Stamp
 from mlsf_ros.topics import size_of
 from mlsf_ros.transport import describe_losses
 
-# Fast DDS's shared memory, unless the sender has a profile, in bytes.
-_DEFAULT_SEGMENT = 512 << 10
-# So many troubled messages among so many are no chance, and no pause of a player.
-_TROUBLED, _AMONG = 4, 20
-# In usual gaps: between two stamps if a message is lost, and two arrivals if it is resent.
-_LOST, _HELD_UP = 1.6, 3.0
-
-
-class Losses:
-    def __init__(self) -> None:
-        self._recent: deque[tuple[Stamp, float]] = deque(maxlen=_AMONG)
-        self._are_named = False
-
-    def begin_with(self, stamp: Stamp, arrival: float, size: int) -> bool:
-        """True once, for the message with which they become frequent."""
-        if self._are_named or size <= _DEFAULT_SEGMENT:
-            return False
-        self._recent.append((stamp, arrival))
-        gaps = [(b[0] - a[0], b[1] - a[1]) for a, b in pairwise(self._recent) if b[0] > a[0]]
-        if len(gaps) < 2 * _TROUBLED:
-            return False
-        period = sorted(stamps for stamps, _ in gaps)[len(gaps) // 4]
-        pace = median(arrivals / stamps for stamps, arrivals in gaps)  # a bag may play at any rate
-        troubled = sum(s > _LOST * period or a > _HELD_UP * pace * period for s, a in gaps)
-        self._are_named = troubled >= _TROUBLED
-        return self._are_named
-
-
-# Under overload the oldest frames go, so that delay does not build up.
-_DEPTH = 5
-# A new subscription has found its publishers by then, s.
-_MATCHING = 0.7
-# A silent publisher may have been replaced by one that the subscription does not suit, s.
+# The queue is short, so that under overload the oldest messages go and delay does not build up.
+_QUEUE_DEPTH = 5
+# A new subscription has been matched with its publishers after this time, s.
+_MATCHING_TIME = 0.7
+# After this much silence, the publisher may have been replaced by one of another kind, s.
 _SILENCE = 2.0
 
-
-def _depth_for(size: int) -> int:
-    return max(min(_DEPTH, QUEUED_BYTES // (size or 1)), 1)
+# The size of a sender's shared-memory segment unless it has our Fast DDS profile, bytes.
+_DEFAULT_SEGMENT = 512 << 10
+# This many lost or delayed messages within the window are neither chance nor a player's pause.
+_FREQUENT, _WINDOW = 4, 20
+# A message was lost if the gap between two stamps is this many periods.
+_LOST_GAP = 1.6
+# A message was sent again if the gap between two arrivals is this many periods.
+_RESENT_GAP = 3.0
 
 
 class _Choice(NamedTuple):
     kind: Any
-    reliability: ReliabilityPolicy = ReliabilityPolicy.BEST_EFFORT
-    depth: int = _DEPTH
+    reliability: ReliabilityPolicy
+    depth: int
 
 
 class SensorInput:
-    """Best effort connects to any publisher, but can lose a third of 2 MB clouds. So this turns
-    reliable while every publisher is, and also takes on the publishers' type. Its queue is
-    shorter for large messages."""
+    """Follows the type and the quality of service of the topic's publishers.
+
+    Best effort connects to any publisher, but can lose a third of all 2 MB clouds. So the
+    subscription starts as best effort, and turns reliable while every publisher is reliable.
+    """
 
     def __init__(
         self,
@@ -75,45 +54,46 @@ class SensorInput:
         types: Sequence[Any],
         callback: Callable[[Any], None],
         wanted: Callable[[], bool],
-        size: int = 0,
-        is_sampled: bool = False,
+        size: int,
+        stays_best_effort: bool,
     ) -> None:
-        """While `wanted` says no there is no subscription, so that nothing is sent or copied.
+        """While `wanted` is false there is no subscription, so that nothing is sent or copied.
 
-        `size` is a message's expected bytes. DDS keeps the memory of a queue that was too long.
-        A topic that `is_sampled` stays best effort: a reliable one holds back all that follows a
-        lost message until that is sent again, which can take three seconds.
+        `size` is a message's expected bytes, or zero. The queue is sized by it from the start,
+        since DDS keeps the memory of one that was too long. `stays_best_effort` suits a stream of
+        small samples: a reliable one holds back all that follows a lost message until that has
+        been sent again, which can take three seconds.
         """
-        self._node, self._wanted = node, wanted
+        self._node, self._wanted, self._callback = node, wanted, callback
         self._topic, self._resolved = topic, node.resolve_topic_name(topic)
         self._types = {f"{t.__module__.split('.')[0]}/msg/{t.__name__}": t for t in types}
-        self._callback, self._is_sampled, self._losses = callback, is_sampled, Losses()
-        self._recent: deque[int] = deque(maxlen=_DEPTH)
-        self._retiring: Any = None
-        self._retire_by = 0.0
+        self._stays_best_effort, self._losses = stays_best_effort, LossDetector()
+        self._recent_stamps: deque[Stamp] = deque(maxlen=_QUEUE_DEPTH)
         self._depth = _depth_for(size)
-        self._choice = _Choice(types[0], depth=self._depth)
-        self._publishers, self._ask_by = 0, 0.0
+        self._choice = _Choice(types[0], ReliabilityPolicy.BEST_EFFORT, self._depth)
+        self._publisher_count, self._next_inquiry = 0, 0.0
         self._subscription = self._subscribe() if wanted() else None
+        self._previous: Any = None
+        self._previous_until = 0.0
 
     def adapt(self) -> None:
-        """Follows the publishers of the moment."""
+        """Changes the subscription if it no longer suits the publishers. It must be polled."""
         if not self._wanted():
-            self._retire()
-            self._retiring, self._subscription = self._subscription, None
-            self._retire()
+            self._drop_previous()
+            self._previous, self._subscription = self._subscription, None
+            self._drop_previous()
             return
-        if monotonic() > self._retire_by:
-            self._retire()
+        if monotonic() > self._previous_until:
+            self._drop_previous()
         if self._is_settled():
             return
-        self._ask_by = monotonic() + _SILENCE
+        self._next_inquiry = monotonic() + _SILENCE
         publishers = self._node.get_publishers_info_by_topic(self._resolved)
         publishers = [p for p in publishers if p.topic_type in self._types]
         if not publishers:
             return
         reliable = all(p.qos_profile.reliability == ReliabilityPolicy.RELIABLE for p in publishers)
-        reliable &= not self._is_sampled
+        reliable &= not self._stays_best_effort
         kind = self._types[publishers[0].topic_type]
         reliability = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
         choice = _Choice(kind, reliability, self._depth)
@@ -121,18 +101,19 @@ class SensorInput:
             self._switch(choice)
 
     def _is_settled(self) -> bool:
-        """Counting the publishers is far cheaper than asking who they are."""
-        before, self._publishers = self._publishers, self._node.count_publishers(self._resolved)
-        is_same = before == self._publishers and self._depth == self._choice.depth
+        """Goes by the number of publishers, which is far cheaper to ask for than their details."""
+        before = self._publisher_count
+        self._publisher_count = self._node.count_publishers(self._resolved)
+        is_same = before == self._publisher_count and self._depth == self._choice.depth
         is_same &= self._subscription is not None
-        return not self._publishers or (is_same and monotonic() < self._ask_by)
+        return not self._publisher_count or (is_same and monotonic() < self._next_inquiry)
 
     def _switch(self, choice: _Choice) -> None:
-        self._retire()
-        # The old subscription stays until the new one works, so that no frame falls between.
-        self._retiring, self._retire_by = self._subscription, monotonic() + _MATCHING
+        self._drop_previous()
+        # The previous subscription stays until the new one works, so that no message is missed.
+        self._previous, self._previous_until = self._subscription, monotonic() + _MATCHING_TIME
         if choice.kind is not self._choice.kind:
-            self._retire()  # DDS allows a process only one type for a topic
+            self._drop_previous()  # DDS allows a process only one type on a topic.
         self._choice = choice
         self._subscription = self._subscribe()
 
@@ -144,17 +125,44 @@ class SensorInput:
 
     def _receive(self, choice: _Choice, message: Any) -> None:
         if choice == self._choice:
-            self._retire()
-        self._ask_by = monotonic() + _SILENCE
-        size = size_of(message)
+            self._drop_previous()
+        self._next_inquiry = monotonic() + _SILENCE
+        size, stamp = size_of(message), stamp_of(message)
         self._depth = min(self._depth, _depth_for(size))
-        if not (stamp := stamp_of(message)) or stamp not in self._recent:
-            self._recent.append(stamp)
-            if self._losses.begin_with(stamp, monotonic(), size):
-                self._node.get_logger().warning(describe_losses(self._resolved))
-            self._callback(message)
+        if stamp and stamp in self._recent_stamps:  # Both subscriptions have received it.
+            return
+        self._recent_stamps.append(stamp)
+        if self._losses.add(stamp, monotonic(), size):
+            self._node.get_logger().warning(describe_losses(self._resolved))
+        self._callback(message)
 
-    def _retire(self) -> None:
-        if self._retiring is not None:
-            self._node.destroy_subscription(self._retiring)
-            self._retiring = None
+    def _drop_previous(self) -> None:
+        if self._previous is not None:
+            self._node.destroy_subscription(self._previous)
+            self._previous = None
+
+
+class LossDetector:
+    """Notices that a sensor's large messages are often lost or delayed on their way."""
+
+    def __init__(self) -> None:
+        self._recent: deque[tuple[Stamp, float]] = deque(maxlen=_WINDOW)
+        self._has_fired = False
+
+    def add(self, stamp: Stamp, arrival: float, size: int) -> bool:
+        """Returns true only once, for the message with which the losses become frequent."""
+        if self._has_fired or size <= _DEFAULT_SEGMENT:
+            return False
+        self._recent.append((stamp, arrival))
+        gaps = [(b[0] - a[0], b[1] - a[1]) for a, b in pairwise(self._recent) if b[0] > a[0]]
+        if len(gaps) < 2 * _FREQUENT:
+            return False
+        period = sorted(stamps for stamps, _ in gaps)[len(gaps) // 4]
+        pace = median(arrivals / stamps for stamps, arrivals in gaps)  # A bag may play at any rate.
+        count = sum(s > _LOST_GAP * period or a > _RESENT_GAP * pace * period for s, a in gaps)
+        self._has_fired = count >= _FREQUENT
+        return self._has_fired
+
+
+def _depth_for(size: int) -> int:
+    return max(min(_QUEUE_DEPTH, QUEUED_BYTES // (size or 1)), 1)

@@ -15,19 +15,19 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
 from mlsf_core.errors import InputError
+from mlsf_core.topology import LIVE
 from mlsf_pipeline.recordings.bags.storage import Stored
+from mlsf_ros.links import DISCOVERY
 from mlsf_ros.transport import use_dds_profile
 
-# DDS finds a publisher within this time, and a driver that is silent for it has stopped, s. It is
-# above the 3 s after which Fast DDS repeats an announcement that was missed.
-DISCOVERY = 3.5
-# A publisher that is known to exist gets longer, since a busy computer misses several.
+# A publisher that is known to exist gets longer to connect, since a busy computer misses several
+# announcements, s.
 CONNECTING = 12.0
-_DEPTH = 20
+_QUEUE_DEPTH = 20
 
 
 class Tap:
-    name = "live"
+    name = LIVE
 
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
@@ -37,7 +37,7 @@ class Tap:
             self.types = {name: kinds[0] for name, kinds in found if node.count_publishers(name)}
 
     def messages(self, topics: Collection[str]) -> Iterator[Stored]:
-        """Until all of the topics are silent."""
+        """Yields the topics' messages until all of them have been silent for `DISCOVERY`."""
         if not topics:
             return
         arrived: deque[Stored] = deque()
@@ -57,7 +57,7 @@ class Tap:
 
 @contextmanager
 def listening_node() -> Iterator[tuple[Any, Any]]:
-    """A node with its executor, apart from any that this process has."""
+    """Yields a node and its executor, in a context of their own so as to disturb no other node."""
     use_dds_profile()
     context = rclpy.Context()
     rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
@@ -73,7 +73,7 @@ def listening_node() -> Iterator[tuple[Any, Any]]:
 
 
 def spin_for(executor: Any, seconds: float, until: Any = bool) -> bool:
-    """Whether `until` came true in time."""
+    """Spins until `until` is true or the time is up, and returns which."""
     deadline = monotonic() + seconds
     while not until() and (left := deadline - monotonic()) > 0:
         executor.spin_once(timeout_sec=min(left, 0.1))
@@ -81,12 +81,12 @@ def spin_for(executor: Any, seconds: float, until: Any = bool) -> bool:
 
 
 def matching_qos(node: Any, topic: str) -> QoSProfile:
-    """The most that all of the topic's publishers offer."""
+    """Returns the strongest quality of service that all of the topic's publishers offer."""
     offers = [each.qos_profile for each in node.get_publishers_info_by_topic(topic)]
     reliable = offers and all(o.reliability == ReliabilityPolicy.RELIABLE for o in offers)
     latched = offers and all(o.durability == DurabilityPolicy.TRANSIENT_LOCAL for o in offers)
     return QoSProfile(
-        depth=_DEPTH,
+        depth=_QUEUE_DEPTH,
         reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
         durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
     )

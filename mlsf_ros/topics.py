@@ -18,18 +18,18 @@ from mlsf_ros.messages.conversions import read_sensor_health
 from mlsf_ros.messages.objects import unpack_objects, unpack_stamp
 
 EGO_TOPICS = ("twist", "odom", "imu")
-"""In order of preference: the last knows no speed."""
+"""The sources of ego motion in order of preference. An IMU gives no speed."""
 
 
 class Topic(NamedTuple):
     types: tuple[Any, ...]
-    """The first is the usual one."""
+    """The message types that it may carry. The first is the usual one."""
     decode: Callable[[Any], Any] = lambda message: message
     from_sensor: bool = False
     raw: bool = False
-    """Its messages are sent and taken as bytes."""
+    """Whether its messages are sent and taken as serialised bytes."""
     encode: Callable[[Any, Stamp], Any] | None = None
-    """Makes the message of a value whose type does not tell its topic."""
+    """Builds the message, for a topic whose values' type does not tell which message to build."""
 
     def stamp(self, message: Any) -> Stamp:
         return unpack_stamp(message) if self.raw else stamp_of(message)
@@ -60,18 +60,18 @@ _TOPICS = {
 
 
 def size_of(message: Any) -> int:
-    """In bytes. Only clouds, images and what is taken raw are large enough to count."""
+    """Returns the bytes of a cloud, an image or a serialised message. Others count as zero."""
     return len(message if isinstance(message, bytes) else getattr(message, "data", b""))
 
 
 def describe(topic: str) -> Topic:
-    """By the last part of its name, so that every camera's topics are alike."""
+    """Looks a topic up by the last part of its name, so that all cameras' topics are alike."""
     name = "twist" if topic == EGO else topic.rpartition("/")[2]
     return _TOPICS.get(name) or _sector_topic(name)
 
 
 def _sector_topic(name: str) -> Topic:
-    from mlsf_ros.messages.sectors import CODECS
+    from mlsf_ros.messages.sectors import CODECS  # Most rigs have no use for these.
 
     codec = CODECS[name]
     return Topic((codec.kind,), codec.decode, encode=codec.encode)

@@ -1,4 +1,4 @@
-"""The DDS settings that whole clouds and images need."""
+"""Sets Fast DDS up for whole clouds and images, and looks after its shared memory."""
 
 import fcntl
 import os
@@ -10,10 +10,12 @@ from typing import NamedTuple
 
 from mlsf_core.resources import resource
 
-FOLDER = Path("/dev/shm")
-# Ports have other names. They are small, and Fast DDS uses a dead one again.
+_VARIABLE, _PROFILE = "FASTRTPS_DEFAULT_PROFILES_FILE", "config/fastdds.xml"
+_SHARED_MEMORY = Path("/dev/shm")
+# A process holds a lock on this file beside its segment for as long as it lives. The pattern
+# leaves out ports, which are small and which Fast DDS reuses.
 _LOCKS = f"fast*_{'[0-9a-f]' * 16}_el"
-# A process that is starting makes the file first and locks it then, and fails if we hold it, s.
+# A younger file is left alone: its process may be about to lock it, and fails if we do first, s.
 _SETTLED = 2.0
 
 
@@ -23,46 +25,12 @@ class _Segment(NamedTuple):
     is_alive: bool
 
 
-def remove_dead_segments() -> None:
-    """Of this user, as `fastdds shm clean` does. Each killed process leaves one behind."""
-    for segment in _segments():
-        if not segment.is_alive and segment.user == os.geteuid():
-            with suppress(OSError):
-                Path(str(segment.lock).removesuffix("_el")).unlink(missing_ok=True)
-                segment.lock.unlink()
-
-
-def other_users() -> set[int]:
-    """Their processes and ours find each other, and may not write to each other's memory."""
-    return {segment.user for segment in _segments() if segment.is_alive} - {os.geteuid()}
-
-
-def _segments() -> Iterator[_Segment]:
-    for lock in FOLDER.glob(_LOCKS):
-        with suppress(OSError):  # it is gone already, or not ours to read
-            made = lock.stat()
-            if abs(time.time() - made.st_mtime) > _SETTLED:  # a board's clock may jump either way
-                yield _Segment(lock, made.st_uid, _is_locked(lock))
-
-
-def _is_locked(path: Path) -> bool:
-    with path.open("rb") as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            return True
-    return False
-
-
-_VARIABLE, _PROFILE = "FASTRTPS_DEFAULT_PROFILES_FILE", "config/fastdds.xml"
-
-
 def use_dds_profile() -> None:
-    """Must come before the first node. A profile that the user has named stays.
+    """Names our profile unless the user has named one. It must come before the first node.
 
     It also makes room for the profile's large segment, so that restarts do not fill the memory.
     """
-    remove_dead_segments()
+    _remove_dead_segments()
     # On Humble, the profile's UDP transport would undo ROS_LOCALHOST_ONLY.
     if os.environ.get("ROS_LOCALHOST_ONLY") != "1":
         os.environ.setdefault(_VARIABLE, str(resource(_PROFILE)))
@@ -74,3 +42,34 @@ def describe_losses(topic: str) -> str:
         f"publisher with {_VARIABLE}={resource(_PROFILE)}. "
         "A bag plays without loss as source:=BAG lock_step:=true"
     )
+
+
+def _remove_dead_segments() -> None:
+    """Removes the segments that this user's killed processes left, as `fastdds shm clean` does."""
+    for segment in _segments():
+        if not segment.is_alive and segment.user == os.geteuid():
+            with suppress(OSError):
+                Path(str(segment.lock).removesuffix("_el")).unlink(missing_ok=True)
+                segment.lock.unlink()
+
+
+def other_users() -> set[int]:
+    """Returns other users of Fast DDS. Their nodes and ours connect, and exchange nothing."""
+    return {segment.user for segment in _segments() if segment.is_alive} - {os.geteuid()}
+
+
+def _segments() -> Iterator[_Segment]:
+    for lock in _SHARED_MEMORY.glob(_LOCKS):
+        with suppress(OSError):  # It is gone already, or not ours to read.
+            made = lock.stat()
+            if abs(time.time() - made.st_mtime) > _SETTLED:  # A board's clock may jump either way.
+                yield _Segment(lock, made.st_uid, _is_locked(lock))
+
+
+def _is_locked(path: Path) -> bool:
+    with path.open("rb") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+    return False

@@ -1,4 +1,4 @@
-"""Between the stages' types and our messages, without loss. 3D objects are in object_codec."""
+"""Converts 2D boxes, health and alerts to our messages and back, without loss."""
 
 import array
 from collections.abc import Iterable
@@ -37,7 +37,7 @@ def header(stamp: Stamp, frame_id: str) -> Header:
 
 
 def xyz(kind: Any, values: Iterable[float]) -> Any:
-    """A Point or Vector3 from two or three numbers."""
+    """Returns a Point or a Vector3 from two or three numbers."""
     return kind(**dict(zip("xyz", map(float, values), strict=False)))
 
 
@@ -53,7 +53,7 @@ def image_message(pixels: Array, stamp: Stamp, frame_id: str) -> Image:
 def detections_message(detections: Detections) -> msg.Detection2DArray:
     items = [
         msg.Detection2D(
-            box=_box_message(item.box),
+            box=box_message(item.box),
             label=item.label,
             score=float(item.score),
             depth=nan if item.depth is None else float(item.depth),
@@ -72,7 +72,7 @@ def detections_message(detections: Detections) -> msg.Detection2DArray:
 
 def read_detections(message: msg.Detection2DArray) -> Detections:
     items = tuple(
-        Detection(_read_box(m.box), m.label, m.score, _unless_nan(m.depth), m.id)
+        Detection(read_box(m.box), m.label, m.score, _unless_nan(m.depth), m.id)
         for m in message.detections
     )
     camera, survey = message.header.frame_id, _read_survey(message.survey)
@@ -86,7 +86,7 @@ def health_message(cameras: Iterable[CameraHealth], stamp: Stamp) -> msg.CameraH
             status=int(c.status),
             confidence=float(c.confidence),
             cause=c.cause,
-            bad_regions=[_box_message(box) for box in c.bad_regions],
+            bad_regions=[box_message(box) for box in c.bad_regions],
         )
         for c in cameras
     ]
@@ -100,7 +100,7 @@ def read_health(message: msg.CameraHealthArray) -> tuple[CameraHealth, ...]:
             CameraStatus(m.status),
             m.confidence,
             m.cause,
-            tuple(map(_read_box, m.bad_regions)),
+            tuple(map(read_box, m.bad_regions)),
         )
         for m in message.cameras
     )
@@ -147,12 +147,12 @@ def _read_survey(message: msg.ImageSurvey) -> ImageSurvey | None:
     return ImageSurvey(**shaped, cell_size=message.cell_size)
 
 
-def _box_message(box: Box) -> msg.Box2D:
+def box_message(box: Box) -> msg.Box2D:
     left, top, right, bottom = map(float, box)
     return msg.Box2D(left=left, top=top, right=right, bottom=bottom)
 
 
-def _read_box(message: msg.Box2D) -> Box:
+def read_box(message: msg.Box2D) -> Box:
     return (message.left, message.top, message.right, message.bottom)
 
 
@@ -193,15 +193,17 @@ def read_sensor_health(message: msg.SensorHealthArray) -> SensorHealth:
 
 
 def _lidar(message: msg.SensorHealth) -> LidarHealth:
-    reach = None if isnan(message.range) else message.range
-    return LidarHealth(Status(message.status), message.cause, reach, message.name[len(LIDAR) + 1 :])
+    seen_range = None if isnan(message.range) else message.range
+    return LidarHealth(
+        Status(message.status), message.cause, seen_range, message.name[len(LIDAR) + 1 :]
+    )
 
 
 def _sensor_message(name: str, sensor: LidarHealth | EgoHealth) -> msg.SensorHealth:
-    reach = sensor.range if isinstance(sensor, LidarHealth) else None
+    seen_range = sensor.range if isinstance(sensor, LidarHealth) else None
     return msg.SensorHealth(
         name=name,
         status=int(sensor.status),
         cause=sensor.cause,
-        range=nan if reach is None else float(reach),
+        range=nan if seen_range is None else float(seen_range),
     )

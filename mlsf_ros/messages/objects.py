@@ -1,4 +1,4 @@
-"""Object3DArray and Alert in their serialised form, CDR.
+"""Object3DArray in its serialised form, CDR.
 
 A street has hundreds of objects, and rclpy builds six Python messages for each, at either end of
 every link. Packing the bytes directly is over ten times faster. Tests hold it equal to rclpy's.
@@ -6,15 +6,15 @@ every link. Packing the bytes directly is over ten times faster. Tests hold it e
 
 import struct
 from functools import lru_cache
-from math import nan
 
 from mlsf import msg
 from mlsf_core import limits
 from mlsf_core.errors import InputError
-from mlsf_core.types import SECOND, Alert, EgoMotion, Object3D, Objects, Sensor, Stamp
+from mlsf_core.types import SECOND, EgoMotion, Object3D, Objects, Sensor, Stamp
 
+# The prefix of a serialised message.
 _LITTLE_ENDIAN = b"\0\1\0\0"
-# Fields are aligned to their size, counted from the end of that prefix.
+# Each field is aligned to its size, counted from the end of the prefix.
 _START = len(_LITTLE_ENDIAN)
 _BITS = {Sensor.CAMERA: msg.Object3D.CAMERA, Sensor.LIDAR: msg.Object3D.LIDAR}
 _SENSORS = [frozenset(s for s, bit in _BITS.items() if bits & bit) for bits in range(4)]
@@ -34,24 +34,6 @@ def pack_objects(objects: Objects, frame_id: str) -> bytes:
     return _LITTLE_ENDIAN + body + _tail("<", len(body)).pack(ego.velocity is not None, *twist)
 
 
-def pack_alert(alert: Alert, frame_id: str, valid_for: float) -> bytes:
-    body = bytearray()
-
-    def add(layout: str, *values: object) -> None:
-        """The first field is the widest."""
-        body.extend(bytes(-len(body) % struct.calcsize(f"<{layout[0]}")))
-        body.extend(struct.pack(f"<{layout}", *values))
-
-    frame, reason = (text.encode() + b"\0" for text in (frame_id, alert.reason))
-    time = nan if alert.time_to_collision is None else alert.time_to_collision
-    add(f"iII{len(frame)}sB", *divmod(alert.stamp, SECOND), len(frame), frame, alert.level)
-    add(f"I{len(reason)}s", len(reason), reason)
-    add("dqiII", time, alert.object_id, *divmod(round(valid_for * SECOND), SECOND), len(alert.path))
-    if alert.path:
-        add("ddd" * len(alert.path), *(value for x, y in alert.path for value in (x, y, 0)))
-    return _LITTLE_ENDIAN + body
-
-
 def unpack_stamp(data: bytes) -> Stamp:
     seconds, nanoseconds = struct.unpack_from(f"{_order(data)}iI", data, _START)
     return int(seconds * SECOND + nanoseconds)
@@ -65,13 +47,13 @@ def unpack_objects(data: bytes) -> Objects:
 
 
 def _unpack_objects(data: bytes, order: str) -> Objects:
-    text_length = struct.Struct(f"{order}8xI").unpack_from  # it follows a stamp, or an id
+    text_length = struct.Struct(f"{order}8xI").unpack_from  # It follows a stamp, or an id.
     head = _head(order, *text_length(data, _START))
     *_, sensors, count = head.unpack_from(data, _START)
     limits.OBJECTS.check(count)
     offset, items = _START + head.size + (-head.size % 8 if count else 0), list[Object3D]()
     while len(items) < count:
-        # Nearly all are of one class, and so of one size: they are read in runs.
+        # Neighbours mostly have one label, and so one layout, and are read in a single run.
         (length,) = text_length(data, offset)
         layout = _object(order, length)
         most = max(min(count - len(items), (len(data) - offset) // layout.size), 1)
@@ -85,7 +67,7 @@ def _unpack_objects(data: bytes, order: str) -> Objects:
 
 
 def _read_run(layout: struct.Struct, data: memoryview) -> list[Object3D]:
-    """The objects up to the first that has another label."""
+    """Reads the objects up to the first that has another label."""
     items: list[Object3D] = []
     first, label = None, ""
     for v in layout.iter_unpack(data):

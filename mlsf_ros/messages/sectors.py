@@ -11,7 +11,7 @@ from mlsf import msg
 from mlsf_core.errors import InputError
 from mlsf_core.types import Array, CameraBox, Detections, Stamp
 from mlsf_ros.messages import conversions
-from mlsf_ros.messages.conversions import _box_message, _read_box, header
+from mlsf_ros.messages.conversions import box_message, header, read_box
 
 _NO_BOX = CameraBox("", (0.0, 0.0, 0.0, 0.0), False)
 
@@ -19,7 +19,7 @@ _NO_BOX = CameraBox("", (0.0, 0.0, 0.0, 0.0), False)
 class Codec(NamedTuple):
     kind: Any
     fields: Callable[[Any], dict[str, Any]]
-    """Of the message of a value, all but its header."""
+    """Returns the fields of a value's message, all but the header."""
     decode: Callable[[Any], Any]
 
     def encode(self, value: Any, stamp: Stamp) -> Any:
@@ -30,7 +30,7 @@ def _sector_fields(sectors: Sequence[Detections]) -> dict[str, Any]:
     messages = [
         msg.SectorDetections(
             detections=conversions.detections_message(each),
-            bad_regions=[_box_message(box) for box in each.bad_regions],
+            bad_regions=[box_message(box) for box in each.bad_regions],
         )
         for each in sectors
     ]
@@ -41,7 +41,7 @@ def _read_sectors(message: Any) -> tuple[Detections, ...]:
     return tuple(
         replace(
             conversions.read_detections(each.detections),
-            bad_regions=tuple(map(_read_box, each.bad_regions)),
+            bad_regions=tuple(map(read_box, each.bad_regions)),
         )
         for each in message.sectors
     )

@@ -1,4 +1,4 @@
-"""Detections and tracks once more in the types of vision_msgs, where that is installed."""
+"""Publishes detections and tracks also as vision_msgs, where that package is installed."""
 
 from collections.abc import Callable
 from functools import partial
@@ -40,7 +40,8 @@ class VisionOutputs:
             output.publish(convert(value))
 
 
-def offer_vision_messages(node: StageNode, rig: Rig) -> None:
+def relay_vision_messages(node: StageNode, rig: Rig) -> None:
+    """Has the node listen to the results of separate nodes, and publish them again."""
     outputs = VisionOutputs(node, rig)
 
     def relay(topic: str, message: Any) -> None:

@@ -38,7 +38,7 @@ def results(workload: Workload) -> Iterator[Result]:
     if reason:
         yield Result(_TITLE, 0, (), {"all": reason})
         return
-    installed("qemu-x86_64", "qemu-user")  # before the kernels take their minutes
+    installed("qemu-x86_64", "qemu-user")  # Fails before the kernels take their minutes.
     with console.out.status("Emulating"):
         counts = _count(workload, Topology.OCSF)
     rows = (
@@ -50,6 +50,8 @@ def results(workload: Workload) -> Iterator[Result]:
 
 
 def _count(workload: Workload, topology: Topology) -> dict[str, Any]:
+    from mlsf_tools.benchmarks.emulated import fused_guest
+
     rig, namespace = workload.rig.select("main"), f"/mlsf_bench_{os.getpid()}"
     config = workload.config.updated({"detector.device": "cpu", "detector.threads": 1}, "bench")
     main = rig.main_camera.name
@@ -68,7 +70,7 @@ def _count(workload: Workload, topology: Topology) -> dict[str, Any]:
         (folder / "config.yaml").write_text(yaml.safe_dump(config.model_dump(mode="json")))
         write_rig(rig, folder / "rig.yaml")
         parameters = {"rig": folder / "rig.yaml", "config": folder / "config.yaml"}
-        command = ["-cpu", "Nehalem", sys.executable, "-m", f"{__package__}.emulated.fused_guest"]
+        command = ["-cpu", "Nehalem", sys.executable, "-m", fused_guest.__name__]
         command += [name, namespace, "--ros-args", "-r", f"__ns:={namespace}"]
         command += ["--log-level", "warn"]
         for key, value in {**parameters, "topology": topology.value, "lock_step": True}.items():

@@ -1,4 +1,4 @@
-"""The live graph: from publishing a scan to receiving its alert."""
+"""Times the live graph, from publishing a scan to receiving its alert."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,7 +16,7 @@ from mlsf_tools.benchmarks.timing import Result, Timing, Workload
 RATE = 10.0
 _OVERLOAD = 50.0
 _4K = (3840, 2160)
-# Each takes 25 MB.
+# Few frames are looped, since each takes 25 MB.
 _FRAMES_IN_4K, _LAPS_IN_4K = 30, 5
 _TITLE = "Live, from scan to alert"
 
@@ -52,10 +52,11 @@ def _in_4k(workload: Workload) -> Workload:
 
 
 def unavailable(workload: Workload) -> str:
+    """Returns why the live graph cannot be measured, or an empty string."""
     if not workload.rig.cameras or any(frame.scan is None for frame in workload.frames):
         return "it needs a camera, and a scan in every frame"
     try:
-        import mlsf_ros.timed_graph  # noqa: F401
+        import mlsf_ros.benchmarks.timed_graph  # noqa: F401
     except ImportError:
         return "it needs ROS 2, and a sourced workspace with mlsf built in it"
     return ""
@@ -64,13 +65,11 @@ def unavailable(workload: Workload) -> str:
 def time_graph(
     name: str, workload: Workload, topology: Topology, composed: bool, rate: float, laps: int = 1
 ) -> Timing:
-    from mlsf_ros.timed_graph import timed_graph
+    from mlsf_ros.benchmarks.timed_graph import timed_graph
 
-    config = workload.config
-    with timed_graph(workload.rig, config.detector, topology, composed, config) as graph:
-        run = graph.play(
-            workload.frames, rate, console.progress(range(laps), "Looping") if laps > 1 else [0]
-        )
+    rounds = console.progress(range(laps), "Looping") if laps > 1 else [0]
+    with timed_graph(workload.rig, workload.config, topology, composed) as graph:
+        run = graph.play(workload.frames, rate, rounds)
     delays = run.delays or [nan]
     more = {
         "lost": run.sent - len(run.delays),

@@ -66,8 +66,8 @@ def test_the_vehicle_imports_no_tools_and_no_readers_of_recordings(need):
     program = """
 import sys
 from mlsf_core.topology import Topology
-from mlsf_pipeline._graph import stage_class
-from mlsf_pipeline.ros import _heartbeat, fused, runner
+from mlsf_pipeline.stages import stage_class
+from mlsf_ros import runner, view
 stages = [stage_class(name) for topology in Topology for name in topology.nodes()]
 print(*sys.modules)
 """

@@ -3,6 +3,7 @@
 import importlib
 import json
 import os
+import re
 import signal
 import subprocess
 import time
@@ -23,13 +24,6 @@ from mlsf_tools.cli import main
 
 # Generous, since it is only reached by a test that fails.
 PATIENCE = 300
-
-
-def pytest_collection_modifyitems(items):
-    """On a busy machine a node now and then misses a player's first frame: see contributing.md."""
-    for item in items:
-        if "assert_as_replayed" in item.fixturenames:
-            item.add_marker(pytest.mark.flaky(reruns=1))
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -87,43 +81,35 @@ class Graph:
         return {name: self.start(name, topology=topology, **parameters) for name in nodes}
 
     def play(self, source, topology, faults=None, **parameters):
-        """Plays it in lock step through separate processes, once they have found the recorders."""
-        self.wait_until_heard(self.start_topology(topology, **parameters))
-        parameters |= {"faults": faults} if faults else {}
-        player = self.start(
-            "player", source=source, topology=topology, lock_step=True, **parameters
-        )
+        """Starts a player and separate nodes at once and in lock step, as the launch file does."""
+        parameters |= {"source": source, "lock_step": True} | ({"faults": faults} if faults else {})
+        player = self.start("player", topology=topology, **parameters)
+        self.start_topology(topology, **parameters)
         assert self.wait_for_exit(player) == 0
-
-    def wait_until_heard(self, nodes):
-        """DDS announces a process's subscriptions in order. So a node whose report reaches this
-        new one has found all that the test made before."""
-        topics = [subscription.topic_name for subscription in self.node.subscriptions]
-        links = self._links()
-        self.wait_for(
-            lambda: (
-                links.reports.keys() >= set(nodes) and all(map(self.node.count_publishers, topics))
-            )
-        )
-        return links
+        assert not re.search("playing without|may be lost|no alert came", self.log), self.log
 
     def wait_until_linked(self, nodes):
-        """Until no message that the test publishes would be lost."""
-        links = self.wait_until_heard(nodes)
-        self.wait_for(lambda: not links.missing(nodes))
-
-    def reports(self):
-        """A dict that fills with what each node last reported."""
-        return self._links().reports
-
-    def _links(self):
-        from diagnostic_msgs.msg import DiagnosticArray
-
+        """Waits until these nodes and the test have found all of each other's endpoints."""
         from mlsf_ros.links import Links
 
         links = Links(self.node, self.namespace)
-        self.node.create_subscription(DiagnosticArray, "/diagnostics", links.note, 50)
-        return links
+        due = 0.0
+
+        def is_linked():
+            nonlocal due
+            if time.monotonic() < due:  # Asking after every message would starve the reports.
+                return False
+            due = time.monotonic() + 0.2
+            return not links.missing(nodes)
+
+        self.wait_for(is_linked)
+        links.close()
+
+    def reports(self):
+        """Returns a dict that fills with what each node has last reported."""
+        from mlsf_ros.links import Links
+
+        return Links(self.node, self.namespace).reports
 
     def record(self, topic):
         """A list that fills with the topic's decoded messages."""
@@ -270,7 +256,7 @@ def assert_as_replayed(graph, tmp_path):
 
 @pytest.fixture
 def patient_config(tmp_path):
-    """With these time-outs, a busy test machine changes no result."""
+    """For tests with drivers of their own, so that a busy machine changes no result."""
     path = tmp_path / "patient.yaml"
     path.write_text("sync: {timeout: 30}\nheartbeat: {stale_after: 120}\n")
     return path

@@ -11,14 +11,14 @@ FAULTS = "image_02:scrambled@1-4,image_00:frozen@4-11"
 
 
 def test_injected_faults_are_diagnosed_and_survived_live_as_in_a_replay(
-    graph, clip, patient_config, assert_as_replayed, tmp_path
+    graph, clip, assert_as_replayed, tmp_path
 ):
     drive, faulty_bag = KittiDrive(clip), tmp_path / "faulty"
     rig = drive.rig()
     write_bag(FaultyRecording(drive, FAULTS, rig).frames(rig.camera_names), rig, faulty_bag)
     topics = ("alert", "tracks", "camera_health", "depth_map")
     alerts, tracks, health, depth_maps = (graph.record(topic) for topic in topics)
-    options = {"config": patient_config, "cameras": "all", "rig": faulty_bag / "rig.yaml"}
+    options = {"cameras": "all", "rig": faulty_bag / "rig.yaml"}
 
     graph.play(clip, "ocsf", FAULTS, **options)
 

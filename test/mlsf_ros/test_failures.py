@@ -5,8 +5,6 @@ import pytest
 from mlsf_core.types import Level
 
 
-# Rarely, a graph stays silent after a SIGKILL: see "When something fails" in docs/own-vehicle.md.
-@pytest.mark.flaky(reruns=1)
 @pytest.mark.parametrize(
     ("topology", "last"),
     [("ocsf", "fusion"), pytest.param("odsf", "track_fusion", marks=pytest.mark.thorough)],

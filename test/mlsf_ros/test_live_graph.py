@@ -1,6 +1,9 @@
 import re
 import shutil
+import signal
+import time
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import cv2
@@ -22,36 +25,97 @@ from mlsf_pipeline.recordings.simulator.drives import DemoDrive
     ],
 )
 def test_separate_processes_give_the_results_of_a_replay(
-    request, graph, patient_config, assert_as_replayed, bag, topology, cameras
+    request, graph, assert_as_replayed, bag, topology, cameras
 ):
     bag = request.getfixturevalue(bag)
     alerts, tracks = graph.record("alert"), graph.record("tracks")
-    options = {"config": patient_config, "cameras": cameras, "rig": bag / "rig.yaml"}
 
-    graph.play(bag, topology, **options)
+    graph.play(bag, topology, cameras=cameras)
 
     assert_as_replayed(alerts, tracks, bag, "--topology", topology, "--cameras", cameras)
 
 
-def test_a_player_that_starts_before_its_graph_loses_no_frame(graph, demo_bag):
-    options = {"topology": "lidar", "lock_step": True}
-    player = graph.start("player", source=demo_bag, **options)
-    graph.wait_for(lambda: graph.node.count_publishers("points"))
-    graph.start_topology(**options)
+@pytest.fixture(scope="module")
+def short_bag(tmp_path_factory, rig):
+    bag = tmp_path_factory.mktemp("bags") / "short"
+    write_bag(islice(DemoDrive().frames([]), 12), replace(rig, cameras=()), bag)
+    return bag
+
+
+def test_the_player_waits_for_a_sensor_monitor_that_starts_last(
+    graph, short_bag, assert_as_replayed
+):
+    options = {"source": short_bag, "topology": "lidar", "lock_step": True}
+    alerts, tracks, health = map(graph.record, ("alert", "tracks", "sensor_health"))
+    player = graph.start("player", **options)
+    others = {name: graph.start(name, **options) for name in ("clusterer", "tracker", "eba")}
+    graph.wait_until_linked(others)
+    graph.wait_for(partial(has_passed, time.monotonic() + 4))
+    assert not tracks
+
+    graph.start("sensor_monitor", **options)
 
     assert graph.wait_for_exit(player) == 0
-    assert f"played {len(DemoDrive())} frames" in graph.log
-    assert not re.search("playing without|may be lost|no alert came", graph.log)
+    assert_as_replayed(alerts, tracks, short_bag, "--topology", "lidar")
+    graph.wait_for(lambda: len(health) == len(tracks), patience=10)
 
 
-def test_one_process_warns_then_brakes_and_films_it(graph, patient_config, tmp_path):
+def has_passed(moment):
+    return time.monotonic() > moment
+
+
+def test_a_listener_that_was_running_hears_every_alert_of_a_composed_replay(
+    graph, short_bag, assert_as_replayed
+):
+    alerts, tracks = graph.record("alert"), graph.record("tracks")
+    process = graph.start("perception", source=short_bag, topology="lidar", lock_step=True)
+    assert graph.wait_for_exit(process) == 0
+    assert_as_replayed(alerts, tracks, short_bag, "--topology", "lidar")
+
+
+def test_lock_step_loses_nothing_to_a_node_that_stalls_past_every_time_out(
+    graph, short_bag, assert_as_replayed
+):
+    """The fault shows in the result only if every stage waits for the sensor monitor's verdict."""
+    faults = "lidar:frozen@2-11"
+    options = {"source": short_bag, "topology": "lidar", "lock_step": True, "faults": faults}
+    alerts, tracks = graph.record("alert"), graph.record("tracks")
+    monitor = graph.start_topology(**options)["sensor_monitor"]
+    player = graph.start("player", rate=0.5, **options)
+    graph.wait_for(lambda: tracks)
+
+    monitor.send_signal(signal.SIGSTOP)
+    graph.wait_for(partial(has_passed, time.monotonic() + 7))
+    stalled_at = len(tracks)
+    monitor.send_signal(signal.SIGCONT)
+
+    assert graph.wait_for_exit(player) == 0
+    assert stalled_at < 12
+    assert_as_replayed(alerts, tracks, short_bag, "--topology", "lidar", "--faults", faults)
+
+
+def test_lock_step_goes_on_past_a_scan_that_the_recording_lacks(
+    graph, rig, assert_as_replayed, tmp_path
+):
+    bag, frames = tmp_path / "bag", list(islice(DemoDrive().frames(["image_02"]), 6))
+    frames[3] = replace(frames[3], scan=None)
+    write_bag(frames, rig.select("main"), bag)
+    alerts, tracks = graph.record("alert"), graph.record("tracks")
+
+    graph.play(bag, "ocsf")
+
+    assert_as_replayed(alerts, tracks, bag)
+    assert [len(each.sensors) for each in tracks] == [2, 2, 2, 1, 2, 2]
+
+
+def test_one_process_warns_then_brakes_and_films_it(graph, tmp_path):
     video = tmp_path / "demo.mp4"
-    options = {"source": "demo", "lock_step": True, "video": video, "config": patient_config}
+    options = {"source": "demo", "lock_step": True, "video": video}
 
     assert graph.wait_for_exit(graph.start("perception", **options)) == 0
 
     assert re.findall(r"eba\]: ([A-Z]+)", graph.log) == ["SAFE", "WARN", "BRAKE"]
-    assert cv2.VideoCapture(str(video)).get(cv2.CAP_PROP_FRAME_COUNT) > len(DemoDrive()) / 2
+    assert cv2.VideoCapture(str(video)).get(cv2.CAP_PROP_FRAME_COUNT) == len(DemoDrive())
 
 
 def test_the_results_are_drawn_for_rviz(graph, drivers):
@@ -66,8 +130,8 @@ def test_the_results_are_drawn_for_rviz(graph, drivers):
     assert (pictures[-1].width, pictures[-1].height) == (1242, 375)
 
 
-def test_the_evaluator_scores_a_live_graph_and_times_its_stages(graph, clip, patient_config):
-    options = {"source": clip, "config": patient_config, "lock_step": True, "rate": 0.5}
+def test_the_evaluator_scores_a_live_graph_and_times_its_stages(graph, clip):
+    options = {"source": clip, "lock_step": True, "rate": 0.5}
     assert graph.wait_for_exit(graph.start("perception", evaluate=True, **options)) == 0
     figures = re.search(r"frames 12, .* recall ([\d.]+), .* detector ms", graph.log)
     assert float(figures[1]) > 0.5
@@ -77,7 +141,7 @@ def test_ros2_bag_play_feeds_the_graph(need, graph, demo_bag, patient_config, as
     need("ros2bag")
     alerts, tracks = graph.record("alert"), graph.record("tracks")
     graph.start("perception", use_sim_time=True, config=patient_config)
-    graph.wait_until_heard(["eba", "tracker"])
+    graph.wait_until_linked(["perception"])
     topics = ("points", "twist", "image_02/image", "image_02/camera_info")
     renamed = [f"/mlsf/{topic}:={graph.namespace}/{topic}" for topic in topics]
 
@@ -90,9 +154,7 @@ def test_ros2_bag_play_feeds_the_graph(need, graph, demo_bag, patient_config, as
     assert_as_replayed(alerts, tracks, demo_bag)
 
 
-def test_two_lidars_give_the_results_of_a_replay(
-    graph, rig, patient_config, assert_as_replayed, tmp_path
-):
+def test_two_lidars_give_the_results_of_a_replay(graph, rig, assert_as_replayed, tmp_path):
     def divided(frame):
         is_left = frame.scan[:, 1] > 0
         left = Cloud(frame.stamp + SECOND // 50, frame.scan[is_left])
@@ -103,7 +165,7 @@ def test_two_lidars_give_the_results_of_a_replay(
     write_bag(frames, replace(rig, cameras=(), more_lidars=(left,)), bag)
     alerts, tracks, health = map(graph.record, ("alert", "tracks", "sensor_health"))
 
-    graph.play(bag, "lidar", config=patient_config, rig=bag / "rig.yaml")
+    graph.play(bag, "lidar")
 
     assert_as_replayed(alerts, tracks, bag, "--topology", "lidar")
     assert [(each.name, each.cause) for each in health[-1].lidars] == [("main", ""), ("left", "")]

@@ -2,16 +2,16 @@ import numpy as np
 import pytest
 
 from mlsf_core.types import SECOND
-from mlsf_ros.sensor_input import Losses
+from mlsf_ros.sensor_input import LossDetector
 
 CLOUD = 2 << 20
 EVEN = np.arange(60) / 10
 
 
 def times_named(stamps, arrivals, size=CLOUD):
-    losses = Losses()
+    losses = LossDetector()
     pairs = zip(stamps, arrivals, strict=True)
-    return sum(losses.begin_with(round(stamp * SECOND), arrival, size) for stamp, arrival in pairs)
+    return sum(losses.add(round(stamp * SECOND), arrival, size) for stamp, arrival in pairs)
 
 
 @pytest.mark.parametrize("rate", [0.2, 1, 3])

@@ -50,20 +50,6 @@ def test_objects_are_packed_as_rclpy_packs_them(length):
         assert (message.sensors, message.has_ego_speed) == (2, bool(chosen))
 
 
-@pytest.mark.parametrize("length", range(9))
-def test_a_packed_alert_is_the_one_that_rclpy_would_send(length):
-    from rclpy.serialization import deserialize_message
-
-    from mlsf import msg
-    from mlsf_ros.messages.conversions import alert_message
-    from mlsf_ros.messages.objects import pack_alert
-
-    path = tuple((1.5 * corner, -0.5) for corner in range(length % 3))
-    alert = Alert(STAMP, Level.WARN, "é" + "r" * 3 * length, 1.25, 7, path)
-    arguments = alert, "f" * length, 1.45
-    assert deserialize_message(pack_alert(*arguments), msg.Alert) == alert_message(*arguments)
-
-
 def test_each_field_of_an_object_lands_under_its_name():
     from rclpy.serialization import deserialize_message
 

@@ -23,11 +23,11 @@ def test_health_crosses_a_link_unchanged(lidar, velocity):
 
 @pytest.mark.parametrize("topology", [pytest.param("ocsf", marks=pytest.mark.thorough), "odsf"])
 def test_injected_faults_are_diagnosed_live_as_in_a_replay(
-    graph, clip_bag, patient_config, assert_as_replayed, tmp_path, topology
+    graph, clip_bag, assert_as_replayed, tmp_path, topology
 ):
     faults = "ego:zero@2-4,lidar:frozen@6-7,lidar:fog@9-11"
     alerts, tracks, health = (graph.record(t) for t in ("alert", "tracks", "sensor_health"))
-    graph.play(clip_bag, topology, faults, config=patient_config, rig=clip_bag / "rig.yaml")
+    graph.play(clip_bag, topology, faults)
 
     assert_as_replayed(alerts, tracks, clip_bag, "--topology", topology, "--faults", faults)
     lines = (tmp_path / "replay" / "frames.jsonl").read_text().splitlines()

@@ -78,7 +78,7 @@ def test_a_broken_visualiser_stops_no_alert(graph, drivers):
 
 def test_an_inner_topic_is_serialised_only_for_a_subscriber(graph, drivers):
     alerts, graph.may_fail = graph.record("alert"), True
-    within = broken("mlsf_ros.outlets:pack_objects", "failing")
+    within = broken("mlsf_ros.outputs:pack_objects", "failing")
     node = graph.start("perception", within, topology="lidar")
     wait_for_more(graph, alerts, drivers)
     assert node.poll() is None

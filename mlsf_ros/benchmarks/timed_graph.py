@@ -13,7 +13,6 @@ from typing import Any
 
 import yaml
 from ament_index_python import get_package_prefix
-from diagnostic_msgs.msg import DiagnosticArray
 
 from calibration.rig import Rig
 from calibration.rig_file import write_rig
@@ -23,7 +22,6 @@ from mlsf_core.decoding.messages import stamp_of
 from mlsf_core.errors import InputError
 from mlsf_core.topology import COMPOSED, Topology
 from mlsf_core.types import Frame, Stamp
-from mlsf_perception.detection.settings import DetectorSettings
 from mlsf_pipeline.config import Config
 from mlsf_pipeline.recordings.bags.writer import frame_messages
 from mlsf_ros.links import LONGEST_CONNECTING, Links
@@ -32,7 +30,7 @@ from mlsf_ros.topics import describe
 
 # Kernels that were not built are compiled at the first start, which takes minutes on a small board.
 _START_UP = 600.0
-# For the last alert, and for every node to report once more.
+# The time for the last alert to come, and for every node to report once more, s.
 _SETTLING = 1.5
 
 
@@ -40,16 +38,16 @@ _SETTLING = 1.5
 class Run:
     sent: int = 0
     delays: list[float] = field(default_factory=list)
-    """Of the frames that got an alert, ms."""
+    """From scan to alert, for each frame that got one, ms."""
     partial: int = 0
-    """How many of those had to do without a sensor."""
+    """How many of those frames were judged without a sensor."""
     dropped: int = 0
-    """As the nodes counted it."""
+    """The frames and messages that the nodes say they have dropped."""
     resident_mb: list[float] = field(default_factory=list)
-    """Of all processes, after each lap."""
+    """The memory of all processes together, after each lap."""
     peak_mb: float = 0.0
     peaks_mb: dict[str, float] = field(default_factory=dict)
-    """By executable."""
+    """Each executable's peak memory."""
 
 
 class TimedGraph:
@@ -60,10 +58,9 @@ class TimedGraph:
         self._links = Links(node, namespace)
         self._nodes: Sequence[str] = ()
         node.create_subscription(msg.Alert, f"{namespace}/alert", self._note_alert, 100)
-        node.create_subscription(DiagnosticArray, "/diagnostics", self._links.note, 100)
 
     def wait_until_ready(self, nodes: Sequence[str]) -> bool:
-        """A node reports on /diagnostics once it is. `nodes` are in the order of `processes`."""
+        """Waits for the nodes' first reports. `nodes` are in the order of `processes`."""
         self._nodes, reported = nodes, self._links.reports.keys()
 
         def is_decided() -> bool:
@@ -75,7 +72,8 @@ class TimedGraph:
     def play(self, frames: Sequence[Frame], rate: float, laps: Iterable[int]) -> Run:
         """Plays the frames once for each of `laps`, which may show the progress."""
         loaded = [
-            (frame.stamp, list(frame_messages(self._own(frame), self._rig))) for frame in frames
+            (frame.stamp, list(frame_messages(self._with_rigs_images(frame), self._rig)))
+            for frame in frames
         ]
         outputs = {
             topic: self._node.create_publisher(
@@ -96,14 +94,14 @@ class TimedGraph:
                 run.sent, due = run.sent + 1, max(due + 1 / rate, monotonic())
                 self._executor.spin_once(timeout_sec=0)
                 spin_for(self._executor, due - monotonic())
-            run.resident_mb.append(sum(resident_mb(process.pid) for process in self.processes))
+            run.resident_mb.append(sum(_resident_mb(process.pid) for process in self.processes))
         spin_for(self._executor, _SETTLING)
-        peaks = [resident_mb(process.pid, peak=True) for process in self.processes]
+        peaks = [_resident_mb(process.pid, peak=True) for process in self.processes]
         run.peak_mb, run.peaks_mb = sum(peaks), dict(zip(self._nodes, peaks, strict=False))
         run.dropped = sum(int(self._links.reports[name]["dropped"]) for name in self._nodes)
         return run
 
-    def _own(self, frame: Frame) -> Frame:
+    def _with_rigs_images(self, frame: Frame) -> Frame:
         images = {name: i for name, i in frame.images.items() if name in self._rig.camera_names}
         return replace(frame, images=images)
 
@@ -115,13 +113,9 @@ class TimedGraph:
 
 @contextmanager
 def timed_graph(
-    rig: Rig,
-    detector: DetectorSettings,
-    topology: Topology,
-    composed: bool,
-    config: Config | None = None,
+    rig: Rig, config: Config, topology: Topology, composed: bool
 ) -> Iterator[TimedGraph]:
-    """In a namespace of its own, so that no running graph hears it."""
+    """Starts a graph in a namespace of its own, so that no running graph hears it."""
     reuse_memory()
     namespace, nodes = f"/mlsf_bench_{os.getpid()}", [*topology.nodes(), "visualiser"]
     executed = [COMPOSED] if composed else nodes
@@ -130,11 +124,11 @@ def timed_graph(
         rig_file, log_file = Path(folder) / "rig.yaml", Path(folder) / "log"
         write_rig(rig, rig_file)
         config_file = Path(folder) / "config.yaml"
-        config_file.write_text(yaml.safe_dump((config or Config()).model_dump(mode="json")))
+        config_file.write_text(yaml.safe_dump(config.model_dump(mode="json")))
         options = ["--ros-args", "-r", f"__ns:={namespace}"]
         parameters: dict[str, object] = {"rig": rig_file, "config": config_file}
         parameters |= {"cameras": "all", "topology": topology.value}
-        for key, value in (parameters | detector.model_dump(include={"model", "device"})).items():
+        for key, value in parameters.items():
             options += ["-p", f"{key}:={value}"]
         graph = TimedGraph(node, executor, namespace, rig)
         try:
@@ -152,8 +146,8 @@ def timed_graph(
                 process.wait()
 
 
-def resident_mb(pid: int, peak: bool = False) -> float:
-    """Libraries that processes share are counted in each of them."""
+def _resident_mb(pid: int, peak: bool = False) -> float:
+    """A library that processes share is counted in each of them."""
     key = "VmHWM:" if peak else "VmRSS:"
     lines = Path(f"/proc/{pid}/status").read_text().splitlines()
     return next((int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith(key)), 0.0)

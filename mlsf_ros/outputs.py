@@ -1,7 +1,7 @@
-"""Takes the stages' results to their topics, to /diagnostics and to the log."""
+"""Publishes the stages' results on their topics, on /diagnostics and in the log."""
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
@@ -9,7 +9,7 @@ from mlsf_core.health import Changes, SensorHealth, describe_sensor
 from mlsf_core.topology import SENSOR_HEALTH
 from mlsf_core.types import CameraHealth, CameraStatus, Detections, Objects, Stamp
 from mlsf_pipeline.graph import Graph
-from mlsf_pipeline.stage import Outputs
+from mlsf_ros.heartbeat import Heartbeat
 from mlsf_ros.messages import conversions
 from mlsf_ros.messages.camera_boxes import BOX_TOPICS, boxes_of
 from mlsf_ros.messages.conversions import sensor_health_message
@@ -18,9 +18,6 @@ from mlsf_ros.node import StageNode
 from mlsf_ros.status import diagnostic
 from mlsf_ros.topics import describe
 
-if TYPE_CHECKING:
-    from mlsf_ros.heartbeat import Heartbeat
-
 _LEVELS = {
     CameraStatus.OK: DiagnosticStatus.OK,
     CameraStatus.DEGRADED: DiagnosticStatus.WARN,
@@ -28,26 +25,24 @@ _LEVELS = {
 }
 
 
-class Outlets:
-    def __init__(self, node: StageNode, graph: Graph, logger: Callable[[str], Any]) -> None:
-        """`logger` gives a stage's."""
-        self._node, self._rig, self._logger = node, graph.context.rig, logger
+class Outputs:
+    def __init__(self, node: StageNode, graph: Graph, logger_of: Callable[[str], Any]) -> None:
+        """`logger_of` gives a stage's logger."""
+        self._node, self._rig, self._logger_of = node, graph.context.rig, logger_of
         self._publishers = {
             topic: node.output(topic) for topic in graph.writers if topic != "alert"
         }
         self.heartbeat: Heartbeat | None = None
         if name := graph.writers.get("alert"):
-            from mlsf_ros import heartbeat
-
-            self.heartbeat = heartbeat.Heartbeat(node, cast(Any, graph.stages[name]), logger(name))
+            self.heartbeat = Heartbeat(node, cast(Any, graph.stages[name]), logger_of(name))
         self._cameras: tuple[CameraHealth, ...] = ()
         self._sensors: SensorHealth | None = None
         self._changes = Changes()
         node.reporters.append(self._report)
 
-    def publish(self, stage: str, stamp: Stamp, outputs: Outputs) -> None:
-        """A message is made only if somebody subscribes."""
-        boxes: Outputs = {
+    def publish(self, stage: str, stamp: Stamp, outputs: dict[str, Any]) -> None:
+        """Builds a topic's message only if somebody subscribes to it."""
+        boxes: dict[str, Any] = {
             BOX_TOPICS[topic]: boxes_of(objects)
             for topic, objects in outputs.items()
             if objects and BOX_TOPICS.get(topic) in self._publishers
@@ -63,7 +58,7 @@ class Outlets:
         if health := outputs.get(SENSOR_HEALTH):
             self._sensors = health
             for sensor in self._changes.of(health):
-                self._logger(stage).info(describe_sensor(sensor))
+                self._logger_of(stage).info(describe_sensor(sensor))
 
     def _message(self, topic: str, value: Any, stamp: Stamp) -> Any:
         if isinstance(value, Objects):

@@ -1,0 +1,163 @@
+"""The two live executors: a node for one stage, and the fused node for a whole topology."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+
+from calibration.rig import Rig
+from mlsf_core.topology import Side
+from mlsf_pipeline.config import Config
+from mlsf_pipeline.graph import Graph
+from mlsf_pipeline.stage import Context, FrameData
+from mlsf_pipeline.stages import stage_class
+from mlsf_ros.graph_options import GraphOptions
+from mlsf_ros.graph_setup import Setup
+from mlsf_ros.node import StageNode
+from mlsf_ros.parameters import Parameters
+from mlsf_ros.process import Process
+from mlsf_ros.stage_runner import StageRunner
+from mlsf_ros.status import Status
+
+_VISUALISER = "visualiser"
+
+
+def run_stage(
+    process: Process, node: StageNode, name: str, options: GraphOptions, setup: Setup
+) -> None:
+    """Makes `node` run the one stage of that name."""
+    config = _declare_settings(node, setup.config, [name])
+    context = Context(
+        setup.rig,
+        lambda _, problem: node.report_error(problem),
+        is_live=True,
+        keeps_time=not options.lock_step,
+    )
+    graph = Graph({name: options.topology.nodes()[name]}, lambda _: config, context)
+    # Nodes that each skipped to their newest frame would seldom work on the same one.
+    StageRunner(
+        process, node, graph, config.sync, lambda _: node.get_logger(), skips_to_newest=False
+    )
+    process.watch([node.status], config.sync)
+
+
+class FusedGraph:
+    """Makes a node run all stages of a topology, or of one side of it.
+
+    Frames are dropped whole and before they are decoded, so a slow computer keeps every sensor.
+    """
+
+    def __init__(
+        self, process: Process, node: StageNode, options: GraphOptions, setup: Setup
+    ) -> None:
+        self._node = node
+        wirings, namespace = options.topology.nodes(options.side), node.get_namespace().rstrip("/")
+        names = [*wirings, *([_VISUALISER] if options.side in (Side.ALL, Side.CENTRE) else [])]
+        named = _ParameterNodes(process, node, options, names, setup.config)
+        self._statuses = {name: Status(f"{namespace}/{name}") for name in names}
+        node.reporters.append(self._report)
+
+        context = Context(
+            setup.rig,
+            self._report_error,
+            self._timer,
+            is_live=True,
+            keeps_time=not options.lock_step,
+        )
+        graph = Graph(wirings, named.configs.__getitem__, context)
+        # A topic that is remapped for a stage's name is remapped here as well.
+        node.renamed |= {t: named.nodes[n].resolve_topic_name(t) for t, n in graph.writers.items()}
+        self._runner = StageRunner(
+            process,
+            node,
+            graph,
+            named.sync,
+            lambda n: named.nodes[n].get_logger(),
+            skips_to_newest=True,
+        )
+        process.watch([self._statuses[name] for name in wirings], named.sync)
+        if _VISUALISER in names:
+            self._show_results(process, setup.rig, named.nodes[_VISUALISER].options)
+
+    def _show_results(self, process: Process, rig: Rig, options: GraphOptions) -> None:
+        from mlsf_ros.messages.vision import VisionOutputs
+        from mlsf_ros.view import View
+
+        view = View(process, self._node, rig, options, self._statuses[_VISUALISER])
+        vision = VisionOutputs(self._node, rig)
+
+        def show(frame: FrameData) -> None:
+            for topic in vision.topics:
+                vision.publish(topic, partial(frame.get, topic))
+            if alert := frame.get("alert"):
+                view.show(frame, alert)
+
+        self._runner.on_frame = show
+        if heartbeat := self._runner.outputs.heartbeat:
+            heartbeat.on_silence = view.show_alone
+
+    def _timer(self, name: str) -> AbstractContextManager[Any]:
+        return self._statuses[name].frame() if name in self._statuses else nullcontext()
+
+    def _report_error(self, stage: str, problem: str) -> None:
+        self._node.report_error(problem, self._statuses[stage])
+
+    def _report(self) -> Iterator[DiagnosticStatus]:
+        return (status.report({}) for status in self._statuses.values())
+
+
+class _ParameterNodes:
+    """Keeps a node under each fused stage's name, which holds its parameters and does no work.
+
+    So parameter files, `ros2 param` and the log address a stage as they do among separate nodes.
+    A parameter that is set on the fused node is passed on to all of them.
+    """
+
+    def __init__(
+        self,
+        process: Process,
+        fused: StageNode,
+        options: GraphOptions,
+        names: Iterable[str],
+        config: Config,
+    ) -> None:
+        stages = options.topology.nodes(options.side)
+        shared = _declare_settings(fused, config, stages)
+        self.nodes = {name: _ParameterNode(name, fused.get_namespace(), options) for name in names}
+        process.spin(*self.nodes.values())
+        self.configs = {
+            name: _declare_settings(node, shared, {name} & {*stages})
+            for name, node in self.nodes.items()
+        }
+        # The inputs are paired once for all stages, so one stage's own `sync` holds for all.
+        syncs = (config.sync for config in self.configs.values())
+        self.sync = next((sync for sync in syncs if sync != shared.sync), shared.sync)
+        fused.add_on_set_parameters_callback(self._pass_on)
+
+    def _pass_on(self, parameters: list[Parameter]) -> SetParametersResult:
+        settings = [each for each in parameters if "." in each.name]
+        for node in self.nodes.values():
+            known = [each for each in settings if node.has_parameter(each.name)]
+            if known and not (result := node.set_parameters_atomically(known)).successful:
+                return result
+        return SetParametersResult(successful=True)
+
+
+class _ParameterNode(Node):
+    def __init__(self, name: str, namespace: str, options: GraphOptions) -> None:
+        # Each node that follows /clock would cost a callback for every tick.
+        no_sim_time = [Parameter("use_sim_time", value=False)]
+        super().__init__(name, namespace=namespace, parameter_overrides=no_sim_time)
+        self.declare = Parameters(self).declare
+        self.options = self.declare(options)
+
+
+def _declare_settings(node: Any, config: Config, stages: Iterable[str]) -> Config:
+    """Declares the sections that the stages read. Returns the config with the node's values."""
+    sections = dict.fromkeys(["sync", *(s for name in stages for s in stage_class(name).sections)])
+    return config.model_copy(update={s: node.declare(getattr(config, s), s) for s in sections})
