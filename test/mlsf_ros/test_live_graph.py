@@ -94,17 +94,14 @@ def test_lock_step_loses_nothing_to_a_node_that_stalls_past_every_time_out(
     assert_as_replayed(alerts, tracks, short_bag, "--topology", "lidar", "--faults", faults)
 
 
-def test_lock_step_goes_on_past_a_scan_that_the_recording_lacks(
-    graph, rig, assert_as_replayed, tmp_path
-):
-    bag, frames = tmp_path / "bag", list(islice(DemoDrive().frames(["image_02"]), 6))
-    frames[3] = replace(frames[3], scan=None)
-    write_bag(frames, rig.select("main"), bag)
+def test_lock_step_goes_on_past_a_scan_that_never_comes(graph, rig, assert_as_replayed, tmp_path):
+    bag, faults = tmp_path / "bag", "lidar:missing@3-3"
+    write_bag(islice(DemoDrive().frames(["image_02"]), 6), rig.select("main"), bag)
     alerts, tracks = graph.record("alert"), graph.record("tracks")
 
-    graph.play(bag, "ocsf")
+    graph.play(bag, "ocsf", faults)
 
-    assert_as_replayed(alerts, tracks, bag)
+    assert_as_replayed(alerts, tracks, bag, "--faults", faults)
     assert [len(each.sensors) for each in tracks] == [2, 2, 2, 1, 2, 2]
 
 
