@@ -94,7 +94,7 @@ def align(camera: Camera, pairs: Sequence[tuple[Scan, Array]]) -> Alignment:
     chance = _fit(views, grid[::7], _FINE)
     best = peaks[scores[1:].argmax()]
     above_chance = (scores - np.median(chance)).clip(1e-9)
-    turned = pose_matrix(Rotation.from_rotvec(best)) @ camera.from_lidar
+    turned = pose_matrix(Rotation.from_rotvec(best).as_matrix()) @ camera.from_lidar
     return Alignment(
         score=float(above_chance[0] / above_chance.max()),
         turn=best,

@@ -6,13 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlsf_core.rotations import (
-    as_roll_pitch_yaw,
-    as_rotation_vector,
-    from_quaternion,
-    nearest_rotation,
-)
-from mlsf_core.types import SECOND, Array, Stamp, Vector3
+from mlsf_core.rotations import as_rotation_vector, from_quaternion
+from mlsf_core.types import SECOND, Array, Stamp
 
 # Two frames are fixed to each other if they move no more than a body does on its springs: m, rad.
 _PLAY, _ANGULAR_PLAY = 0.3, np.radians(5)
@@ -20,16 +15,12 @@ _PLAY, _ANGULAR_PLAY = 0.3, np.radians(5)
 _MOMENTS = 9
 
 
-def pose_matrix(rotation: Any, position: ArrayLike = (0, 0, 0)) -> Array:
-    """`rotation` is a 3x3 matrix, or one of SciPy's."""
+def pose_matrix(rotation: Array, position: ArrayLike = (0, 0, 0)) -> Array:
+    """The 4x4 transform with this 3x3 rotation and this translation."""
     pose = np.eye(4)
-    pose[:3, :3] = rotation.as_matrix() if hasattr(rotation, "as_matrix") else rotation
+    pose[:3, :3] = rotation
     pose[:3, 3] = position
     return pose
-
-
-def roll_pitch_yaw(rotation: Array) -> Vector3:
-    return as_roll_pitch_yaw(nearest_rotation(rotation))
 
 
 class _Link(NamedTuple):

@@ -14,14 +14,14 @@ from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_v
 from calibration.camera import OPTICAL_AXES, Camera, Lens
 from calibration.further_lidar import MAIN, FurtherLidar
 from calibration.kitti import read_kitti_rig
-from calibration.poses import pose_matrix, roll_pitch_yaw
+from calibration.poses import pose_matrix
 from calibration.rig import Lidar, Rig, Vehicle
 from calibration.rig_checks import doubts
 from mlsf_core import limits
 from mlsf_core.errors import InputError, naming
 from mlsf_core.files import read_yaml, write_whole
 from mlsf_core.resources import file_or_shipped
-from mlsf_core.rotations import from_roll_pitch_yaw
+from mlsf_core.rotations import as_roll_pitch_yaw, from_roll_pitch_yaw
 from mlsf_core.settings import Settings, parse
 from mlsf_core.types import Array, Vector2, Vector3
 
@@ -45,7 +45,7 @@ class _Pose(Settings):
 
     @classmethod
     def of(cls, pose: Array) -> "_Pose":
-        return cls(position=pose[:3, 3].tolist(), roll_pitch_yaw=roll_pitch_yaw(pose[:3, :3]))
+        return cls(position=pose[:3, 3].tolist(), roll_pitch_yaw=as_roll_pitch_yaw(pose[:3, :3]))
 
     def matrix(self) -> Array:
         return pose_matrix(from_roll_pitch_yaw(self.roll_pitch_yaw), self.position)
@@ -68,7 +68,7 @@ class _CameraEntry(Settings):
             focal_length=camera.intrinsics.diagonal()[:2].tolist(),
             principal_point=camera.intrinsics[:2, 2].tolist(),
             position=camera.position.tolist(),
-            roll_pitch_yaw=roll_pitch_yaw(camera.from_lidar[:3, :3].T @ OPTICAL_AXES.T),
+            roll_pitch_yaw=as_roll_pitch_yaw(camera.from_lidar[:3, :3].T @ OPTICAL_AXES.T),
             lens=camera.lens,
         )
 

@@ -11,11 +11,11 @@ from calibration.discovery.placement import Placement
 from calibration.discovery.reports import CameraReport, Note, Reports, frame_of
 from calibration.further_lidar import FurtherLidar
 from calibration.kitti import KITTI_VEHICLE, is_kitti_size
-from calibration.poses import roll_pitch_yaw
 from calibration.rig import Rig, Vehicle
 from calibration.rig_file import read_rig
 from mlsf_core import limits
 from mlsf_core.errors import InputError
+from mlsf_core.rotations import as_roll_pitch_yaw
 from mlsf_core.types import Array
 
 __all__ = ["CameraReport", "Note", "Reports", "discover_rig"]
@@ -57,7 +57,7 @@ def _further(name: str, frame: str, pose: Array | None, note: Note) -> FurtherLi
             f"several topics hold point clouds, and no transform places '{frame}'; {remedy}"
         )
     note(f"the LiDAR '{name}' is merged in, from its frame '{frame}'; --points chooses others")
-    angles = roll_pitch_yaw(pose[:3, :3])
+    angles = as_roll_pitch_yaw(pose[:3, :3])
     return FurtherLidar(name=name, position=pose[:3, 3].tolist(), roll_pitch_yaw=angles)
 
 

@@ -21,11 +21,11 @@ from calibration.discovery.reports import (
 )
 from calibration.discovery.viewpoint import find_viewpoint
 from calibration.kitti import KITTI_LIDAR
-from calibration.poses import TransformTree, pose_matrix, roll_pitch_yaw
+from calibration.poses import TransformTree, pose_matrix
 from calibration.rig import Lidar
 from mlsf_core.errors import InputError
 from mlsf_core.mount import Mount
-from mlsf_core.rotations import from_roll_pitch_yaw, from_rotation_vector
+from mlsf_core.rotations import as_roll_pitch_yaw, from_roll_pitch_yaw, from_rotation_vector
 from mlsf_core.types import Array, Scan
 
 # The ground stage follows a lesser tilt by itself, and one scan cannot tell it from a slope.
@@ -69,7 +69,7 @@ class Placement:
         height = self._level()
         self._face_forward(height or 0.0)
         origin, height = self._find_sensor(height)
-        roll, pitch, yaw = roll_pitch_yaw(self._rotation)
+        roll, pitch, yaw = as_roll_pitch_yaw(self._rotation)
         if np.hypot(roll, pitch) < _LEAST_TILT:
             roll = pitch = 0.0
         angles = (roll, pitch, yaw if abs(yaw) > _LEAST_TURN else 0.0)

@@ -87,7 +87,7 @@ def test_a_coefficient_too_many_is_not_dropped():
 
 @pytest.mark.parametrize("roll", [180, 90, -90, 170])
 def test_a_camera_that_hangs_otherwise_gives_upright_images(rig, tmp_path, roll):
-    turn = pose_matrix(Rotation.from_euler("z", roll, degrees=True))
+    turn = pose_matrix(Rotation.from_euler("z", roll, degrees=True).as_matrix())
     hung = replace(rig.main_camera, from_lidar=turn @ rig.main_camera.from_lidar)
     foot_and_head = np.array([[15, 1, -1.5], [15, 1, 0.5]])
     image = np.zeros((hung.height, hung.width, 3), np.uint8)
@@ -106,7 +106,7 @@ def test_a_camera_that_hangs_otherwise_gives_upright_images(rig, tmp_path, roll)
 
 
 def test_distortion_is_removed_before_the_image_is_turned(rig):
-    turn = pose_matrix(Rotation.from_euler("z", 180, degrees=True))
+    turn = pose_matrix(Rotation.from_euler("z", 180, degrees=True).as_matrix())
     lens, camera = Lens(coefficients=(-0.2, 0, 0.02, 0.01)), rig.main_camera
     hung = replace(camera, from_lidar=turn @ camera.from_lidar, lens=lens)
     image = np.random.default_rng(0).integers(256, size=(375, 1242, 3), dtype=np.uint8)

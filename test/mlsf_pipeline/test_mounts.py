@@ -41,7 +41,7 @@ def scan_at(step):
 
 
 def pose(degrees=(0, 0, 0), position=PLACE):
-    return pose_matrix(Rotation.from_euler("xyz", degrees, degrees=True), position)
+    return pose_matrix(Rotation.from_euler("xyz", degrees, degrees=True).as_matrix(), position)
 
 
 def looking(yaw):
