@@ -1,3 +1,3 @@
-"""Types, settings and pairing by stamp, shared by every stage."""
+"""What every stage shares: types, settings, decoding of sensor data and pairing by stamp."""
 
 VERSION = "0.1.0"

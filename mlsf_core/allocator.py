@@ -1,24 +1,26 @@
-"""Suits glibc's allocator to a process that handles a few large messages at a time."""
+"""Tunes glibc's allocator for a process that handles a few large messages at a time."""
 
 import ctypes
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
-_LARGEST_MESSAGE = 32 << 20
-_FRAME = 12 << 20
+# The parameters of mallopt, as malloc.h numbers them.
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_MAX_MESSAGE_BYTES = 32 << 20
+_FRAME_BYTES = 12 << 20
 
 
 def reuse_memory() -> None:
-    """Must come before the first thread. Does nothing under another C library.
+    """Makes malloc keep freed memory, in one heap for all threads.
 
-    By default each cloud's memory is given back and faulted in again, which takes longer than
-    clustering it, and each thread keeps a heap of its own.
+    By default each cloud's memory goes back to the system and is faulted in again, which takes
+    longer than clustering the cloud. Call this before the first thread starts. It does nothing
+    under another C library.
     """
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        mallopt(_MMAP_THRESHOLD, _LARGEST_MESSAGE)
-        mallopt(_TRIM_THRESHOLD, 2 * _LARGEST_MESSAGE)
-        mallopt(_ARENA_MAX, 1)
+        mallopt(_M_MMAP_THRESHOLD, _MAX_MESSAGE_BYTES)
+        mallopt(_M_TRIM_THRESHOLD, 2 * _MAX_MESSAGE_BYTES)
+        mallopt(_M_ARENA_MAX, 1)
 
 
 def reserve_memory() -> None:
-    """Faults in what a frame needs, so that the first one does not wait for it."""
-    bytearray(b"\1") * _FRAME
+    """Touches as much memory as a frame needs, so that the first frame meets no page faults."""
+    bytearray(b"\1") * _FRAME_BYTES

@@ -1,15 +1,15 @@
-"""The one error that is the user's to fix."""
+"""The error for bad input, which the user can fix, and helpers that word it."""
 
 import importlib.util
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 BAD_INPUT = 2
-"""The exit status that goes with it."""
+"""The exit status of a program that ends with an `InputError`."""
 
 
 def printable(text: str) -> str:
-    """Spells out control characters, so that text from a file cannot steer a terminal."""
+    """Escapes control characters, so that text from a file cannot send commands to a terminal."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
@@ -22,7 +22,7 @@ class InputError(Exception):
 
 @contextmanager
 def naming(origin: object) -> Iterator[None]:
-    """Puts the file or topic before an error of code that does not know it."""
+    """Prefixes any `InputError` of the block with `origin`, such as a file or a topic."""
     try:
         yield
     except InputError as error:
@@ -30,6 +30,6 @@ def naming(origin: object) -> Iterator[None]:
 
 
 def require(module: str, extra: str) -> None:
-    """Names the extra that brings `module`, if that is not installed."""
+    """Raises an error that names the pip extra to install, if `module` is missing."""
     if importlib.util.find_spec(module) is None:
         raise InputError(f"this needs {module}: pip install '.[{extra}]' in the checkout")

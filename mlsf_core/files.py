@@ -1,4 +1,4 @@
-"""Reading what people edit and writing whole results, with errors that name the file."""
+"""Reads the user's files within limits and writes files atomically. Errors name the file."""
 
 import codecs
 import os
@@ -12,91 +12,24 @@ import yaml
 from mlsf_core import limits
 from mlsf_core.errors import InputError, naming
 
-# PyYAML's constructors pass on what Python makes of a bad date, number or tagged value.
-_BAD_VALUE = (ValueError, TypeError, LookupError, AttributeError, OverflowError)
-
-
-class _Extent(NamedTuple):
-    """Of a node with its aliases spelt out."""
-
-    size: int
-    depth: int
-
-
-class _Loader(yaml.SafeLoader):
-    def __init__(self, text: str) -> None:
-        super().__init__(text)
-        self._extents: dict[yaml.Node, _Extent] = {}
-        self._level = 0
-
-    def compose_node(self, parent: yaml.Node | None, index: Any) -> Any:
-        is_alias = self.check_event(yaml.AliasEvent)
-        self._level += 1
-        limits.YAML_DEPTH.check(self._level)
-        node: Any = super().compose_node(parent, index)
-        self._level -= 1
-        if not is_alias:
-            self._extents[node] = self._measure(node)
-        elif node not in self._extents:
-            raise _error("an alias refers to the value that it is part of", node)
-        return node
-
-    def _measure(self, node: yaml.Node) -> _Extent:
-        if isinstance(node, yaml.ScalarNode):
-            return _Extent(len(node.value) + 1, 1)
-        groups = node.value if isinstance(node, yaml.MappingNode) else [node.value]
-        parts = [self._extents[child] for group in groups for child in group]
-        size, depth = sum(p.size for p in parts) + 1, max((p.depth for p in parts), default=0) + 1
-        limits.YAML_SIZE.check(size)
-        limits.YAML_DEPTH.check(depth)
-        return _Extent(size, depth)
-
-    def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
-        try:
-            return super().construct_object(node, deep)
-        except _BAD_VALUE as error:
-            kind = node.tag.rpartition(":")[2]
-            raise _error(f"'{node.value!s:.40}' is no valid {kind}; quote it", node) from error
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        """PyYAML keeps the last of two equal keys, which would silently drop a setting."""
-        seen = set()
-        for key, _ in node.value if isinstance(node, yaml.MappingNode) else ():
-            if str(key.value) in seen:
-                raise _error(f"'{key.value}' is given twice", key)
-            seen.add(str(key.value))
-        return super().construct_mapping(node, deep)
-
-
-def _error(problem: str, node: yaml.Node) -> InputError:
-    return InputError(f"line {node.start_mark.line + 1}: {problem}")
-
-
-def load_yaml(text: str) -> Any:
-    return yaml.load(text, _Loader)
-
-
-@contextmanager
-def _explained(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"{path}: {(error.strerror or str(error)).lower()}") from error
+# PyYAML lets these escape when it cannot convert a date, a number or a tagged value.
+_CONVERSION_ERRORS = (ValueError, TypeError, LookupError, AttributeError, OverflowError)
 
 
 def size_of_file(path: Path) -> int:
-    with _explained(path), path.open("rb") as file:
+    with _as_input_error(path), path.open("rb") as file:
         return os.fstat(file.fileno()).st_size
 
 
 def read_start(path: Path, size: int) -> bytes:
-    with _explained(path), path.open("rb") as file:
+    """The first `size` bytes of a file."""
+    with _as_input_error(path), path.open("rb") as file:
         return file.read(size)
 
 
 def read_bytes(path: Path, limit: limits.Limit = limits.FILE_BYTES) -> bytes:
-    """A file past the limit is refused unread."""
-    with _explained(path), naming(path), path.open("rb") as file:
+    """The file's content. A file that is larger than the limit is refused before it is read."""
+    with _as_input_error(path), naming(path), path.open("rb") as file:
         limit.check(path.stat().st_size)
         # A pipe or a device states no size, and may never end.
         content = file.read(-1 if path.is_file() else limit.most + 1)
@@ -107,25 +40,26 @@ def read_bytes(path: Path, limit: limits.Limit = limits.FILE_BYTES) -> bytes:
 def read_text(path: Path, limit: limits.Limit = limits.FILE_BYTES) -> str:
     """The file's text, whichever byte-order mark and line ends its editor wrote."""
     data = read_bytes(path, limit)
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = data.decode("utf-16" if wide else "utf-8-sig")
+        text = data.decode("utf-16" if is_utf16 else "utf-8-sig")
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: not UTF-8 text (byte {error.start})") from error
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_rows(path: Path) -> list[tuple[int, list[str]]]:
-    """The words of each line that has any, with its line number."""
+    """The line number and the words of each line that is not blank."""
     lines = enumerate(read_text(path).split("\n"), start=1)
     return [(number, line.split()) for number, line in lines if line.strip()]
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
+    """The mapping that a YAML file holds. An empty file gives an empty mapping."""
     text = read_text(path, limits.YAML_SIZE)
     try:
         with naming(path):
-            content = load_yaml(text.expandtabs(2))
+            content = yaml.load(text.expandtabs(2), _StrictLoader)
     except yaml.MarkedYAMLError as error:
         line = f" line {error.problem_mark.line + 1}:" if error.problem_mark else ""
         raise InputError(f"{path}:{line} {error.problem}") from error
@@ -146,29 +80,29 @@ def require_folder(path: Path) -> Path:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A draft to write to, which takes the file's place once it is whole."""
+    """Yields a temporary path to write to, and moves it over `path` if the block succeeds."""
     target = path.resolve()
-    draft = target.with_name(f".{os.getpid()}.{target.name}")
-    with _explained(path):
+    temporary = target.with_name(f".{os.getpid()}.{target.name}")
+    with _as_input_error(path):
         if path.exists() and not path.is_file():  # such as /dev/stdout
             yield path
             return
         try:
-            yield draft
-            draft.replace(target)
+            yield temporary
+            temporary.replace(target)
         finally:
-            draft.unlink(missing_ok=True)
+            temporary.unlink(missing_ok=True)
 
 
 def write_whole(path: Path, content: str | bytes) -> None:
-    """On a full disk, the file stays as it was."""
-    with replacing(path) as draft:
-        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+    """Writes a file completely or not at all. On a full disk, the earlier content stays."""
+    with replacing(path) as temporary:
+        temporary.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
 def append_line(path: Path, line: str) -> None:
-    """On a full disk, no part of the line stays."""
-    with _explained(path):
+    """Appends a line completely or not at all, even on a full disk."""
+    with _as_input_error(path):
         size = path.stat().st_size if path.exists() else 0
         try:
             with path.open("a", encoding="utf-8") as file:
@@ -179,3 +113,70 @@ def append_line(path: Path, line: str) -> None:
             elif path.is_file():
                 path.unlink()
             raise
+
+
+@contextmanager
+def _as_input_error(path: Path) -> Iterator[None]:
+    """Turns an `OSError` into an `InputError` that names the file."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: {(error.strerror or str(error)).lower()}") from error
+
+
+class _ExpandedSize(NamedTuple):
+    """How many characters and levels a YAML node has once its aliases are expanded."""
+
+    size: int
+    depth: int
+
+
+class _StrictLoader(yaml.SafeLoader):
+    """Refuses duplicate keys and recursive aliases, and limits the size and depth of a document."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self._expanded: dict[yaml.Node, _ExpandedSize] = {}
+        self._level = 0
+
+    def compose_node(self, parent: yaml.Node | None, index: Any) -> Any:
+        is_alias = self.check_event(yaml.AliasEvent)
+        self._level += 1
+        limits.YAML_DEPTH.check(self._level)
+        node: Any = super().compose_node(parent, index)
+        self._level -= 1
+        if not is_alias:
+            self._expanded[node] = self._measure(node)
+        elif node not in self._expanded:
+            raise _error_at("an alias refers to the value that it is part of", node)
+        return node
+
+    def _measure(self, node: yaml.Node) -> _ExpandedSize:
+        if isinstance(node, yaml.ScalarNode):
+            return _ExpandedSize(len(node.value) + 1, 1)
+        groups = node.value if isinstance(node, yaml.MappingNode) else [node.value]
+        parts = [self._expanded[child] for group in groups for child in group]
+        size, depth = sum(p.size for p in parts) + 1, max((p.depth for p in parts), default=0) + 1
+        limits.YAML_SIZE.check(size)
+        limits.YAML_DEPTH.check(depth)
+        return _ExpandedSize(size, depth)
+
+    def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
+        try:
+            return super().construct_object(node, deep)
+        except _CONVERSION_ERRORS as error:
+            kind = node.tag.rpartition(":")[2]
+            raise _error_at(f"'{node.value!s:.40}' is no valid {kind}; quote it", node) from error
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        """PyYAML keeps the last of two equal keys, which would silently drop a setting."""
+        seen = set()
+        for key, _ in node.value if isinstance(node, yaml.MappingNode) else ():
+            if str(key.value) in seen:
+                raise _error_at(f"'{key.value}' is given twice", key)
+            seen.add(str(key.value))
+        return super().construct_mapping(node, deep)
+
+
+def _error_at(problem: str, node: yaml.Node) -> InputError:
+    return InputError(f"line {node.start_mark.line + 1}: {problem}")

@@ -1,4 +1,4 @@
-"""One line of the doctor's report."""
+"""The result of one check by `mlsf doctor`."""
 
 from enum import Enum
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from mlsf_core.errors import printable
 class Grade(str, Enum):
     OK = "ok"
     NOTE = "note"
-    """It works, but perhaps not as meant."""
+    """The thing checked works, but perhaps not as the user intends."""
     PROBLEM = "PROBLEM"
 
 

@@ -1,4 +1,4 @@
-"""Boxes in the image and on the ground."""
+"""The geometry of 2D boxes in the image and of 3D boxes on the ground."""
 
 import math
 
@@ -7,13 +7,21 @@ from numpy.typing import ArrayLike
 
 from mlsf_core.types import Array, Box, Object3D, Vector2
 
-_FOOTPRINT_SIGNS = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]])
+PERSON_HEIGHTS = (0.8, 2.3)
+"""The range of heights from a child to an adult on a bicycle, m."""
+PERSON_LENGTH = 2.3
+"""The greatest length of a person, bicycle included, m."""
+BOX_EDGES = np.array(
+    [(i + level, (i + 1) % 4 + level) for level in (0, 4) for i in range(4)]
+    + [(i, i + 4) for i in range(4)]
+)
+"""The twelve edges of a box, as indices into `corners`."""
 
-PERSON_HEIGHTS, PERSON_LENGTH = (0.8, 2.3), 2.3
-"""From a child to an adult on a bicycle, m."""
+_FOOTPRINT_SIGNS = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]])
 
 
 def as_boxes(boxes: ArrayLike) -> Array:
+    """An (N, 4) array of left, top, right and bottom, also from one box or from none."""
     return np.asarray(boxes, dtype=float).reshape(-1, 4)
 
 
@@ -25,13 +33,9 @@ def box_area(boxes: ArrayLike) -> Array:
 
 def box_intersection(first: ArrayLike, second: ArrayLike) -> Array:
     """The shared area of every pair, (len(first), len(second))."""
-    return shared_area(as_boxes(first)[:, None], as_boxes(second)[None])
-
-
-def shared_area(first: Array, second: Array) -> Array:
-    """Of each box with the one in its place in the other array."""
-    low = np.maximum(first[..., :2], second[..., :2])
-    sides = np.maximum(np.minimum(first[..., 2:], second[..., 2:]) - low, 0)
+    rows, columns = as_boxes(first)[:, None], as_boxes(second)[None]
+    low = np.maximum(rows[..., :2], columns[..., :2])
+    sides = np.maximum(np.minimum(rows[..., 2:], columns[..., 2:]) - low, 0)
     return sides[..., 0] * sides[..., 1]
 
 
@@ -43,7 +47,7 @@ def box_iou(first: ArrayLike, second: ArrayLike) -> Array:
 
 
 def pair_iou(first: Box, second: Box) -> float:
-    """`box_iou` of two boxes, without the cost of arrays."""
+    """Intersection over union of one pair of boxes, without the overhead of NumPy."""
     width = max(min(first[2], second[2]) - max(first[0], second[0]), 0)
     shared = width * max(min(first[3], second[3]) - max(first[1], second[1]), 0)
     areas = max(first[2] - first[0], 0) * max(first[3] - first[1], 0)
@@ -57,7 +61,7 @@ def rotation_2d(angle: float) -> Array:
 
 
 def turned_sides(length: float, width: float, yaw: float) -> Vector2:
-    """The extent along x and y of a rectangle that is turned by `yaw`."""
+    """The extent along x and y of a rectangle that is rotated by `yaw`."""
     along, across = abs(math.cos(yaw)), abs(math.sin(yaw))
     return length * along + width * across, length * across + width * along
 
@@ -74,18 +78,11 @@ def corners(item: Object3D) -> Array:
     return np.column_stack([np.tile(footprint(item), (2, 1)), heights])
 
 
-BOX_EDGES = np.array(
-    [(i + level, (i + 1) % 4 + level) for level in (0, 4) for i in range(4)]
-    + [(i, i + 4) for i in range(4)]
-)
-"""The twelve edges of a box, as indices into `corners`."""
-
-
 def is_person_sized(item: Object3D) -> bool:
     length, width, height = item.size
     return PERSON_HEIGHTS[0] < height < PERSON_HEIGHTS[1] and max(length, width) < PERSON_LENGTH
 
 
 def extent_of(image: Array) -> tuple[int, int]:
-    """Its width and height."""
+    """The image's width and height, in the order in which OpenCV takes a size."""
     return image.shape[1], image.shape[0]

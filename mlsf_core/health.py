@@ -7,13 +7,13 @@ from typing import TypeAlias
 from mlsf_core.types import CameraStatus, EgoMotion, Stamp
 
 Status: TypeAlias = CameraStatus
-"""OK, DEGRADED or FAILED: every sensor has the same three."""
 
 LIDAR, EGO = "lidar", "ego"
-"""Their names in results and messages."""
+"""The names of these two sensors in results and messages."""
 NO_SCAN, NO_ODOMETER = "no scan", "no odometer"
+"""The causes that are given when a sensor delivers nothing."""
 SCENERY = "scenery"
-"""The source of ego motion that was measured in the scans."""
+"""The `source` of ego motion that LiDAR odometry has measured from the static scenery."""
 
 
 @dataclass(frozen=True)
@@ -21,48 +21,55 @@ class LidarHealth:
     status: Status = Status.OK
     cause: str = ""
     range: float | None = None
-    """How far it can see along the driving path, from the bumper, m. None if not measured."""
+    """How far the LiDAR sees along the driving path, from the bumper, m. None if not measured."""
     name: str = ""
-    """Of one among several LiDARs."""
+    """Which LiDAR this is, on a rig that has several."""
 
 
 @dataclass(frozen=True)
 class EgoHealth:
-    """DEGRADED if a part of the motion is replaced or left out, and FAILED without any speed."""
+    """The ego motion to use, and how far it can be trusted.
+
+    The status is DEGRADED if a part of the motion was replaced or left out, and FAILED if no speed
+    is known.
+    """
 
     status: Status = Status.OK
     cause: str = ""
     motion: EgoMotion = field(default_factory=EgoMotion)
     """The one estimate that all stages use."""
     speed_in_doubt: bool = False
-    """The LiDAR works, and shows no scenery that confirms the speed."""
+    """The LiDAR works, but sees no static scenery that confirms the speed."""
     turn_in_doubt: bool = False
-    """Likewise for the yaw rate."""
+    """The LiDAR works, but sees no static scenery that confirms the yaw rate."""
 
 
 @dataclass(frozen=True)
 class SensorHealth:
+    """The sensor monitor's verdict on one frame."""
+
     stamp: Stamp
     clock_correction: Stamp = 0
-    """Added to the stamp, it gives a time that is free of jitter and of clock steps, ns."""
+    """What to add to the stamp for a time that is free of jitter and of clock steps, ns."""
     lidar: LidarHealth | None = None
-    """Of all usable LiDARs together. None in a topology without a LiDAR."""
+    """The combined health of all usable LiDARs. None in a topology without a LiDAR."""
     ego: EgoHealth = EgoHealth()
     lidars: tuple[LidarHealth, ...] = ()
-    """Each one's, where the rig has several."""
+    """The health of each LiDAR, on a rig that has several."""
 
     @classmethod
     def unchecked(cls, stamp: Stamp, ego: EgoMotion) -> "SensorHealth":
-        """For a stage that runs without the sensor monitor, and believes what it is given."""
+        """Trusts the reported motion, for a stage that runs without the sensor monitor."""
         return cls(stamp, ego=EgoHealth(motion=ego))
 
     @property
     def time(self) -> Stamp:
-        """What the trackers and the alert go by."""
+        """The corrected stamp, which the trackers and the brake assist use as their time."""
         return self.stamp + self.clock_correction
 
     @property
     def sensors(self) -> dict[str, LidarHealth | EgoHealth]:
+        """The health of each sensor, by its name in results and messages."""
         lidars = {f"{LIDAR}/{each.name}": each for each in self.lidars}
         return {LIDAR: self.lidar, **lidars, EGO: self.ego} if self.lidar else {EGO: self.ego}
 
@@ -73,12 +80,12 @@ class SensorHealth:
 
     @property
     def scan_is_complete(self) -> bool:
-        """Only then may it go into the depth map, where the lack of a return refutes a box."""
+        """Whether the scan may go into the depth map, where a lack of returns rules out a box."""
         return self.lidar is None or self.lidar.status is Status.OK
 
 
 def describe_sensor(health: LidarHealth | EgoHealth) -> str:
-    """Such as `LiDAR DEGRADED: short range, as in fog; sees 15 m`."""
+    """One line for the user, such as `LiDAR DEGRADED: short range, as in fog; sees 15 m`."""
     if isinstance(health, LidarHealth):
         title = f"LiDAR {health.name}".rstrip()
         detail = f"sees {health.range:.0f} m" if health.range else ""
@@ -89,15 +96,17 @@ def describe_sensor(health: LidarHealth | EgoHealth) -> str:
 
 
 class Changes:
-    """Picks out the sensors whose state is worth a line in a log."""
+    """Remembers each sensor's state, so that only its changes are logged."""
 
     def __init__(self) -> None:
         self._states: dict[str, tuple[Status, str, str]] = {}
 
     def of(self, health: SensorHealth) -> Iterator[LidarHealth | EgoHealth]:
+        """The sensors whose status, cause or source has changed since they were last yielded."""
         for name, sensor in health.sensors.items():
             source = health.ego.motion.source if name == EGO else ""
-            if source == SCENERY and sensor.status is Status.OK:  # it bridges one doubtful sample
+            # LiDAR odometry that only bridges one suspect sample is not worth a line.
+            if source == SCENERY and sensor.status is Status.OK:
                 continue
             if self._states.get(name) != (state := (sensor.status, sensor.cause, source)):
                 self._states[name] = state

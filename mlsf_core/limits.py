@@ -1,4 +1,4 @@
-"""The largest inputs. Each is well above real use, and bounds a frame's time and memory."""
+"""Limits on the size of inputs. Each is well above real use, and bounds time and memory."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ from mlsf_core.errors import InputError
 class Limit(NamedTuple):
     most: int
     of: str
+    """What is counted, in the words of the error message."""
 
     def check(self, count: int) -> None:
         if count > self.most:
@@ -24,4 +25,4 @@ YAML_SIZE = Limit(1_000_000, "characters of YAML, with its aliases spelt out,")
 YAML_DEPTH = Limit(32, "levels of YAML")
 
 QUEUED_BYTES = 32 << 20
-"""What a queue of messages may hold. It sheds the rest, but keeps what it needs to work at all."""
+"""Beyond this size a queue drops messages, except for the few that it needs to work at all."""

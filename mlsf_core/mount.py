@@ -1,9 +1,11 @@
-"""How a LiDAR is turned on its vehicle, and where it is in the frame of its scans.
+"""Converts between the frame of a LiDAR's scans and the frame that the stages work in.
 
-The stages work from the LiDAR's origin in the vehicle's axes, where the road is level and x is
-forward. Scans come, and results leave, in the LiDAR's own frame, or in one such as base_link that a
-driver has moved them to. There a position is exact, and what lies in the ground plane (yaw,
-velocity, path) is measured from that frame's heading.
+The stages work in the vehicle's axes, where the road is level and x is forward, with the LiDAR as
+the origin. Scans arrive, and results are published, in the scan frame. That is the LiDAR's own
+frame, or one such as base_link that a driver has moved the points to.
+
+Positions are converted exactly. Quantities in the ground plane (yaw, velocity, the driving path)
+are only rotated by the mount's yaw, so they are measured from the scan frame's heading.
 """
 
 from dataclasses import replace
@@ -20,21 +22,21 @@ class Mount:
     def __init__(
         self, roll_pitch_yaw: Vector3 = (0.0, 0.0, 0.0), origin: Vector3 = (0.0, 0.0, 0.0)
     ) -> None:
-        """`origin` is the LiDAR's place in the frame of its scans."""
+        """Takes the scan frame's orientation on the vehicle, and the LiDAR's position in it."""
         self.is_straight = not any(roll_pitch_yaw) and not any(origin)
         self.rotation = from_roll_pitch_yaw(roll_pitch_yaw)
-        """Turns the LiDAR's coordinates into the vehicle's axes."""
+        """Rotates coordinates of the scan frame into the vehicle's axes."""
         self.origin = np.array(origin, float)
         self.shift = -self.rotation @ self.origin
-        """What is added after that turn."""
-        self._heading = roll_pitch_yaw[2]
+        """The translation that follows `rotation`, and puts the LiDAR at the origin."""
+        self._yaw = roll_pitch_yaw[2]
 
     def scan_in(self, scan: Scan) -> Scan:
         if self.is_straight:
             return scan
-        turn = np.eye(4, dtype=np.float32)
-        turn[:3, :3] = self.rotation.T
-        moved = np.asarray(scan @ turn)
+        matrix = np.eye(4, dtype=np.float32)
+        matrix[:3, :3] = self.rotation.T
+        moved = np.asarray(scan @ matrix)
         for axis in np.flatnonzero(self.shift):
             moved[:, axis] += np.float32(self.shift[axis])
         return moved
@@ -42,47 +44,47 @@ class Mount:
     def objects_in(self, objects: Objects) -> Objects:
         if self.is_straight:
             return objects
-        return _moved(objects, self.rotation, self.shift, self._heading)
+        return _transform_objects(objects, self.rotation, self.shift, self._yaw)
 
     def objects_out(self, objects: Objects) -> Objects:
         if self.is_straight:
             return objects
-        return _moved(objects, self.rotation.T, self.origin, -self._heading)
+        return _transform_objects(objects, self.rotation.T, self.origin, -self._yaw)
 
     def alert_in(self, alert: Alert) -> Alert:
-        return alert if self.is_straight else _moved_path(alert, self._heading, self.shift[:2])
+        return alert if self.is_straight else _transform_path(alert, self._yaw, self.shift[:2])
 
     def alert_out(self, alert: Alert) -> Alert:
         if self.is_straight:
             return alert
-        return _moved_path(alert, -self._heading, -rotation_2d(-self._heading) @ self.shift[:2])
+        return _transform_path(alert, -self._yaw, -rotation_2d(-self._yaw) @ self.shift[:2])
 
 
-def _moved(objects: Objects, rotation: Array, shift: Array, angle: float) -> Objects:
-    planar = rotation_2d(angle)
-    states = np.kron(np.eye(2), planar)
+def _transform_objects(objects: Objects, rotation: Array, shift: Array, angle: float) -> Objects:
+    planar_rotation = rotation_2d(angle)
+    state_rotation = np.kron(np.eye(2), planar_rotation)
 
-    def turn(item: Object3D) -> Object3D:
-        covariance = states @ np.reshape(item.covariance, (4, 4)) @ states.T
+    def transform(item: Object3D) -> Object3D:
+        covariance = state_rotation @ np.reshape(item.covariance, (4, 4)) @ state_rotation.T
         return item.replace(
             position=tuple((rotation @ item.position + shift).tolist()),
             yaw=remainder(item.yaw + angle, tau),
-            velocity=_applied(planar, item.velocity),
-            acceleration=_applied(planar, item.acceleration),
+            velocity=_rotate(planar_rotation, item.velocity),
+            acceleration=_rotate(planar_rotation, item.acceleration),
             covariance=tuple(covariance.ravel().tolist()),
         )
 
     ego = objects.ego
-    ego = EgoMotion(ego.velocity and _applied(planar, ego.velocity), ego.yaw_rate)
-    return replace(objects, items=tuple(map(turn, objects.items)), ego=ego)
+    ego = EgoMotion(ego.velocity and _rotate(planar_rotation, ego.velocity), ego.yaw_rate)
+    return replace(objects, items=tuple(map(transform, objects.items)), ego=ego)
 
 
-def _moved_path(alert: Alert, angle: float, shift: Array) -> Alert:
-    planar = rotation_2d(angle)
-    corners = (planar @ corner + shift for corner in alert.path)
+def _transform_path(alert: Alert, angle: float, shift: Array) -> Alert:
+    planar_rotation = rotation_2d(angle)
+    corners = (planar_rotation @ corner + shift for corner in alert.path)
     return replace(alert, path=tuple((float(x), float(y)) for x, y in corners))
 
 
-def _applied(planar: Array, vector: Vector2) -> Vector2:
-    x, y = (planar @ vector).tolist()
+def _rotate(planar_rotation: Array, vector: Vector2) -> Vector2:
+    x, y = (planar_rotation @ vector).tolist()
     return x, y

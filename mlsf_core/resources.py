@@ -18,7 +18,7 @@ def resource(name: str) -> Path:
 
 
 def file_or_shipped(name: str | Path, folder: str, suffix: str) -> Path:
-    """A user's file, or the shipped one that a bare name such as "paper" stands for."""
+    """The path of a user's file, or of the shipped file for a bare name such as "paper"."""
     path = Path(name).expanduser()
     if path.is_file() or len(path.parts) != 1:
         return path

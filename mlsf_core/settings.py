@@ -10,19 +10,21 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from mlsf_core.errors import InputError
 from mlsf_core.files import read_yaml
 
-# So many characters of a wrong value are repeated in its error.
-_QUOTED = 80
+# An error message quotes at most this many characters of a wrong value.
+_MAX_QUOTED = 80
+
+S = TypeVar("S", bound="Settings")
 
 
 class Settings(BaseModel):
-    """Frozen and validated. The docstring under a field is its description everywhere."""
+    """Frozen and validated. The docstring under a field is also its description for the user."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
     tunable: ClassVar[frozenset[str]] = frozenset()
     """The keys that a stage reads anew for every frame, so that they can change while it runs."""
 
     def adopt(self, other: "Settings") -> None:
-        """The one exception to being frozen: takes over the tunable values of a valid copy."""
+        """Copies the tunable values of `other` in place. Settings change in no other way."""
         vars(self).update({key: getattr(other, key) for key in self.tunable})
 
     @model_validator(mode="before")
@@ -37,11 +39,8 @@ class Settings(BaseModel):
         return values
 
 
-S = TypeVar("S", bound=Settings)
-
-
 def parse(kind: type[S], values: Mapping[str, Any], origin: object) -> S:
-    """Validates `values`; an error names `origin` and the key."""
+    """Validates `values`. An error names their `origin` and the key at fault."""
     try:
         return kind.model_validate(values)
     except ValidationError as error:
@@ -50,10 +49,11 @@ def parse(kind: type[S], values: Mapping[str, Any], origin: object) -> S:
         cause = problem["msg"].removeprefix("Value error, ")
         if problem["type"] not in ("value_error", "missing"):
             given = repr(problem["input"])
-            cause += f", not {given[:_QUOTED]}{'...' * (len(given) > _QUOTED)}"
+            cause += f", not {given[:_MAX_QUOTED]}{'...' * (len(given) > _MAX_QUOTED)}"
         where = f"{origin}: {key}" if key else origin
         raise InputError(f"{where}: {cause[0].lower()}{cause[1:]}") from error
 
 
 def load(kind: type[S], path: Path) -> S:
+    """Reads and validates a YAML file."""
     return parse(kind, read_yaml(path), path)

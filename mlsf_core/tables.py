@@ -1,4 +1,4 @@
-"""Between arrays and the tuples of a frame's hundreds of objects, by way of their bytes."""
+"""Fast conversion between tuples of floats and arrays, for a frame's hundreds of objects."""
 
 from collections.abc import Iterable, Iterator
 from functools import cache
@@ -12,14 +12,14 @@ from mlsf_core.types import Array, Object3D
 
 
 def as_table(rows: Iterable[tuple[float, ...]], width: int) -> Array:
-    """`np.array(rows)`, in a third of its time."""
-    data = bytearray().join(starmap(_row_of(width).pack, rows))
+    """Gives the same as `np.array(rows)` in a third of the time, by packing the rows as bytes."""
+    data = bytearray().join(starmap(_row_format(width).pack, rows))
     return np.frombuffer(data, float).reshape(-1, width)
 
 
 def box_table(items: Iterable[Object3D]) -> Array:
-    """(N, 8): position, size, yaw and score."""
-    pack = _row_of(8).pack
+    """An (N, 8) array with each object's x, y, z, length, width, height, yaw and score."""
+    pack = _row_format(8).pack
     rows = [
         pack(x, y, z, length, width, height, item.yaw, item.score)
         for item in items
@@ -30,10 +30,10 @@ def box_table(items: Iterable[Object3D]) -> Array:
 
 
 def as_tuples(table: Array) -> Iterator[Any]:
-    """The rows of a table."""
-    return _row_of(table.shape[1]).iter_unpack(np.asarray(table, float).tobytes())
+    """The rows of a 2D array, as tuples of Python floats."""
+    return _row_format(table.shape[1]).iter_unpack(np.asarray(table, float).tobytes())
 
 
 @cache
-def _row_of(width: int) -> Struct:
+def _row_format(width: int) -> Struct:
     return Struct(f"{width}d")

@@ -11,15 +11,16 @@ from mlsf_core.settings import Settings
 
 NAMESPACE = "mlsf"
 COMPOSED = "perception"
-"""The executable and the node of the fused graph."""
+"""The name of the executable and of the node that run all stages in one process."""
 LIVE = "live"
-"""In place of a recording or a rig file, this names the running drivers."""
+"""Given in place of a recording or a rig file, this means the running sensor drivers."""
 EGO = "<ego>"
+"""Stands for whichever topics report ego motion: twist, odom or imu."""
 SENSOR_HEALTH = "sensor_health"
 
 
 class Side(str, Enum):
-    """A computer's share of ODSF."""
+    """Which computer runs a stage, when the decentralised topology (ODSF) is spread out."""
 
     ALL = "all"
     CAMERA = "camera"
@@ -28,35 +29,40 @@ class Side(str, Enum):
 
 
 class _Further(Settings):
+    """The topics that a stage has in addition on a surround rig."""
+
     reads: tuple[str, ...] = ()
     writes: tuple[str, ...] = ()
     feedback: str = ""
 
 
 class Wiring(Settings):
+    """The topics of one stage."""
+
     reads: tuple[str, ...]
     writes: tuple[str, ...]
     feedback: str = ""
-    """A topic from further on, of which the node reads the previous frame's message."""
+    """A topic of a later stage, of which this stage reads the previous frame's message."""
     side: Side = Side.ALL
     spare: str = ""
-    """A topic that is never waited for. Its stamps open the frames while the first is silent."""
+    """A topic that no frame waits for. It opens frames while the first input is silent."""
     surround: _Further = _Further()
-    """The further topics on a rig whose cameras look different ways."""
+    """The additional topics on a rig whose cameras look different ways."""
 
     @property
     def leads(self) -> list[str]:
-        """The topics that can open a frame. The others only describe one."""
+        """The topics whose messages can open a frame. Ego motion and health only accompany one."""
         return [t for t in (*self.reads, self.spare) if t and t not in (EGO, SENSOR_HEALTH)]
 
     def for_surround(self) -> "Wiring":
-        more = self.surround
-        topics = {"reads": self.reads + more.reads, "writes": self.writes + more.writes}
-        rest = {"feedback": more.feedback or self.feedback, "surround": _Further()}
+        """This wiring with its `surround` topics added."""
+        extra = self.surround
+        topics = {"reads": self.reads + extra.reads, "writes": self.writes + extra.writes}
+        rest = {"feedback": extra.feedback or self.feedback, "surround": _Further()}
         return self.model_copy(update={**topics, **rest})
 
     def for_cameras(self, cameras: Sequence[str]) -> "Wiring":
-        """With a topic for each camera in place of one that names <camera>."""
+        """This wiring with each topic that contains <camera> repeated for every camera."""
 
         def expand(topics: tuple[str, ...]) -> tuple[str, ...]:
             return tuple(
@@ -69,16 +75,19 @@ class Wiring(Settings):
 
 
 class Topology(str, Enum):
+    """Centralised (OCSF) or decentralised (ODSF) sensor fusion, or one kind of sensor alone."""
+
     OCSF = "ocsf"
     ODSF = "odsf"
     CAMERA = "camera"
     LIDAR = "lidar"
 
     def nodes(self, side: Side = Side.ALL) -> dict[str, Wiring]:
-        nodes = {name: Wiring(**wiring) for name, wiring in _described()[self.value].items()}
+        """The wiring of each stage on that side, by name and in the order in which they run."""
+        nodes = {name: Wiring(**wiring) for name, wiring in _read_topologies()[self.value].items()}
         return {name: wiring for name, wiring in nodes.items() if side in (Side.ALL, wiring.side)}
 
 
 @cache
-def _described() -> Any:
+def _read_topologies() -> Any:
     return read_yaml(resource("config/topologies.yaml"))

@@ -1,4 +1,4 @@
-"""What flows between the stages. SI units and ROS axes: x forward, y left, z up."""
+"""The data that flows between the stages, in SI units and ROS axes: x forward, y left, z up."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,7 +11,7 @@ Array: TypeAlias = NDArray[Any]
 Scan: TypeAlias = Array
 """(N, 4) float32: finite x, y, z in the LiDAR's frame, and reflectance from 0 to 1."""
 Stamp: TypeAlias = int
-"""Nanoseconds since the epoch. A float would round them, and frames are matched by equality."""
+"""Nanoseconds since the epoch. It is an integer because frames are matched by equal stamps."""
 Box: TypeAlias = tuple[float, float, float, float]
 """Left, top, right, bottom in pixels."""
 Vector2: TypeAlias = tuple[float, float]
@@ -26,7 +26,10 @@ CYCLIST = "cyclist"
 UNKNOWN = "unknown"
 
 SOLID_SCORE = 0.25
-"""What is left of spray or of the ground scores less. A child at 30 m scores twice as much."""
+"""The least score of a solid object.
+
+Clusters of spray or of leftover ground score less. A child at 30 m scores twice as much.
+"""
 
 
 class Sensor(str, Enum):
@@ -43,7 +46,7 @@ class Image:
 
 @dataclass(frozen=True, eq=False)
 class Cloud:
-    """The scan of a LiDAR beside the main one, in that LiDAR's own frame."""
+    """The scan of one of the rig's `more_lidars`, in that LiDAR's own frame."""
 
     stamp: Stamp
     points: Scan
@@ -54,10 +57,10 @@ class EgoMotion:
     """How the LiDAR's origin moves over the ground, in its own frame."""
 
     velocity: Vector2 | None = None
-    """None when the speed is unknown; velocities of objects are then relative to the vehicle."""
+    """Forward and leftward. If it is None, objects' velocities are relative to the vehicle."""
     yaw_rate: float = 0.0
     source: str = field(default="", compare=False)
-    """Where it comes from, such as a topic."""
+    """Where the measurement comes from, such as a topic."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +73,9 @@ class Frame:
     images: Mapping[str, Image] = field(default_factory=dict)
     ego: EgoMotion = EgoMotion()
     age: float | None = None
-    """From its stamp until it was received, s. None if that is not known."""
+    """The delay from the stamp until the frame was received, s. None if that is not known."""
     scans: Mapping[str, Cloud] = field(default_factory=dict)
-    """Of the rig's `more_lidars`, by name. `scan` is the main LiDAR's."""
+    """The scans of the rig's `more_lidars`, by name. The main LiDAR's is `scan`."""
 
 
 @dataclass(frozen=True)
@@ -83,29 +86,29 @@ class Detection:
     label: str
     score: float
     depth: float | None = None
-    """To its near side along the optical axis, where LiDAR points fall inside the box."""
+    """The distance to its near side along the optical axis, if LiDAR points fall in the box."""
     id: int = NO_ID
 
 
 @dataclass(frozen=True, eq=False)
 class ImageSurvey:
-    """What an image looks like, so that its camera can be judged without it.
+    """Statistics of an image, from which the fault monitor judges a camera without its pixels.
 
-    The arrays are (rows, columns) float32, one value for each block of an even grid.
+    The arrays are (rows, columns) float32, with one value for each block of a regular grid.
     """
 
     brightness: Array
     """The mean grey level, from 0 to 255."""
     contrast: Array
-    """Of the strongest edge, in grey levels."""
+    """The height of the strongest edge, in grey levels."""
     sharpness: Array
-    """The share of the strongest edge that one pixel crosses. NaN without an edge."""
+    """The share of the strongest edge's height that one pixel crosses. NaN without an edge."""
     grain: Array
     """The mean difference of neighbouring pixels, in grey levels."""
     disorder: Array
     """The share of rows that do not continue the row above."""
     cell_size: float
-    """Of the squares of one colour that make up the image, as a share of its width; or zero."""
+    """The side of the squares of a pixelated image, as a share of its width. Otherwise zero."""
 
 
 @dataclass(frozen=True)
@@ -116,12 +119,12 @@ class Detections:
     camera: str
     items: tuple[Detection, ...] = ()
     has_image: bool = True
-    """False tells "the camera gave nothing" from "the road is empty"."""
+    """False if the camera delivered no image. An empty list then does not mean an empty road."""
     leads: bool = False
-    """Whether this camera had the full network and the depth map."""
+    """Whether this was the lead camera, which gets the full network and the depth map."""
     survey: ImageSurvey | None = field(default=None, compare=False, repr=False)
     bad_regions: tuple[Box, ...] = ()
-    """Of a sector's boxes: where the lack of one says nothing."""
+    """For a sector's merged boxes, the faulty parts of the image, where objects may be missed."""
 
 
 class CameraBox(NamedTuple):
@@ -130,15 +133,15 @@ class CameraBox(NamedTuple):
     camera: str
     box: Box
     is_clear: bool
-    """The camera works, has looked, and has the object whole and unhidden in view."""
+    """The camera works, its image was processed, and the object is fully in view and unoccluded."""
 
 
 @dataclass(slots=True, unsafe_hash=True)
 class Object3D:
     """A cluster, a fused object or a track, in the LiDAR's frame.
 
-    Stages share these, so never change one. Freezing would make each of a frame's thousand five
-    times slower to build.
+    Stages share these objects, so never change one in place. The class is not frozen only because
+    that would make it five times slower to build, and a frame builds about a thousand.
     """
 
     position: Vector3
@@ -150,26 +153,26 @@ class Object3D:
     score: float = 1.0
     sensors: frozenset[Sensor] = frozenset()
     box: Box | None = None
-    """In the main camera's image."""
+    """The 2D box in the main camera's image."""
     id: int = NO_ID
     velocity: Vector2 = (0.0, 0.0)
-    """Over the ground where the ego speed is known."""
+    """Over the ground if the ego speed is known, and otherwise relative to the vehicle."""
     acceleration: Vector2 = (0.0, 0.0)
     yaw_rate: float = 0.0
     covariance: tuple[float, ...] = (0.0,) * 16
-    """Of x, y, vx, vy, row by row. All zero where nothing is known of it."""
+    """The 4x4 covariance of x, y, vx and vy, row by row. All zero if it is unknown."""
     seen_in: CameraBox | None = None
-    """Set where cameras look different ways. On other rigs, `box` is all there is to say."""
+    """The best camera's box, on a rig whose cameras look different ways. Otherwise None."""
 
     def replace(self, **changes: Any) -> "Object3D":
-        """`dataclasses.replace`, at a fifth of its cost."""
+        """Does what `dataclasses.replace` does, in a fifth of the time."""
         changed = self.with_box_and_id(self.box, self.id)
         for name, value in changes.items():
             setattr(changed, name, value)
         return changed
 
     def with_box_and_id(self, box: Box | None, id: int) -> "Object3D":
-        """The commonest change, faster still."""
+        """A copy with another box and id. It is the commonest change, and faster than `replace`."""
         return Object3D(
             self.position,
             self.size,
@@ -194,16 +197,18 @@ class Objects:
     stamp: Stamp
     items: tuple[Object3D, ...] = ()
     sensors: frozenset[Sensor] = frozenset()
-    """The sensors that delivered this frame. With none, an empty list is no clear road."""
+    """The sensors that delivered this frame. Without any, no objects does not mean a clear road."""
     ego: EgoMotion = EgoMotion()
     """The motion that the tracker compensated for."""
 
     def is_blind_to(self, item: Object3D) -> bool:
-        """Whether all the sensors that saw it are missing from this frame."""
+        """Whether all the sensors that have seen the object are missing from this frame."""
         return bool(item.sensors) and item.sensors.isdisjoint(self.sensors)
 
 
 class CameraStatus(IntEnum):
+    """The state of a camera, of a LiDAR or of the ego motion."""
+
     OK = 0
     DEGRADED = 1
     FAILED = 2
@@ -217,7 +222,7 @@ class CameraHealth:
     """The camera's share of the trust in all cameras, from 0 to 1."""
     cause: str = ""
     bad_regions: tuple[Box, ...] = ()
-    """In its own image."""
+    """The faulty parts of this camera's image."""
 
 
 class Level(IntEnum):
@@ -233,17 +238,18 @@ class Grounds:
     """The figures that a threat was judged by, in m, m/s and s."""
 
     object: int
+    """The id of the threat's track."""
     gap: float
     closing_speed: float
     time_to_collision: float
     speed: float
-    """The vehicle's, or the closing speed where that is unknown."""
+    """The vehicle's speed, or the closing speed if the vehicle's is unknown."""
     stopping_distance: float
-    """From that speed, with the brake's delay."""
+    """The distance needed to stop from `speed`, including the brake's delay."""
     time_to_brake: float
-    """Until the last moment at which braking keeps the standoff. Negative when that is past."""
+    """The time left until braking must start to stop at the standoff. Negative if that is past."""
     dismissal: str = ""
-    """Why it draws no alert, though it is near enough for one."""
+    """Why the threat raises no alert, although it is near enough for one."""
 
 
 @dataclass(frozen=True)
@@ -256,7 +262,7 @@ class Alert:
     path: tuple[Vector2, ...] = ()
     """The outline of the driving path that was judged, in the LiDAR's frame."""
     grounds: Grounds | None = field(default=None, compare=False)
-    """Of the threat that the reason names. The alert's message does not carry them."""
+    """The figures of the threat that `reason` names. The ROS message does not carry them."""
 
     def __str__(self) -> str:
         time = "" if self.time_to_collision is None else f", {self.time_to_collision:.1f} s"

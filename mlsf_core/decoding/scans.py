@@ -1,6 +1,7 @@
-"""Turns what a LiDAR driver reports into a `Scan`.
+"""Turns the points that a LiDAR driver reports into a `Scan`.
 
-Floats of one sign sort as their bits do, with NaN last. Bits are compared several times faster.
+The range checks compare the floats' bits as integers, which is several times faster. That works
+because floats of one sign have the same order as their bits, with NaN after infinity.
 """
 
 import numpy as np
@@ -9,63 +10,31 @@ from mlsf_core import limits
 from mlsf_core.errors import InputError
 from mlsf_core.types import Array, Scan
 
-# No LiDAR reaches this far; beyond it a coordinate is a driver's mark for "no return".
+# No LiDAR reaches this far, m. A larger coordinate is a driver's marker for "no return".
 _MAX_COORDINATE = 1e4
-_ONE = np.float32(1).view(np.uint32)
-_FARTHEST, _FARTHEST_BEHIND = np.array([_MAX_COORDINATE, -_MAX_COORDINATE], "f4").view(np.uint32)
+_BITS_OF_ONE = np.float32(1).view(np.uint32)
+_BITS_OF_MAX, _BITS_OF_MIN = np.array([_MAX_COORDINATE, -_MAX_COORDINATE], "f4").view(np.uint32)
 # A point's four flags are tested as one word, which is many times faster than column by column.
-_XYZ = np.array([1, 1, 1, 0], np.uint8).view(np.uint32)[0]
-
-
-def has_unit_reflectance(points: Array) -> bool:
-    """Whether all of the fourth column lies between 0 and 1."""
-    return bool(points.view(np.uint32)[:, 3].max(initial=0) <= _ONE)
-
-
-def without_no_returns(points: Array) -> Scan:
-    """Changes nothing in its float32 `points`, and returns these themselves if they are clean."""
-    at_origin = _x_y_and_z(points == 0)
-    positive, negative = (points.view(kind).max(initial=0) for kind in (np.int32, np.uint32))
-    if positive >= _FARTHEST or negative >= _FARTHEST_BEHIND:
-        is_near = _x_y_and_z((points < _MAX_COORDINATE) & (points > -_MAX_COORDINATE)) == _XYZ
-        return points.compress(is_near & (at_origin != _XYZ), axis=0)
-    return (
-        points.compress(at_origin != _XYZ, axis=0) if at_origin.max(initial=0) == _XYZ else points
-    )
-
-
-def cleaned(points: Array) -> Scan:
-    """Also clips the reflectance, in place."""
-    if not has_unit_reflectance(points):
-        points[:, 3] = np.fmin(np.fmax(points[:, 3].copy(), 0), 1)
-    return without_no_returns(points)
-
-
-def _x_y_and_z(flags: Array) -> Array:
-    """A word for each point, which equals `_XYZ` where all three of its flags are set."""
-    words = flags.view(np.uint32).ravel()
-    words &= _XYZ
-    return words
-
-
-def clean_scan(points: Array) -> Scan:
-    """Drops the no-returns of (N, 4) points, which drivers write as NaN, infinity or the origin."""
-    with np.errstate(over="ignore"):
-        copy = np.array(points, np.float32, order="C")
-    return cleaned(copy)
+_XYZ_SET = np.array([1, 1, 1, 0], np.uint8).view(np.uint32)[0]
 
 
 def as_scan(given: Array) -> Scan:
-    """From (N, 3) or (N, 4) numbers, which are not changed. A clean scan is only read."""
+    """Makes a clean scan of (N, 3) or (N, 4) numbers, without changing them.
+
+    An array that is a clean scan already is not copied.
+    """
     points = laid_out(given)
     limits.POINTS.check(len(points))
     if has_unit_reflectance(points):
-        return without_no_returns(points)
-    return cleaned(np.column_stack([points[:, :3], unit_reflectance(points[:, 3])]))
+        return drop_no_returns(points)
+    return clean_in_place(np.column_stack([points[:, :3], normalise_reflectance(points[:, 3])]))
 
 
 def laid_out(given: Array) -> Scan:
-    """As kernels take a scan: they check no index, and any other shape would crash them."""
+    """Makes the points a contiguous, writable (N, 4) float32 array, without cleaning them.
+
+    Compiled kernels check no bounds, so any other layout could crash them.
+    """
     points = np.asarray(given)
     if points.ndim != 2 or points.shape[1] not in (3, 4) or points.dtype.kind not in "fiu":
         wanted = "(N, 3) or (N, 4) numbers: x, y, z and perhaps reflectance"
@@ -75,11 +44,55 @@ def laid_out(given: Array) -> Scan:
     return np.require(points, np.float32, ("C", "A", "W"))
 
 
-def unit_reflectance(column: Array) -> Array:
-    """Drivers report 0 to 1, 0 to 255, or raw counts beyond that."""
+def clean_scan(points: Array) -> Scan:
+    """A cleaned float32 copy of (N, 4) points."""
+    with np.errstate(over="ignore"):
+        copy = np.array(points, np.float32, order="C")
+    return clean_in_place(copy)
+
+
+def clean_in_place(points: Array) -> Scan:
+    """Clips the reflectance to between 0 and 1 in place, and returns the valid points."""
+    if not has_unit_reflectance(points):
+        points[:, 3] = np.fmin(np.fmax(points[:, 3].copy(), 0), 1)
+    return drop_no_returns(points)
+
+
+def drop_no_returns(points: Array) -> Scan:
+    """Drops the points that mark a missing return: NaN, infinite, far out or at the origin.
+
+    The float32 `points` are not changed. If none is dropped, the same array is returned.
+    """
+    at_origin = _xyz_words(points == 0)
+    positive, negative = (points.view(kind).max(initial=0) for kind in (np.int32, np.uint32))
+    if positive >= _BITS_OF_MAX or negative >= _BITS_OF_MIN:
+        is_near = _xyz_words((points < _MAX_COORDINATE) & (points > -_MAX_COORDINATE)) == _XYZ_SET
+        return points.compress(is_near & (at_origin != _XYZ_SET), axis=0)
+    if at_origin.max(initial=0) == _XYZ_SET:
+        return points.compress(at_origin != _XYZ_SET, axis=0)
+    return points
+
+
+def has_unit_reflectance(points: Array) -> bool:
+    """Whether every reflectance lies between 0 and 1."""
+    return bool(points.view(np.uint32)[:, 3].max(initial=0) <= _BITS_OF_ONE)
+
+
+def normalise_reflectance(column: Array) -> Array:
+    """Scales reflectance to about 0 to 1. Drivers report 0 to 1, 0 to 255, or larger raw counts.
+
+    Raw counts are scaled by their 99th percentile, so the brightest still need clipping.
+    """
     values = column.astype(np.float32)
     if (highest := np.fmax.reduce(values)) > 255:
         values /= max(255.0, float(np.percentile(np.nan_to_num(values[::16]), 99)))
     elif highest > 1:
         values /= 255.0
     return values
+
+
+def _xyz_words(flags: Array) -> Array:
+    """Packs each point's flags into a word, which is `_XYZ_SET` if x, y and z are all flagged."""
+    words = flags.view(np.uint32).ravel()
+    words &= _XYZ_SET
+    return words

@@ -1,1 +1,1 @@
-"""Makes frames of the sensors' messages: their clocks, partial sweeps and pairing by stamp."""
+"""Groups the sensors' messages into frames: clock corrections, partial sweeps, pairing by stamp."""

@@ -10,64 +10,58 @@ import pointcloud2
 from mlsf_core.types import Array
 
 SECTORS = 32
-"""They divide a turn evenly, anticlockwise from straight behind."""
-# Steps of the golden ratio fall evenly on the rows and columns of any organised cloud.
-_SHARES = np.arange(512) * (np.sqrt(5) - 1) / 2 % 1
+"""The number of equal sectors in a turn. They are counted anticlockwise from straight behind."""
 
-
-def sampled(points: Array) -> Array:
-    return points[(_SHARES * len(points)).astype(np.intp)] if len(points) else points
-
-
-def sectors_of(x: Array, y: Array) -> Array:
-    """For each sector, whether one of these finite places lies in it."""
-    covered = np.zeros(SECTORS, bool)
-    covered[((np.arctan2(y, x) / (2 * np.pi) + 0.5) * SECTORS).astype(np.intp) % SECTORS] = True
-    return covered
-
-
-_FRONT = slice(SECTORS // 4, 3 * SECTORS // 4)
-_AHEAD = slice(SECTORS // 2 - 1, SECTORS // 2 + 1)
-# The front half counts as covered with so many sectors empty.
-_GAPS = 1
+_FRONT_HALF = slice(SECTORS // 4, 3 * SECTORS // 4)
+_STRAIGHT_AHEAD = slice(SECTORS // 2 - 1, SECTORS // 2 + 1)
+# The front half still counts as covered if this many of its sectors are empty.
+_MAX_EMPTY_SECTORS = 1
+# Multiples of the golden ratio spread evenly over the rows and columns of any organised cloud.
+_SAMPLE_POSITIONS = np.arange(512) * (np.sqrt(5) - 1) / 2 % 1
 
 
 class _Part(NamedTuple):
     cloud: Any
     points: Array
     sectors: Array
+    """For each sector, whether the cloud has points in it."""
 
 
 class Sweeps:
-    """A cloud is a part if it looks elsewhere than the one before. Any other passes at once."""
+    """Collects partial clouds into whole sweeps.
+
+    A cloud counts as partial if it covers other sectors than the cloud before it. Any other cloud
+    is passed on at once.
+    """
 
     def __init__(self, rotation: Array) -> None:
-        """`rotation` turns the clouds' coordinates into the vehicle's axes."""
+        """`rotation` takes the clouds' coordinates into the vehicle's axes."""
         self._rotation = rotation
         self._last: _Part | None = None
         self._held: list[_Part] = []
 
     def add(self, cloud: Any) -> Any | None:
-        """A whole sweep, or None while parts are missing.
+        """Returns a whole sweep, or None while parts are missing.
 
-        A sweep ends once the front half has come, so that the view ahead is the newest part.
+        A sweep ends as soon as its front half is covered, which keeps the view ahead fresh.
         """
         part = self._part(cloud)
         last, self._last = self._last, part
         if last is None or _layout(last.cloud) != _layout(cloud) or _overlap([last], part):
             self._held = []
             return cloud
-        if self._held and _overlap(self._held, part):  # it has come round, and never looks ahead
+        # The turn is complete, but this LiDAR never covers the whole front half.
+        if self._held and _overlap(self._held, part):
             parts, self._held = self._held, [part]
-            return _joined(parts)
+            return _join(parts)
         self._held.append(part)
-        if np.count_nonzero(~_covered(self._held)[_FRONT]) > _GAPS:
+        if np.count_nonzero(~_coverage(self._held)[_FRONT_HALF]) > _MAX_EMPTY_SECTORS:
             return None
         parts, self._held = self._held, []
-        return _joined(parts)
+        return _join(parts)
 
     def _part(self, cloud: Any) -> _Part:
-        """A malformed cloud covers no sector, and so passes on to be named when it is decoded."""
+        """A malformed cloud covers no sector, so it is passed on and the decoder reports it."""
         try:
             points = pointcloud2.read_points(cloud)
             sample = np.stack([sampled(points[name]) for name in "xyz"]).astype(float)
@@ -77,14 +71,30 @@ class Sweeps:
         return _Part(cloud, points, sectors_of(*(self._rotation[:2] @ returns)))
 
 
-def _covered(parts: list[_Part]) -> Array:
+def sampled(points: Array) -> Array:
+    """A fixed number of points, spread evenly over a cloud."""
+    return points[(_SAMPLE_POSITIONS * len(points)).astype(np.intp)] if len(points) else points
+
+
+def sectors_of(x: Array, y: Array) -> Array:
+    """For each sector, whether any of these finite points lies in it."""
+    covered = np.zeros(SECTORS, bool)
+    covered[((np.arctan2(y, x) / (2 * np.pi) + 0.5) * SECTORS).astype(np.intp) % SECTORS] = True
+    return covered
+
+
+def _coverage(parts: list[_Part]) -> Array:
     covered: Array = np.any([part.sectors for part in parts], axis=0)
     return covered
 
 
 def _overlap(parts: list[_Part], part: _Part) -> bool:
-    """Neighbours share the sector in which they meet, and halves two."""
-    earlier = _covered(parts)
+    """Whether `part` and the earlier `parts` cover mostly the same sectors.
+
+    A small overlap does not count, since adjacent parts share the sector in which they meet, and
+    two halves share two.
+    """
+    earlier = _coverage(parts)
     smaller = min(np.count_nonzero(earlier), np.count_nonzero(part.sectors))
     return bool(np.count_nonzero(earlier & part.sectors) >= 0.75 * smaller)
 
@@ -94,9 +104,9 @@ def _layout(cloud: Any) -> tuple[Any, ...]:
     return cloud.header.frame_id, cloud.point_step, fields
 
 
-def _joined(parts: list[_Part]) -> Any:
-    """A PointCloud2's fields, with the stamp of the part that looks ahead."""
-    ahead = max(reversed(parts), key=lambda part: part.sectors[_AHEAD].any()).cloud
+def _join(parts: list[_Part]) -> Any:
+    """The parts as one object with a PointCloud2's fields, stamped as the part straight ahead."""
+    ahead = max(reversed(parts), key=lambda part: part.sectors[_STRAIGHT_AHEAD].any()).cloud
     data = bytearray().join(part.points.tobytes() for part in parts)
     return SimpleNamespace(
         **{name: getattr(ahead, name) for name in ("header", "fields", "point_step")},

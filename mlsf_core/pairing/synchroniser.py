@@ -1,6 +1,6 @@
 """Groups the messages of several streams into frames, by their stamps.
 
-Which messages go together depends on each stream's own order and not on how the streams
+Which messages go together depends only on the order within each stream, and not on how the streams
 interleave, so a live graph and a replay agree. Only time-outs depend on the caller's clock.
 """
 
@@ -17,45 +17,50 @@ from mlsf_core.pairing.clocks import RECEIPT, Clocks
 from mlsf_core.settings import Settings
 from mlsf_core.types import SECOND, Stamp
 
-# A stream that missed this many frames in a row no longer delays the others.
+# After this many frames in a row without a stream's message, frames no longer wait for it.
 _MISSES_UNTIL_ABSENT = 3
-# Bounds the memory of a stream that nothing pairs with.
-_BACKLOG = 2 * SECOND
-# No driver is this late, s, for this many frames in a row: it stamps by another clock.
-_OTHER_CLOCK, _FRAMES_TO_TELL = 0.5, 5
+# A stream keeps its messages for this long, which bounds its memory if nothing pairs with them.
+_MAX_BACKLOG = 2 * SECOND
+# No driver is this late, so a stream whose stamps are further off uses another clock, s.
+_MAX_DRIVER_DELAY = 0.5
+# A stream is reported as late, or as using another clock, after this many frames in a row.
+_FRAMES_UNTIL_REPORTED = 5
 # A stream's period is the shortest of this many gaps, so that a lost message does not stretch it.
-_GAPS = 4
-# The share of the time-out for which a frame waits for a stream that is ahead of it as a rule.
-_BRIEFLY = 0.25
-_STEPS_IN_TOLERANCE = 4
+_GAPS_FOR_PERIOD = 4
+# The share of the time-out for which a frame waits for an `early` stream.
+_EARLY_TIMEOUT_SHARE = 0.25
+# Phase errors are counted in this many steps per tolerance, so that jitter does not rank them.
+_PHASE_STEPS = 4
 
 
 class SyncSettings(Settings):
-    """Pairing of scans, images and ego motion."""
+    """How scans, images and ego motion are paired into frames."""
 
     tolerance: float = Field(0.06, gt=0)
-    """Largest difference of stamps within one frame, s."""
+    """The largest difference between the stamps of one frame's messages, s."""
     timeout: float = Field(0.25, gt=0)
     """How long a frame waits for a missing input, s."""
     clocks: str = ""
-    """Corrects stamps: TOPIC=SECONDS to add or TOPIC=receipt, with commas; or receipt for all."""
+    """Comma-separated stamp corrections: TOPIC=SECONDS to add, TOPIC=receipt, receipt for all."""
 
     @field_validator("clocks")
     @classmethod
-    def _is_readable(cls, clocks: str) -> str:
+    def _check_clocks(cls, clocks: str) -> str:
         Clocks(clocks)
         return clocks
 
 
 @dataclass(frozen=True)
 class Bundle:
+    """The messages of one frame."""
+
     stamp: Stamp
     messages: dict[str, Any]
-    """By stream; one that had nothing for this frame is left out."""
+    """By stream. A stream that had nothing for this frame is left out."""
     arrival: float = inf
-    """Of the message that opened it."""
+    """When the message that opened the frame arrived, on the caller's clock, s."""
     size: int = 0
-    """Of its messages, in bytes."""
+    """The total size of the messages, in bytes."""
 
 
 @dataclass(frozen=True)
@@ -63,8 +68,8 @@ class _Entry:
     stamp: Stamp
     message: Any
     arrival: float
-    reach: Stamp
-    """It suits frames up to this much later; for those after, its successor is nearer."""
+    valid_for: Stamp
+    """The message suits frames up to this much later. For later ones, the next will be nearer."""
     size: int
 
 
@@ -72,23 +77,30 @@ class _Entry:
 class _Stream:
     entries: deque[_Entry] = field(default_factory=deque)
     newest: Stamp | None = None
-    heard: float = -inf
+    last_arrival: float = -inf
     misses: int = 0
-    frames_astray: int = 0
-    rewound: list[tuple[Stamp, Any, int]] = field(default_factory=list)
-    gaps: deque[Stamp] = field(default_factory=lambda: deque(maxlen=_GAPS))
+    """How many frames in a row have timed out on this stream."""
+    frames_with_offset: int = 0
+    """For how many frames in a row its stamps seemed to come from another clock."""
+    out_of_order: list[tuple[Stamp, Any, int]] = field(default_factory=list)
+    """A message with an old stamp, held until the next one shows whether time has jumped back."""
+    gaps: deque[Stamp] = field(default_factory=lambda: deque(maxlen=_GAPS_FOR_PERIOD))
     late_messages: int = 0
-    """In a row, those whose frame had gone without them."""
+    """How many messages in a row arrived after their frame had timed out."""
 
     def is_due(self, stamp: Stamp) -> bool:
-        """Whether its next message may be stamped by then. A slow stream must not delay frames."""
-        if self.newest is None or len(self.gaps) < _GAPS:
+        """Whether the next message may be stamped by then. If not, no frame should wait for it."""
+        if self.newest is None or len(self.gaps) < _GAPS_FOR_PERIOD:
             return True
         return not self.newest <= stamp < self.newest + min(self.gaps)
 
 
 class Synchroniser:
-    """Each message of the first lead opens a frame. While it is silent, the next lead's do."""
+    """Opens a frame for each message of a lead stream, and adds the other streams' nearest.
+
+    The first lead opens the frames. While it is silent, the next lead takes over. Followers never
+    open a frame.
+    """
 
     def __init__(
         self,
@@ -98,9 +110,11 @@ class Synchroniser:
         ordered: Collection[str] = (),
         early: Collection[str] = (),
     ) -> None:
-        """The `ordered` streams come from our own nodes, which never send a message late.
+        """Takes the names of the streams, with the leads in order of preference.
 
-        The `early` ones are sent before a frame's other messages, and so get little patience.
+        The `ordered` streams come from our own nodes, which never send messages out of order. The
+        `early` streams are sent before a frame's other messages, so they are waited for only
+        briefly.
         """
         self._leads, self._ordered, self._early = leads, ordered, early
         self.unawaited: set[str] = set()
@@ -109,13 +123,13 @@ class Synchroniser:
         self._tolerance = round(settings.tolerance * SECOND)
         self._timeout, self._clocks = settings.timeout, Clocks(settings.clocks)
         self._last_frame: Stamp | None = None
-        self._left_out: list[str] = []
+        self._timed_out: list[str] = []
         self.missing: Counter[str] = Counter()
-        """By stream, the frames that went without it."""
+        """By stream, how many frames had no message of it."""
         self.dropped: Counter[str] = Counter()
-        """By stream, the messages that came too late to be used."""
+        """By stream, how many messages were discarded as too late or to save memory."""
         self.offsets: dict[str, float] = {}
-        """By stream, the seconds that its clock is ahead of the lead's, where that is far."""
+        """For each stream on another clock, how far that is ahead of the lead's clock, s."""
 
     @property
     def is_waiting(self) -> bool:
@@ -123,17 +137,19 @@ class Synchroniser:
 
     @property
     def late(self) -> list[str]:
-        """The streams whose messages keep coming after their frames have stopped waiting."""
+        """The streams whose messages keep arriving after their frames have timed out."""
         streams = self._streams.items()
         return [
-            n for n, s in streams if s.late_messages >= _FRAMES_TO_TELL and n not in self.offsets
+            n
+            for n, s in streams
+            if s.late_messages >= _FRAMES_UNTIL_REPORTED and n not in self.offsets
         ]
 
     def describe_lateness(self) -> str:
         return f"comes too late for its frames; raise sync.timeout from {self._timeout:g} s"
 
     def describe_offset(self, name: str, topic: str = "") -> str:
-        """`topic` is the stream's name for the user, if it has another."""
+        """Tells the user how to correct a clock. `topic` is the user's name for the stream."""
         offset, topic = self.offsets[name], topic or name
         shift = (self._clocks.shift_of(topic) or 0) / SECOND - offset
         way = f"{abs(offset):.2f} s {'ahead of' if offset > 0 else 'behind'}"
@@ -141,87 +157,93 @@ class Synchroniser:
         return f"its stamps are {way} the other sensor's; {remedy}"
 
     def add(self, name: str, stamp: Stamp, message: Any, now: float, size: int = 0) -> None:
-        """`size` is the message's, in bytes."""
+        """Queues a message of `size` bytes that arrived at `now` on the caller's clock."""
         stream = self._streams[name]
-        stream.heard = now
+        stream.last_arrival = now
         if name in self._ordered and stream.newest is not None and stamp <= stream.newest:
-            if stamp == stream.newest:  # a heartbeat repeats its stamp, and is no lost frame
+            if stamp == stream.newest:  # a heartbeat repeats its stamp; that is not a lost frame
                 return
             self._restart(name)
-        # A stream that runs further behind than any frame waits is not worth waiting for.
+        # An absent stream is waited for again, unless it lags by more than the time-out.
         if self._last_frame is None or stamp > self._last_frame - self._timeout * SECOND:
             stream.misses = 0
         if stream.newest is not None and stamp <= stream.newest:
             self._add_out_of_order(name, stamp, message, now, size)
             return
-        self.dropped[name] += len(stream.rewound)
-        stream.rewound.clear()
-        is_late = name in self._left_out and self._is_past(stamp - self._tolerance)
+        self.dropped[name] += len(stream.out_of_order)
+        stream.out_of_order.clear()
+        is_late = name in self._timed_out and self._is_past(stamp - self._tolerance)
         stream.late_messages = stream.late_messages + 1 if is_late else 0
         if stream.newest is not None:
             stream.gaps.append(stamp - stream.newest)
         half_period = self._tolerance if stream.newest is None else (stamp - stream.newest) // 2
         stream.entries.append(_Entry(stamp, message, now, min(half_period, self._tolerance), size))
         stream.newest = stamp
-        while stream.entries[0].stamp < stamp - _BACKLOG:
+        while stream.entries[0].stamp < stamp - _MAX_BACKLOG:
             stream.entries.popleft()
         if size:
-            self._shed(name)
+            self._limit_memory(name)
 
     def ready(self, now: float) -> Iterator[Bundle]:
         """The frames that are complete or have waited long enough, oldest first."""
         while (lead := self._next_lead(now)) is not None:
             opener = self._streams[lead].entries[0]
-            # What the last frame went without is of that frame, though stamped a little later.
-            if self._is_past(opener.stamp - self._tolerance * (lead in self._left_out)):
+            # If the last frame timed out on this stream, a message that is stamped slightly later
+            # still belongs to that frame, and must not open another.
+            if self._is_past(opener.stamp - self._tolerance * (lead in self._timed_out)):
                 self._streams[lead].entries.popleft()
                 self.dropped[lead] += lead not in self.unawaited
                 continue
             pending = [n for n in self._streams if self._is_pending(n, opener.stamp)]
-            if any(now - opener.arrival < self._patience(name, lead) for name in pending):
+            if any(now - opener.arrival < self._timeout_for(name, lead) for name in pending):
                 return
             for name in pending:
                 self._streams[name].misses += 1
-            self._last_frame, self._left_out = opener.stamp, pending
+            self._last_frame, self._timed_out = opener.stamp, pending
             self._compare_clocks(opener, lead)
             yield self._take(opener)
 
     def flush(self) -> Iterator[Bundle]:
-        """What is left at the end of a recording."""
-        for name in self.offsets:  # the partners of these have gone by under other stamps
+        """The frames that are still waiting, for the end of a recording."""
+        # What is left of a stream on another clock belongs to frames that have already gone out.
+        for name in self.offsets:
             self._streams[name].entries.clear()
         return self.ready(inf)
 
     def _is_past(self, stamp: Stamp) -> bool:
-        return self._last_frame is not None and 0 <= self._last_frame - stamp < _BACKLOG
+        """Whether a frame with this stamp, or one shortly after it, has already gone out."""
+        return self._last_frame is not None and 0 <= self._last_frame - stamp < _MAX_BACKLOG
 
-    def _shed(self, name: str) -> None:
-        """A fast camera that is ahead of the LiDAR keeps the images that the scans will need."""
+    def _limit_memory(self, name: str) -> None:
+        """Drops the messages that are least likely to be paired, until the queue is small enough.
+
+        A fast camera that is ahead of the LiDAR thus keeps the images that the scans will need.
+        """
         entries = self._streams[name].entries
         while len(entries) > 2 and sum(entry.size for entry in entries) > QUEUED_BYTES:
-            misfits = [self._misfit(entry.stamp) for entry in entries]
-            del entries[misfits.index(max(misfits))]  # of equals, the oldest
+            errors = [self._phase_error(entry.stamp) for entry in entries]
+            del entries[errors.index(max(errors))]  # of equals, the oldest
             self.dropped[name] += 1
 
-    def _misfit(self, stamp: Stamp) -> int:
-        """How far a stamp is out of the lead's rhythm, in steps that are coarser than jitter."""
+    def _phase_error(self, stamp: Stamp) -> int:
+        """How far a stamp is from the nearest one expected of the first lead, in coarse steps."""
         lead = self._streams[self._leads[0]]
         if lead.newest is None or not lead.gaps:
             return 0
         period = min(lead.gaps)
         phase = (stamp - lead.newest) % period
-        return _STEPS_IN_TOLERANCE * min(phase, period - phase) // self._tolerance
+        return _PHASE_STEPS * min(phase, period - phase) // self._tolerance
 
     def _add_out_of_order(
         self, name: str, stamp: Stamp, message: Any, now: float, size: int
     ) -> None:
         """One old stamp is a late message. Two, in order, mean that time has jumped back."""
         stream = self._streams[name]
-        if not stream.rewound or stamp <= stream.rewound[0][0] or stamp == stream.newest:
-            self.dropped[name] += len(stream.rewound)
-            stream.rewound = [(stamp, message, size)]
+        if not stream.out_of_order or stamp <= stream.out_of_order[0][0] or stamp == stream.newest:
+            self.dropped[name] += len(stream.out_of_order)
+            stream.out_of_order = [(stamp, message, size)]
             return
-        restart, stream.rewound = [*stream.rewound, (stamp, message, size)], []
+        restart, stream.out_of_order = [*stream.out_of_order, (stamp, message, size)], []
         self._restart(name)
         for old_stamp, old_message, old_size in restart:
             self.add(name, old_stamp, old_message, now, old_size)
@@ -232,46 +254,54 @@ class Synchroniser:
         if name in self._leads:
             self._last_frame = None
 
-    def _patience(self, name: str, lead: str) -> float:
-        """When the LiDAR dies, two nodes in a row wait for it, so each takes half the time."""
+    def _timeout_for(self, name: str, lead: str) -> float:
+        """How long a frame that `lead` has opened waits for the stream `name`, s.
+
+        A preferred lead gets half the time-out, because two nodes in a row wait for a dead LiDAR.
+        """
         if self._streams[name].misses >= _MISSES_UNTIL_ABSENT:
             return 0.0
         if name in self._early:
-            return self._timeout * _BRIEFLY
+            return self._timeout * _EARLY_TIMEOUT_SHARE
         return self._timeout / (2 if name in self._leads[: self._leads.index(lead)] else 1)
 
     def _compare_clocks(self, opener: _Entry, lead: str) -> None:
-        # A frame from our own nodes is older by whatever they waited for on its way.
-        limit = _OTHER_CLOCK + 2 * self._timeout * (lead in self._ordered)
+        """Updates `offsets`, by comparing each stream's stamps and arrivals with the opener's."""
+        # A frame from our own nodes is older by the time that they spent waiting for it.
+        limit = _MAX_DRIVER_DELAY + 2 * self._timeout * (lead in self._ordered)
         for name, stream in self._streams.items():
             offset = 0.0
-            alive = opener.arrival - stream.heard < _OTHER_CLOCK
+            alive = opener.arrival - stream.last_arrival < _MAX_DRIVER_DELAY
             if alive and stream.newest is not None and name not in self._ordered:
-                offset = (stream.newest - opener.stamp) / SECOND - (stream.heard - opener.arrival)
-            stream.frames_astray = stream.frames_astray + 1 if abs(offset) > limit else 0
+                offset = (stream.newest - opener.stamp) / SECOND - (
+                    stream.last_arrival - opener.arrival
+                )
+            stream.frames_with_offset = stream.frames_with_offset + 1 if abs(offset) > limit else 0
             self.offsets.pop(name, None)
-            if stream.frames_astray >= _FRAMES_TO_TELL:
+            if stream.frames_with_offset >= _FRAMES_UNTIL_REPORTED:
                 self.offsets[name] = offset
 
     def _next_lead(self, now: float) -> str | None:
+        """The best lead that has a message, or None while a better one may still deliver."""
         for name in self._leads:
             stream = self._streams[name]
             if stream.entries:
                 return name
-            if now < stream.heard + self._timeout:
+            if now < stream.last_arrival + self._timeout:
                 return None
         return None
 
     def _is_pending(self, name: str, stamp: Stamp) -> bool:
+        """Whether the frame at `stamp` should still expect a message of this stream."""
         stream = self._streams[name]
-        if self._settled(stream, stamp) or name in self.unawaited:
+        if self._has_candidate(stream, stamp) or name in self.unawaited:
             return False
         return name in self._ordered or stream.is_due(stamp + self._tolerance)
 
     @staticmethod
-    def _settled(stream: _Stream, stamp: Stamp) -> bool:
-        """Discards what is too old for this frame. Whatever is left, no better will come."""
-        while stream.entries and stream.entries[0].stamp + stream.entries[0].reach < stamp:
+    def _has_candidate(stream: _Stream, stamp: Stamp) -> bool:
+        """Discards messages too old for this frame. If any is left, no nearer one will come."""
+        while stream.entries and stream.entries[0].stamp + stream.entries[0].valid_for < stamp:
             stream.entries.popleft()
         return bool(stream.entries)
 
