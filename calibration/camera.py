@@ -1,4 +1,7 @@
-"""A pinhole camera, its lens and its place relative to the LiDAR."""
+"""A pinhole camera, its lens and its pose relative to the LiDAR.
+
+OpenCV is imported only where images are handled, which saves memory in nodes that only read a rig.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -13,37 +16,49 @@ from mlsf_core.geometry import BOX_EDGES
 from mlsf_core.settings import Settings, parse
 from mlsf_core.types import Array, Box, Vector3
 
-_COUNTS = {"plumb_bob": (4, 5), "rational_polynomial": (8, 12, 14), "equidistant": (4,)}
-# As OpenCV, Kalibr and some drivers call them.
-_ALIASES = {
+NEAR_PLANE = 0.1
+"""The least depth that is projected, m. A nearer point could land arbitrarily far outside."""
+OPTICAL_AXES = np.array([[0, 0, 1], [-1, 0, 0], [0, -1, 0]])
+"""The optical frame of a camera that looks along x. Its columns are right, down and forward."""
+
+# An image within this share of the calibrated size is cropped or padded rather than scaled, since
+# rectification crops a few pixels more on some days than on others.
+_SIZE_TOLERANCE = 0.03
+# The sine of the pitch beyond which a camera looks too steeply up or down to have an upright image.
+_MAX_PITCH_SINE = 0.9
+_COEFFICIENT_COUNTS = {"plumb_bob": (4, 5), "rational_polynomial": (8, 12, 14), "equidistant": (4,)}
+# Other names that OpenCV, Kalibr and some drivers give to the distortion models.
+_MODEL_ALIASES = {
     **dict.fromkeys(["", "radtan", "brown_conrady"], "plumb_bob"),
     **dict.fromkeys(["fisheye", "equi", "kannala_brandt"], "equidistant"),
 }
-_NOWHERE = -10.0
+# A source coordinate that `cv2.remap` fills with black.
+_OUTSIDE_IMAGE = -10.0
 
 
 class Lens(Settings):
-    """As in a CameraInfo."""
+    """A distortion model and its coefficients, as in a CameraInfo."""
 
     model: Literal["plumb_bob", "rational_polynomial", "equidistant"] = "plumb_bob"
     coefficients: tuple[float, ...]
 
     @model_validator(mode="after")
     def _count_fits_model(self) -> "Lens":
-        if len(self.coefficients) not in _COUNTS[self.model]:
-            counts = " or ".join(map(str, _COUNTS[self.model]))
+        if len(self.coefficients) not in _COEFFICIENT_COUNTS[self.model]:
+            counts = " or ".join(map(str, _COEFFICIENT_COUNTS[self.model]))
             raise ValueError(f"{self.model} needs {counts} coefficients")
         return self
 
-    def maps(self, intrinsics: Array, size: tuple[int, int]) -> tuple[Array, Array]:
-        """For `cv2.remap`, into a pinhole image with the same intrinsics and size."""
-        import cv2  # a node that only reads the rig is spared its memory
+    def undistortion_maps(self, intrinsics: Array, size: tuple[int, int]) -> tuple[Array, Array]:
+        """The maps for `cv2.remap` that give a pinhole image of the same intrinsics and size."""
+        import cv2
 
         library = cv2.fisheye if self.model == "equidistant" else cv2
         x, y = library.initUndistortRectifyMap(
             intrinsics, np.array(self.coefficients), np.eye(3), intrinsics, size, cv2.CV_32FC1
         )
-        # Past the field that it was fitted on, a polynomial folds back into the image.
+        # Beyond the field of view that it was fitted on, the polynomial folds back and would show
+        # parts of the image twice. Everything outside the first fold is blanked.
         folded = np.gradient(x, axis=1) * np.gradient(y, axis=0) <= (
             np.gradient(x, axis=0) * np.gradient(y, axis=1)
         )
@@ -51,39 +66,14 @@ class Lens(Settings):
             rows, columns = np.indices(x.shape, dtype=np.float32)
             (fx, _, cx), (_, fy, cy) = intrinsics[:2]
             off_axis = np.hypot((columns - cx) / fx, (rows - cy) / fy)
-            x[off_axis >= off_axis[folded].min()] = _NOWHERE
+            x[off_axis >= off_axis[folded].min()] = _OUTSIDE_IMAGE
         first, second = cv2.convertMaps(x, y, cv2.CV_16SC2)
         return first, second
 
 
-def lens_of(model: str, coefficients: Iterable[float]) -> Lens | None:
-    """As a driver reports it: with zeros added or left off at the end. None without distortion."""
-    values = [float(value) for value in coefficients]
-    used = len(np.trim_zeros(values, "b"))
-    if not used:
-        return None
-    model = _ALIASES.get(model.lower(), model.lower())
-    if model == "plumb_bob" and used > max(_COUNTS[model]):  # OpenCV's order is the same in both
-        model = "rational_polynomial"
-    fitting = [count for count in _COUNTS.get(model, ()) if count >= used]
-    if fitting and len(values) not in fitting:
-        values = values[:used] + [0.0] * (fitting[0] - used)
-    return parse(Lens, {"model": model, "coefficients": values}, "its lens")
-
-
-# Nearer than this, a point projects arbitrarily far outside the image.
-NEAR_PLANE = 0.1
-OPTICAL_AXES = np.array([[0, 0, 1], [-1, 0, 0], [0, -1, 0]])
-"""Columns: right, down and forward, for a camera that looks along x."""
-# Rectification crops a few pixels more on one day than on another.
-_SIZE_TOLERANCE = 0.03
-# A camera that looks down or up more steeply has no upright image: the sine of that angle.
-_STRAIGHT_DOWN = 0.9
-
-
 @dataclass(frozen=True, eq=False)
 class Camera:
-    """Its optical frame is x right, y down, z forward."""
+    """A calibrated camera. Its optical frame has x right, y down and z forward."""
 
     name: str
     width: int
@@ -93,9 +83,12 @@ class Camera:
     from_lidar: Array
     """The 4x4 transform of LiDAR points into the optical frame."""
     lens: Lens | None = None
-    """None if its images come rectified."""
+    """None if the images arrive rectified."""
     quarter_turns: int = 0
-    """How often `rectify` turns an image anticlockwise. All but `lens` is of the turned one."""
+    """By how many quarter turns `rectify` rotates an image anticlockwise.
+
+    All other fields but `lens` describe the rotated image.
+    """
 
     @property
     def focal_length(self) -> float:
@@ -117,18 +110,18 @@ class Camera:
         return replace(self, width=width, height=height, intrinsics=scale @ self.intrinsics)
 
     def upright(self) -> "Camera":
-        """The same view with the road at the bottom, as the detector has learnt to see it."""
+        """The same view rotated so that the road is at the bottom, as the detector expects."""
         right, down, ahead = -self.from_lidar[:3, 2]
-        if abs(ahead) > _STRAIGHT_DOWN:
+        if abs(ahead) > _MAX_PITCH_SINE:
             return self
-        return self._turned(round(np.arctan2(-right, down) / (np.pi / 2)))
+        return self._rotated(round(np.arctan2(-right, down) / (np.pi / 2)))
 
     @cached_property
     def as_delivered(self) -> "Camera":
-        """Undoes `upright`."""
-        return self._turned(-self.quarter_turns)
+        """The camera as its driver delivers images, which undoes `upright`."""
+        return self._rotated(-self.quarter_turns)
 
-    def _turned(self, quarters: int) -> "Camera":
+    def _rotated(self, quarters: int) -> "Camera":
         if not quarters % 4:
             return self
         (fx, _, cx), (_, fy, cy) = self.intrinsics[:2]
@@ -140,21 +133,21 @@ class Camera:
             from_lidar=self.from_lidar[[1, 0, 2, 3]] * [[1], [-1], [1], [1]],
             quarter_turns=(self.quarter_turns + 1) % 4,
         )
-        return turned._turned(quarters - 1)
+        return turned._rotated(quarters - 1)
 
     def rectify(self, image: Array) -> Array:
-        """An image as it was delivered, at the calibrated size and without distortion."""
+        """Brings a delivered image to the calibrated size, undistorts it and turns it upright."""
         if self.quarter_turns:
             import cv2
 
             turns = (cv2.ROTATE_90_COUNTERCLOCKWISE, cv2.ROTATE_180, cv2.ROTATE_90_CLOCKWISE)
             return cv2.rotate(self.as_delivered.rectify(image), turns[self.quarter_turns - 1])
-        image = self._fitted(image)
-        if self._lens_maps is None:
+        image = self._to_calibrated_size(image)
+        if self._undistortion_maps is None:
             return image
-        import cv2  # a node that only reads the rig is spared its memory
+        import cv2
 
-        return cv2.remap(image, *self._lens_maps, cv2.INTER_LINEAR)
+        return cv2.remap(image, *self._undistortion_maps, cv2.INTER_LINEAR)
 
     def project(self, points: Array) -> tuple[Array, Array]:
         """(N, 2) pixels and (N,) depths. A pixel means nothing where its depth is not positive."""
@@ -171,12 +164,12 @@ class Camera:
         return pixels @ self._back_projection[:2] + self._back_projection[2]
 
     def ray(self, u: float, v: float) -> Vector3:
-        """`rays` for one pixel."""
+        """The same as `rays` for one pixel, without the overhead of NumPy."""
         a, b, c, d, e, f, g, h, i = self._back_projection_by_axis
         return u * a + v * b + c, u * d + v * e + f, u * g + v * h + i
 
     def project_edges(self, corners: Array) -> Array:
-        """(N, 2, 2) pixel ends of those parts of a box's edges that lie before the camera."""
+        """The (N, 2, 2) end pixels of a 3D box's edges, clipped at the near plane."""
         ends = self._homogeneous(corners).T[BOX_EDGES]
         ends = ends[ends[:, :, 2].max(axis=1) > NEAR_PLANE]
         behind = ends[:, :, 2] < NEAR_PLANE
@@ -203,10 +196,14 @@ class Camera:
         return list(self._back_projection.T.ravel().tolist())
 
     @cached_property
-    def _lens_maps(self) -> tuple[Array, Array] | None:
-        return self.lens.maps(self.intrinsics, (self.width, self.height)) if self.lens else None
+    def _undistortion_maps(self) -> tuple[Array, Array] | None:
+        return (
+            self.lens.undistortion_maps(self.intrinsics, (self.width, self.height))
+            if self.lens
+            else None
+        )
 
-    def _fitted(self, image: Array) -> Array:
+    def _to_calibrated_size(self, image: Array) -> Array:
         height, width = image.shape[:2]
         if (width, height) == (self.width, self.height):
             return image
@@ -228,3 +225,22 @@ class Camera:
         if points.dtype == np.float32:  # keeps a whole scan out of double precision
             matrix = matrix.astype(np.float32)
         return matrix[:, :3] @ points[:, :3].T + matrix[:, 3:]
+
+
+def lens_from_driver(model: str, coefficients: Iterable[float]) -> Lens | None:
+    """The lens that a driver reports, or None if it has no distortion.
+
+    Drivers use other names for the models, and add or omit trailing zeros.
+    """
+    values = [float(value) for value in coefficients]
+    used = len(np.trim_zeros(values, "b"))
+    if not used:
+        return None
+    model = _MODEL_ALIASES.get(model.lower(), model.lower())
+    # The rational model continues the list of plumb_bob's coefficients.
+    if model == "plumb_bob" and used > max(_COEFFICIENT_COUNTS[model]):
+        model = "rational_polynomial"
+    fitting = [count for count in _COEFFICIENT_COUNTS.get(model, ()) if count >= used]
+    if fitting and len(values) not in fitting:
+        values = values[:used] + [0.0] * (fitting[0] - used)
+    return parse(Lens, {"model": model, "coefficients": values}, "its lens")

@@ -1,4 +1,4 @@
-"""A LiDAR beside the main one, whose scans are merged into that one's."""
+"""LiDARs in addition to the main one, and the merging of their scans into its scan."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -13,16 +13,18 @@ from mlsf_core.settings import Settings
 from mlsf_core.types import EgoMotion, Scan, Vector3
 
 MAIN = "main"
-"""The name of the LiDAR that all is measured from."""
+"""The name of the main LiDAR, which all positions are measured from."""
 
 
 class FurtherLidar(Settings):
+    """One entry of a rig's `more_lidars`."""
+
     name: str = Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")
-    """Its topic is `<name>/points`."""
+    """Names the LiDAR and its topic, `<name>/points`."""
     position: Vector3
-    """From the main LiDAR in the vehicle's axes, m."""
+    """Its position from the main LiDAR, in the vehicle's axes, m."""
     roll_pitch_yaw: Vector3 = (0.0, 0.0, 0.0)
-    """Of its frame on the vehicle, rad."""
+    """The orientation of its frame on the vehicle, rad."""
 
     @property
     def topic(self) -> str:
@@ -33,7 +35,7 @@ class FurtherLidar(Settings):
         return Mount(self.roll_pitch_yaw)
 
     def place(self, scan: Scan) -> Scan:
-        """A scan as it was delivered, from the main LiDAR's origin in the vehicle's axes."""
+        """Transforms a delivered scan into the vehicle's axes, with the main LiDAR as origin."""
         return self.mount.scan_in(scan) + np.array([*self.position, 0], np.float32)
 
 
@@ -41,12 +43,13 @@ def synchronised(scan: Scan, ego: EgoMotion, seconds: float) -> Scan:
     """Moves the points of a scan that is stamped `seconds` after its frame to the frame's time."""
     if not seconds:
         return scan
-    turn = np.eye(4, dtype=np.float32)
-    turn[:2, :2] = rotation_2d(ego.yaw_rate * seconds).T
-    travel = np.array([*(ego.velocity or (0, 0)), 0, 0], np.float32) * np.float32(seconds)
-    return np.asarray(scan @ turn + travel)
+    rotation = np.eye(4, dtype=np.float32)
+    rotation[:2, :2] = rotation_2d(ego.yaw_rate * seconds).T
+    translation = np.array([*(ego.velocity or (0, 0)), 0, 0], np.float32) * np.float32(seconds)
+    return np.asarray(scan @ rotation + translation)
 
 
 def merged(scans: Sequence[Scan]) -> Scan | None:
+    """The points of all the scans as one scan, or None if there are no scans."""
     limits.POINTS.check(sum(map(len, scans)))
     return np.concatenate(scans) if len(scans) > 1 else next(iter(scans), None)

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 from mlsf_core.rotations import as_rotation_vector, from_quaternion
 from mlsf_core.types import SECOND, Array, Stamp
 
-# Two frames are fixed to each other if they move no more than a body does on its springs: m, rad.
-_PLAY, _ANGULAR_PLAY = 0.3, np.radians(5)
-# They are compared at so many moments.
-_MOMENTS = 9
+# Two frames count as rigidly joined if they move against each other no more than a body does on its
+# suspension, in m and rad.
+_MAX_MOVEMENT, _MAX_ROTATION = 0.3, np.radians(5)
+# The number of times at which that is checked.
+_CHECKED_TIMES = 9
 
 
 def pose_matrix(rotation: Array, position: ArrayLike = (0, 0, 0)) -> Array:
@@ -23,23 +24,15 @@ def pose_matrix(rotation: Array, position: ArrayLike = (0, 0, 0)) -> Array:
     return pose
 
 
-class _Link(NamedTuple):
-    parent: str
-    samples: dict[Stamp, Array]
-    """The position and the quaternion."""
-
-    def at(self, stamp: Stamp) -> Array:
-        numbers = self.samples[min(self.samples, key=lambda each: abs(each - stamp))]
-        return pose_matrix(from_quaternion(numbers[3:]), numbers[:3])
-
-
 class TransformTree:
-    def __init__(self, transforms: Iterable[Any], stamped: Iterable[Any] = ()) -> None:
-        """Of the TransformStamped of /tf_static, and of /tf. One that is not finite is left out."""
+    """The frames of a recording, and the poses of those that are rigidly joined."""
+
+    def __init__(self, static: Iterable[Any], dynamic: Iterable[Any] = ()) -> None:
+        """Takes the TransformStamped messages of /tf_static and of /tf, and skips invalid ones."""
         self._links: dict[str, _Link] = {}
-        for link in stamped:
+        for link in dynamic:
             self._add(link, link.header.stamp.sec * SECOND + link.header.stamp.nanosec)
-        for link in transforms:
+        for link in static:
             self._add(link, None)
 
     @property
@@ -47,18 +40,18 @@ class TransformTree:
         return sorted({*self._links, *(link.parent for link in self._links.values())})
 
     def pose(self, frame: str, within: str) -> Array | None:
-        """Takes coordinates from `frame` to `within`. None unless the two are fixed together."""
+        """The transform from `frame` to `within`, or None unless the two are rigidly joined."""
         if not (branches := self._branches(frame, within)):
             return None
         own, other = ([self._links[name] for name in names[:-1]] for names in branches)
         stamps = sorted({stamp for link in own + other for stamp in link.samples}) or [0]
-        moments = [stamps[len(stamps) * index // _MOMENTS] for index in range(_MOMENTS)]
-        poses = [np.linalg.inv(_chained(other, at)) @ _chained(own, at) for at in moments]
-        middle = poses[_MOMENTS // 2]
-        return middle if all(_is_slight(np.linalg.inv(middle) @ pose) for pose in poses) else None
+        times = [stamps[len(stamps) * index // _CHECKED_TIMES] for index in range(_CHECKED_TIMES)]
+        poses = [np.linalg.inv(_compose(other, at)) @ _compose(own, at) for at in times]
+        middle = poses[_CHECKED_TIMES // 2]
+        return middle if all(_is_small(np.linalg.inv(middle) @ pose) for pose in poses) else None
 
     def path(self, frame: str, other: str) -> list[str]:
-        """The frames from one to the other, whether they move or not. Empty if none lead there."""
+        """The chain of frames from one to the other, rigid or not. Empty if there is none."""
         branches = self._branches(frame, other)
         return branches[0] + branches[1][-2::-1] if branches else []
 
@@ -72,7 +65,7 @@ class TransformTree:
             self._links[child].samples[stamp or 0] = numbers
 
     def _branches(self, frame: str, other: str) -> tuple[list[str], list[str]] | None:
-        """From each of the two up to the first frame that they share."""
+        """The chain from each of the two frames up to their nearest common ancestor."""
         own, others = self._ancestors(frame), self._ancestors(other)
         shared = next((name for name in own if name in others), None)
         if shared is None:
@@ -80,7 +73,7 @@ class TransformTree:
         return own[: own.index(shared) + 1], others[: others.index(shared) + 1]
 
     def _ancestors(self, frame: str) -> list[str]:
-        """The frame itself, and each one above it."""
+        """The frame itself and each one above it. A cycle in the tree ends the list."""
         names, frame = dict[str, None](), _name(frame)
         while frame not in names:
             names[frame] = None
@@ -88,16 +81,29 @@ class TransformTree:
         return list(names)
 
 
-def _chained(links: list[_Link], stamp: Stamp) -> Array:
+class _Link(NamedTuple):
+    """The transform from a frame to its parent."""
+
+    parent: str
+    samples: dict[Stamp, Array]
+    """By stamp, the position and then the quaternion. A static transform has the stamp zero."""
+
+    def at(self, stamp: Stamp) -> Array:
+        """The pose of the sample that is nearest in time."""
+        numbers = self.samples[min(self.samples, key=lambda each: abs(each - stamp))]
+        return pose_matrix(from_quaternion(numbers[3:]), numbers[:3])
+
+
+def _compose(links: list[_Link], stamp: Stamp) -> Array:
     pose = np.eye(4)
     for link in links:
         pose = link.at(stamp) @ pose
     return pose
 
 
-def _is_slight(move: Array) -> bool:
+def _is_small(move: Array) -> bool:
     angle = np.linalg.norm(as_rotation_vector(move[:3, :3]))
-    return bool(np.linalg.norm(move[:3, 3]) < _PLAY and angle < _ANGULAR_PLAY)
+    return bool(np.linalg.norm(move[:3, 3]) < _MAX_MOVEMENT and angle < _MAX_ROTATION)
 
 
 def _name(frame: str) -> str:

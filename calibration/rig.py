@@ -1,4 +1,4 @@
-"""The sensors and the vehicle that carries them, placed from the LiDAR in the vehicle's axes."""
+"""The rig: the sensors and the vehicle, placed relative to the LiDAR in the vehicle's axes."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -19,16 +19,19 @@ class Sweep(Settings):
     """One turn of the LiDAR. A point's time follows from its azimuth in the LiDAR's own frame."""
 
     duration: float = Field(0.1, gt=0, le=1)
-    """Of the turn, s."""
+    """The time that one turn takes, s."""
     clockwise: bool = True
-    """Seen from the LiDAR's z axis."""
+    """The direction of the turn, looking down the LiDAR's z axis."""
     start: float = np.pi
     """The azimuth at which a scan begins, rad."""
     stamped_at: float = Field(0.0, ge=0, le=1)
     """When in the turn the scan's stamp is: 0 at its start, 1 at its end."""
 
     def deskew(self, levelled: Scan, raw: Scan, ego: EgoMotion) -> Scan:
-        """Moves the `levelled` points to where standing things were at the scan's stamp."""
+        """Moves the `levelled` points to where static things were at the scan's stamp.
+
+        `raw` holds the same points in the LiDAR's own frame, whose azimuths give their times.
+        """
         turns = (np.arctan2(raw[:, 1], raw[:, 0]) - np.float32(self.start)) / np.float32(2 * np.pi)
         turns *= -1 if self.clockwise else 1
         seconds = (turns - np.floor(turns) - self.stamped_at) * np.float32(self.duration)
@@ -41,29 +44,29 @@ class Sweep(Settings):
 
 
 class Lidar(Settings):
-    """Where the LiDAR is, and how it is turned."""
+    """Where the main LiDAR is mounted, and how it is oriented."""
 
     frame: str = Field("lidar", min_length=1)
     """The frame id of 3D results."""
     height: float = Field(gt=0)
-    """Above the road, m."""
+    """The LiDAR's height above the road, m."""
     roll_pitch_yaw: Vector3 = (0.0, 0.0, 0.0)
-    """Of its frame on the vehicle, rad."""
+    """The orientation of `frame` on the vehicle, rad."""
     sweep: Sweep | None = None
-    """If given, scans are de-skewed."""
+    """The timing of a turn. If it is given, scans are de-skewed for the vehicle's motion."""
     origin: Vector3 = (0.0, 0.0, 0.0)
-    """Where its rays start in `frame`, for clouds that come in another frame than its own, m."""
+    """The LiDAR's position in `frame`, if its clouds arrive in a frame such as base_link, m."""
 
 
 class Vehicle(Settings):
-    """The outline, measured from the LiDAR."""
+    """The vehicle's outline, measured from the LiDAR."""
 
     front: float
     """How far the front bumper is ahead of the LiDAR, m."""
     length: float = Field(gt=0)
-    """From bumper to bumper, m."""
+    """The length from bumper to bumper, m."""
     width: float = Field(gt=0)
-    """Of the body, m."""
+    """The width of the body, m."""
     height: float = Field(gt=0)
     """The clearance that the vehicle needs, sensors included, m."""
     centre_y: float = 0.0
@@ -90,22 +93,22 @@ class Rig:
         return Mount(self.lidar.roll_pitch_yaw, self.lidar.origin)
 
     def level(self, scan: Scan, ego: EgoMotion) -> Scan:
-        """A scan as it was delivered, in the vehicle's axes and perhaps de-skewed."""
+        """Transforms a delivered scan into the vehicle's axes, and de-skews it if the rig asks."""
         return self.deskew(self.mount.scan_in(scan), scan, ego)
 
     def deskew(self, levelled: Scan, scan: Scan, ego: EgoMotion) -> Scan:
-        """The second half of `level`, for a `scan` that the mount has `levelled` already."""
+        """De-skews `levelled`, which is the delivered `scan` in the vehicle's axes."""
         if not self.lidar.sweep:
             return levelled
         raw = scan[:, :3] - self.mount.origin.astype(scan.dtype) if any(self.lidar.origin) else scan
         return self.lidar.sweep.deskew(levelled, raw, ego)
 
     def upright(self) -> "Rig":
-        """With cameras that turn their images upright, however they hang."""
+        """This rig with cameras that turn their images upright, however they are mounted."""
         return replace(self, cameras=tuple(camera.upright() for camera in self.cameras))
 
     def prepare(self, frame: Frame) -> Frame:
-        """A frame as it was delivered, with its scans levelled and merged, its images rectified."""
+        """Readies a delivered frame for the stages: one merged scan, and rectified images."""
         images = {
             name: replace(image, pixels=self.camera(name).rectify(image.pixels))
             for name, image in frame.images.items()
@@ -120,7 +123,7 @@ class Rig:
 
     @property
     def lidar_topics(self) -> dict[str, str]:
-        """By the LiDARs' names, the main one first."""
+        """The topic of each LiDAR by its name, with the main one first."""
         return {MAIN: "points", **{each.name: each.topic for each in self.more_lidars}}
 
     @property
@@ -140,7 +143,7 @@ class Rig:
         return self.cameras[self.camera_names.index(name)]
 
     def select(self, cameras: str) -> "Rig":
-        """Keeps "main", "all", or a comma-separated list whose first becomes the main camera."""
+        """Keeps some cameras: "main", "all", or a comma-separated list with the main one first."""
         if cameras == "all":
             return self
         if cameras == "main":

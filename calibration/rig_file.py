@@ -1,4 +1,4 @@
-"""The rig as a YAML file."""
+"""Reads and writes the rig as a YAML file."""
 
 import os
 from codecs import BOM_UTF8
@@ -16,7 +16,7 @@ from calibration.further_lidar import MAIN, FurtherLidar
 from calibration.kitti import read_kitti_rig
 from calibration.poses import pose_matrix
 from calibration.rig import Lidar, Rig, Vehicle
-from calibration.rig_checks import doubts
+from calibration.rig_checks import likely_mistakes
 from mlsf_core import limits
 from mlsf_core.errors import InputError, naming
 from mlsf_core.files import read_yaml, write_whole
@@ -25,18 +25,77 @@ from mlsf_core.rotations import as_roll_pitch_yaw, from_roll_pitch_yaw
 from mlsf_core.settings import Settings, parse
 from mlsf_core.types import Array, Vector2, Vector3
 
-# A full turn, even if that is rounded up.
+# A full turn, with room for a value that was rounded up.
 _FULL_TURN = tau + 0.02
-# A larger value is in another unit, since no vehicle is that long, wide or high.
-_LARGEST = {
+# The largest plausible value of each key, in rad or m. A larger one is in the wrong unit.
+_MAX_VALUES = {
     **dict.fromkeys(["roll_pitch_yaw", "start"], _FULL_TURN),
     **dict.fromkeys(["position", "origin", "front", "length"], 60.0),
     **dict.fromkeys(["height", "width", "centre_y"], 12.0),
 }
-# No lens is so wide that a pinhole of its focal length sees more, degrees.
-_WIDEST_VIEW = 170.0
-# How OpenCV begins its files, which are no valid YAML.
-_OPENCV = (b"%YAML:", b"<?xml")
+# A focal length that gives a pinhole a wider view than this is not in pixels, degrees.
+_MAX_FIELD_OF_VIEW = 170.0
+# OpenCV's calibration files begin like this, and are not valid YAML.
+_OPENCV_HEADERS = (b"%YAML:", b"<?xml")
+
+
+def read_rig(name: str | Path, note: Callable[[str], object] = str) -> Rig:
+    """Reads a rig file, a shipped rig by name, or a KITTI calibration file or folder.
+
+    `note` is told about each value in a rig file that is allowed but looks like a mistake.
+    """
+    path = file_or_shipped(name, "config/rigs", ".yaml")
+    if path.is_dir() or path.suffix.lower() == ".txt":
+        return read_kitti_rig(path)
+    content = parse(_RigFile, _read_values(path), path)
+    with naming(path):
+        limits.CAMERAS.check(len(content.cameras))
+        for entry in content.cameras:
+            limits.PIXELS.check(entry.size[0] * entry.size[1])
+    cameras = tuple(entry.camera() for entry in content.cameras)
+    motion_frames = {name: pose.matrix() for name, pose in content.motion_frames.items()}
+    rig = Rig(content.lidar, content.vehicle, cameras, motion_frames, content.more_lidars or ())
+    for mistake in likely_mistakes(rig):
+        note(f"{path}: {mistake}")
+    return rig
+
+
+def write_rig(rig: Rig, path: Path) -> None:
+    write_whole(path, yaml.safe_dump(rig_values(rig), sort_keys=False, default_flow_style=None))
+
+
+def rig_values(rig: Rig) -> dict[str, Any]:
+    """The rig as the plain values that its file holds."""
+    cameras = tuple(_CameraEntry.of(camera.as_delivered) for camera in rig.cameras)
+    poses = {name: _Pose.of(pose) for name, pose in rig.motion_frames.items()}
+    content = _RigFile(lidar=rig.lidar, vehicle=rig.vehicle, cameras=cameras, motion_frames=poses)
+    content = content.model_copy(update={"more_lidars": rig.more_lidars or None})
+    values = content.model_dump(mode="json", exclude_none=True)
+    if not any(rig.lidar.origin):
+        del values["lidar"]["origin"]
+    return values
+
+
+def _read_values(path: Path) -> dict[str, Any]:
+    try:
+        values = read_yaml(path)
+    except InputError:
+        if not _is_opencv_file(path):
+            raise
+        values = {}
+    if values.keys().isdisjoint(("format", "lidar", "vehicle")):
+        raise InputError(
+            f"{path}: not a rig file, as it has neither `lidar` nor `vehicle`; `mlsf calibrate` "
+            "writes one, which a calibration by OpenCV or another tool can be copied into"
+        )
+    return values
+
+
+def _is_opencv_file(path: Path) -> bool:
+    if not path.is_file() or not os.access(path, os.R_OK):
+        return False
+    with path.open("rb") as file:
+        return file.read(16).removeprefix(BOM_UTF8).startswith(_OPENCV_HEADERS)
 
 
 class _Pose(Settings):
@@ -52,6 +111,8 @@ class _Pose(Settings):
 
 
 class _CameraEntry(Settings):
+    """A camera in a rig file. With all angles zero, it is upright and looks along x."""
+
     name: str = Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")  # it becomes part of a topic
     size: tuple[PositiveInt, PositiveInt]
     focal_length: tuple[PositiveFloat, PositiveFloat]
@@ -81,6 +142,8 @@ class _CameraEntry(Settings):
 
 
 class _RigFile(Settings):
+    """The schema of a rig file."""
+
     format: Literal[1] = 1
     lidar: Lidar
     vehicle: Vehicle
@@ -123,74 +186,14 @@ class _RigFile(Settings):
         }
         for name, part in parts.items():
             for key, value in part or ():
-                if key not in _LARGEST:
+                if key not in _MAX_VALUES:
                     continue
-                if abs(found := max(np.ravel(value), key=abs)) > _LARGEST[key]:
+                if abs(found := max(np.ravel(value), key=abs)) > _MAX_VALUES[key]:
                     unit = "metres"
-                    if _LARGEST[key] == _FULL_TURN:
+                    if _MAX_VALUES[key] == _FULL_TURN:
                         unit = f"radians: {found:g} degrees are {radians(found):.4f}"
                     yield f"{found:g} is too large; give {name}.{key} in {unit}"
         for index, entry in enumerate(self.cameras):
-            if (
-                view := 2 * degrees(atan(entry.size[0] / 2 / entry.focal_length[0]))
-            ) > _WIDEST_VIEW:
+            view = 2 * degrees(atan(entry.size[0] / 2 / entry.focal_length[0]))
+            if view > _MAX_FIELD_OF_VIEW:
                 yield f"cameras.{index}.focal_length: it would see {view:.0f}°; give it in pixels"
-
-
-def read_rig(name: str | Path, note: Callable[[str], object] = str) -> Rig:
-    """Reads a rig file, a shipped rig by name, or a KITTI calibration file or folder.
-
-    `note` is told what looks like a mistake in a rig file, but need not be one.
-    """
-    path = file_or_shipped(name, "config/rigs", ".yaml")
-    if path.is_dir() or path.suffix.lower() == ".txt":
-        return read_kitti_rig(path)
-    content = parse(_RigFile, _read_values(path), path)
-    with naming(path):
-        limits.CAMERAS.check(len(content.cameras))
-        for entry in content.cameras:
-            limits.PIXELS.check(entry.size[0] * entry.size[1])
-    cameras = tuple(entry.camera() for entry in content.cameras)
-    motion_frames = {name: pose.matrix() for name, pose in content.motion_frames.items()}
-    rig = Rig(content.lidar, content.vehicle, cameras, motion_frames, content.more_lidars or ())
-    for doubt in doubts(rig):
-        note(f"{path}: {doubt}")
-    return rig
-
-
-def _read_values(path: Path) -> dict[str, Any]:
-    try:
-        values = read_yaml(path)
-    except InputError:
-        if not _is_opencvs(path):
-            raise
-        values = {}
-    if values.keys().isdisjoint(("format", "lidar", "vehicle")):
-        raise InputError(
-            f"{path}: not a rig file, as it has neither `lidar` nor `vehicle`; `mlsf calibrate` "
-            "writes one, which a calibration by OpenCV or another tool can be copied into"
-        )
-    return values
-
-
-def _is_opencvs(path: Path) -> bool:
-    if not path.is_file() or not os.access(path, os.R_OK):
-        return False
-    with path.open("rb") as file:
-        return file.read(16).removeprefix(BOM_UTF8).startswith(_OPENCV)
-
-
-def write_rig(rig: Rig, path: Path) -> None:
-    write_whole(path, yaml.safe_dump(rig_values(rig), sort_keys=False, default_flow_style=None))
-
-
-def rig_values(rig: Rig) -> dict[str, Any]:
-    """As a rig file holds them."""
-    cameras = tuple(_CameraEntry.of(camera.as_delivered) for camera in rig.cameras)
-    poses = {name: _Pose.of(pose) for name, pose in rig.motion_frames.items()}
-    content = _RigFile(lidar=rig.lidar, vehicle=rig.vehicle, cameras=cameras, motion_frames=poses)
-    content = content.model_copy(update={"more_lidars": rig.more_lidars or None})
-    values = content.model_dump(mode="json", exclude_none=True)
-    if not any(rig.lidar.origin):
-        del values["lidar"]["origin"]
-    return values

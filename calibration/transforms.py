@@ -1,4 +1,4 @@
-"""A rig as the static transforms that a viewer needs, all under the LiDAR's frame."""
+"""The static transforms that a viewer needs to show a rig, all children of the LiDAR's frame."""
 
 from typing import NamedTuple
 
@@ -19,17 +19,18 @@ def vehicle_frame(namespace: str) -> str:
 
 
 def vehicle_transform(rig: Rig, namespace: str) -> Transform:
-    """On the road under the LiDAR, level and facing forward.
+    """A frame on the road under the LiDAR, level and facing forward.
 
-    As a leaf, it is in no other transform's way. A layout names it in place of the LiDAR's.
+    Viewer layouts refer to this frame, since the LiDAR's differs from rig to rig. It is a leaf of
+    the tree, so it cannot conflict with the vehicle's own transforms.
     """
     to_lidar = rig.mount.rotation.T
-    place = to_lidar @ (0, 0, -rig.lidar.height) + rig.mount.origin
-    return Transform(vehicle_frame(namespace), place, as_quaternion(to_lidar))
+    position = to_lidar @ (0, 0, -rig.lidar.height) + rig.mount.origin
+    return Transform(vehicle_frame(namespace), position, as_quaternion(to_lidar))
 
 
 def camera_transforms(rig: Rig) -> list[Transform]:
-    """Each camera's optical frame, named as the camera."""
+    """Each camera's optical frame, which has the camera's name."""
     to_lidar = rig.mount.rotation.T
     return [
         Transform(

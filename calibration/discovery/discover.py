@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from calibration.camera import Camera
-from calibration.camera_info import optics, stereo_offset
+from calibration.camera_info import camera_from_info, stereo_offset
 from calibration.discovery.placement import Placement
 from calibration.discovery.reports import CameraReport, Note, Reports, frame_of
 from calibration.further_lidar import FurtherLidar
@@ -18,16 +18,14 @@ from mlsf_core.errors import InputError
 from mlsf_core.rotations import as_roll_pitch_yaw
 from mlsf_core.types import Array
 
-__all__ = ["CameraReport", "Note", "Reports", "discover_rig"]
-
-# Between the bumper and the nearest that a sensor could be, m.
-_CLEARANCE = 0.2
+# The vehicle is taken to need this much more height than its LiDAR has, m.
+_HEADROOM = 0.2
 
 
 def discover_rig(reports: Reports, note: Note) -> Rig:
-    """`note` is told all that had to be assumed or left out."""
+    """Builds the rig. `note` is told about everything that had to be assumed or left out."""
     limits.CAMERAS.check(len(reports.cameras))
-    if _is_bare_kitti(reports):
+    if _is_uncalibrated_kitti(reports):
         return _kitti_rig(reports, note)
     placement = Placement(reports, note)
     cameras, problems = [], []
@@ -43,14 +41,14 @@ def discover_rig(reports: Reports, note: Note) -> Rig:
     placed = {frame: placement.pose_of(frame) for frame in reports.motion_frames}
     poses = {frame: pose for frame, pose in placed.items() if pose is not None}
     more = tuple(
-        _further(name, frame, placement.pose_of(frame), note)
+        _further_lidar(name, frame, placement.pose_of(frame), note)
         for name, frame in reports.more_lidars.items()
     )
     vehicle = _vehicle(reports, placement, note)
     return Rig(placement.lidar, vehicle, _forward_first(cameras), poses, more)
 
 
-def _further(name: str, frame: str, pose: Array | None, note: Note) -> FurtherLidar:
+def _further_lidar(name: str, frame: str, pose: Array | None, note: Note) -> FurtherLidar:
     if pose is None:
         remedy = "choose one with --points, or name a rig that has more_lidars"
         raise InputError(
@@ -61,16 +59,16 @@ def _further(name: str, frame: str, pose: Array | None, note: Note) -> FurtherLi
     return FurtherLidar(name=name, position=pose[:3, 3].tolist(), roll_pitch_yaw=angles)
 
 
-def _is_bare_kitti(reports: Reports) -> bool:
-    """Several of KITTI's converters leave out the CameraInfo, the transforms or both."""
+def _is_uncalibrated_kitti(reports: Reports) -> bool:
+    """Whether these are KITTI's images, from a converter that omits CameraInfo or transforms."""
     names = read_rig("kitti").camera_names
     return bool(reports.cameras) and all(
-        report.name in names and is_kitti_size(report.size) and _is_bare(report, reports)
+        report.name in names and is_kitti_size(report.size) and _lacks_calibration(report, reports)
         for report in reports.cameras
     )
 
 
-def _is_bare(report: CameraReport, reports: Reports) -> bool:
+def _lacks_calibration(report: CameraReport, reports: Reports) -> bool:
     is_placed = reports.scan is None or reports.tree.path(frame_of(report), reports.lidar_frame)
     return report.info is None or not is_placed
 
@@ -81,8 +79,8 @@ def _kitti_rig(reports: Reports, note: Note) -> Rig:
     cameras = []
     for camera in rig.cameras:
         if (report := by_name.get(camera.name)) and report.info is not None:
-            with suppress(InputError):  # the optics differ from one day's recordings to the next
-                own = optics(camera.name, report.info, report.size, True, note)
+            with suppress(InputError):  # KITTI's intrinsics differ from day to day
+                own = camera_from_info(camera.name, report.info, report.size, True, note)
                 camera = replace(own, from_lidar=camera.from_lidar)
         cameras += [camera] if report else []
     lidar = rig.lidar.model_copy(update={"frame": reports.lidar_frame or rig.lidar.frame})
@@ -96,26 +94,26 @@ def _camera(report: CameraReport, reports: Reports, placement: Placement, note: 
         raise InputError(f"no fixed transform leads to its frame '{frame_of(report)}'")
     # KITTI's converters publish rectified images as image_raw, beside the raw lens's K and D.
     rectified = "rect" in report.topic or is_kitti_size(report.size)
-    camera = optics(report.name, report.info, report.size, rectified, note)
+    camera = camera_from_info(report.name, report.info, report.size, rectified, note)
     from_lidar = np.linalg.inv(pose)
-    # A camera with a frame of its own is already offset by it.
+    # P's offset applies only to cameras that share a frame. A frame of its own includes it.
     if sum(frame_of(other) == frame_of(report) for other in reports.cameras) > 1:
         from_lidar[:3, 3] += stereo_offset(report.info)
     return replace(camera, from_lidar=from_lidar)
 
 
 def _forward_first(cameras: list[Camera]) -> tuple[Camera, ...]:
-    """Cameras that look the same way, to a tenth, keep their order."""
+    """Sorts by how nearly a camera looks forward. Cameras that look alike keep their order."""
     return tuple(sorted(cameras, key=lambda camera: -round(camera.from_lidar[2, 0], 1)))
 
 
 def _vehicle(reports: Reports, placement: Placement, note: Note) -> Vehicle:
-    usual = KITTI_VEHICLE
+    default = KITTI_VEHICLE
     if any(is_kitti_size(report.size) for report in reports.cameras):
-        return usual
+        return default
     note(
-        f"no message gives the vehicle's outline, so the bumper is taken to be {usual.front} m "
+        f"no message gives the vehicle's outline, so the bumper is taken to be {default.front} m "
         "ahead of the LiDAR; correct that in the rig file that `mlsf calibrate` writes"
     )
-    height = max(usual.height, round(placement.lidar.height + _CLEARANCE, 2))
-    return usual.model_copy(update={"centre_y": placement.centre_y, "height": height})
+    height = max(default.height, round(placement.lidar.height + _HEADROOM, 2))
+    return default.model_copy(update={"centre_y": placement.centre_y, "height": height})

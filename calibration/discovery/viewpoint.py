@@ -1,7 +1,8 @@
-"""Finds the LiDAR in a cloud that was moved into another frame, such as base_link.
+"""Finds the LiDAR's position in a cloud that was moved into another frame, such as base_link.
 
-Seen from where it was, no point hides another, which roughly tells how far ahead it is. If it scans
-in rows, the points also have few different elevations, which tells its place to a few centimetres.
+Seen from the true position, no point occludes another, which roughly gives how far ahead the LiDAR
+is. If it scans in rings, the points also fall on a few sharp elevations, which gives the position
+to a few centimetres.
 """
 
 from itertools import product
@@ -10,72 +11,81 @@ import numpy as np
 
 from mlsf_core.types import Array
 
-# Where a LiDAR is first looked for: ahead of the frame's origin, and above the road, m.
+# The search starts on a grid of positions ahead of the frame's origin and above the road, m.
 _STEP, _FINEST_STEP = 0.4, 0.02
-_AHEAD, _ABOVE = np.arange(-1.2, 5.3, _STEP), np.arange(0.3, 4.0, _STEP)
-# Lower points are the road, whose rows are sharp from any height. Nearer ones are the vehicle, m.
-_LOWEST, _NEAREST, _FARTHEST = 0.4, 4.0, 60.0
-_FEWEST, _SAMPLE = 300, 12_000
-# A point hides those that are this many times as far, and within this angle.
-_BEHIND, _LINE_OF_SIGHT = 1.2, np.radians(0.4)
-# Each sector has its own histogram, since a cloud may be merged from LiDARs that look apart.
-_SECTORS, _BIN = 12, np.radians(0.05)
-# A row stands out from this many bins around it.
-_SURROUNDINGS = 21
-# From the right place, rows are so much sharper than from most others, and so much less is hidden.
-_SHARPER, _LESS_HIDDEN = 2.0, 0.85
+_GRID_X, _GRID_Z = np.arange(-1.2, 5.3, _STEP), np.arange(0.3, 4.0, _STEP)
+# Lower points are the road, whose rings look sharp from any height, m.
+_MIN_HEIGHT = 0.4
+# Nearer points are the vehicle itself, m.
+_MIN_RANGE, _MAX_RANGE = 4.0, 60.0
+_MIN_POINTS, _SAMPLE_SIZE = 300, 12_000
+# A point occludes those in the same angular cell that are this many times as far away.
+_OCCLUSION_RATIO, _OCCLUSION_CELL = 1.2, np.radians(0.4)
+# Each sector of azimuth has its own histogram of elevations, since a cloud may be merged from
+# LiDARs that look different ways.
+_SECTORS, _ELEVATION_BIN = 12, np.radians(0.05)
+_BLUR_BINS = 21
+# A position is accepted if it differs from the median of the positions tried by these factors.
+_MIN_SHARPNESS_RATIO, _MAX_OCCLUDED_RATIO = 2.0, 0.85
 
 
-def find_viewpoint(points: Array, usual_height: float) -> tuple[Array, bool]:
-    """Of (N, 3) points whose z is the height above the road. Also whether their rows confirm it.
+def find_viewpoint(points: Array, default_height: float) -> tuple[Array, bool]:
+    """The LiDAR's position, and whether the sharpness of its rings confirms that.
 
-    What they do not tell is taken to be `usual_height` above the origin.
+    Takes (N, 3) points whose z is the height above the road. An unconfirmed position is at
+    `default_height`, and straight above the origin unless occlusion shows how far ahead it is.
     """
     ranges = np.hypot(points[:, 0], points[:, 1])
-    points = points[(points[:, 2] > _LOWEST) & (ranges > _NEAREST) & (ranges < _FARTHEST)]
-    rough = np.array([0.0, 0.0, usual_height])
-    if len(points) < _FEWEST:
+    points = points[(points[:, 2] > _MIN_HEIGHT) & (ranges > _MIN_RANGE) & (ranges < _MAX_RANGE)]
+    rough = np.array([0.0, 0.0, default_height])
+    if len(points) < _MIN_POINTS:
         return rough, False
-    columns = np.ascontiguousarray(np.random.default_rng(0).permutation(points).T, np.float32)
-    hidden = [_hidden_share(columns, np.array([x, 0.0, usual_height])) for x in _AHEAD]
-    if min(hidden) < _LESS_HIDDEN * np.median(hidden):
-        rough[0] = _AHEAD[np.argmin(hidden)]
-    sample = columns[:, :_SAMPLE]
-    grid = np.array(list(product(_AHEAD[::2], [0.0], _ABOVE)))
-    elsewhere = [_sharpness(sample, place) for place in grid]
-    climbs = (_climb(sample, start) for start in (rough, grid[np.argmax(elsewhere)]))
-    place, sharpness = max(climbs, key=lambda climb: climb[1])
-    return (place, True) if sharpness > _SHARPER * np.median(elsewhere) else (rough, False)
+    xyz = np.ascontiguousarray(np.random.default_rng(0).permutation(points).T, np.float32)
+    occluded = [_occluded_share(xyz, np.array([x, 0.0, default_height])) for x in _GRID_X]
+    if min(occluded) < _MAX_OCCLUDED_RATIO * np.median(occluded):
+        rough[0] = _GRID_X[np.argmin(occluded)]
+    sample = xyz[:, :_SAMPLE_SIZE]
+    grid = np.array(list(product(_GRID_X[::2], [0.0], _GRID_Z)))
+    grid_sharpness = [_sharpness(sample, position) for position in grid]
+    climbs = (_hill_climb(sample, start) for start in (rough, grid[np.argmax(grid_sharpness)]))
+    position, sharpness = max(climbs, key=lambda climb: climb[1])
+    return (
+        (position, True)
+        if sharpness > _MIN_SHARPNESS_RATIO * np.median(grid_sharpness)
+        else (rough, False)
+    )
 
 
-def _climb(columns: Array, place: Array) -> tuple[Array, float]:
+def _hill_climb(xyz: Array, position: Array) -> tuple[Array, float]:
+    """The nearby position of greatest sharpness, and that sharpness."""
     step, moves = _STEP, np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
     while step > _FINEST_STEP:
-        places = place + step * moves
-        scores = [_sharpness(columns, each) for each in places]
-        place = places[best := int(np.argmax(scores))]
-        step /= 1 if best and _ABOVE[0] < place[2] < _ABOVE[-1] else 2
-    return place, max(scores)
+        candidates = position + step * moves
+        scores = [_sharpness(xyz, each) for each in candidates]
+        position = candidates[best := int(np.argmax(scores))]
+        step /= 1 if best and _GRID_Z[0] < position[2] < _GRID_Z[-1] else 2
+    return position, max(scores)
 
 
-def _hidden_share(columns: Array, place: Array) -> float:
-    cells, ranges = _directions(columns, place, _LINE_OF_SIGHT, _LINE_OF_SIGHT)
+def _occluded_share(xyz: Array, position: Array) -> float:
+    """The share of the (3, N) points that others would hide, seen from `position`."""
+    cells, ranges = _directions(xyz, position, _OCCLUSION_CELL, _OCCLUSION_CELL)
     nearest = np.full(cells.max() + 1, np.inf, np.float32)
     np.minimum.at(nearest, cells, ranges)
-    return float(np.mean(ranges > _BEHIND * nearest[cells]))
+    return float(np.mean(ranges > _OCCLUSION_RATIO * nearest[cells]))
 
 
-def _sharpness(columns: Array, place: Array) -> float:
-    """How far the histogram of elevations is from its own blur (Kullback-Leibler divergence)."""
-    cells, _ = _directions(columns, place, 2 * np.pi / _SECTORS, _BIN)
+def _sharpness(xyz: Array, position: Array) -> float:
+    """The Kullback-Leibler divergence of the histogram of elevations from its blurred copy."""
+    cells, _ = _directions(xyz, position, 2 * np.pi / _SECTORS, _ELEVATION_BIN)
     counts = np.bincount(cells).astype(np.float32)
-    blurred = np.convolve(counts, np.full(_SURROUNDINGS, 1 / _SURROUNDINGS, np.float32), "same")
+    blurred = np.convolve(counts, np.full(_BLUR_BINS, 1 / _BLUR_BINS, np.float32), "same")
     return float(np.log(counts[cells] / blurred[cells]).mean())
 
 
-def _directions(columns: Array, place: Array, width: float, height: float) -> tuple[Array, Array]:
-    """Each point's cell in a grid of azimuth and elevation, and its range."""
-    x, y, z = columns - place.astype(np.float32)[:, None]
+def _directions(xyz: Array, position: Array, width: float, height: float) -> tuple[Array, Array]:
+    """Each point's cell in a grid of azimuth and elevation, and its horizontal range."""
+    x, y, z = xyz - position.astype(np.float32)[:, None]
     ranges = np.sqrt(x * x + y * y)
     azimuths = ((np.arctan2(y, x) + np.pi) / float(width)).astype(int)
     elevations = ((np.arctan2(z, ranges) + np.pi / 2) / float(height)).astype(int)

@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from calibration.camera import Lens
-from calibration.camera_info import disagreement, optics
+from calibration.camera_info import camera_from_info, disagreement
 from calibration.poses import pose_matrix
 from calibration.rig_file import read_rig, write_rig
 from mlsf_core.errors import InputError
@@ -31,7 +31,7 @@ def info(k=SENSOR, size=(1920, 1200), roi=(0, 0, 0, 0), binning=(0, 0), model=""
 
 def camera_of(message, size=(1920, 1200)):
     notes = []
-    return optics("front", message, size, False, notes.append), " ".join(notes)
+    return camera_from_info("front", message, size, False, notes.append), " ".join(notes)
 
 
 @pytest.mark.parametrize(
