@@ -1,7 +1,7 @@
 """Rotations as 3x3 matrices, converted by transforms3d under ROS's conventions.
 
-Every node reads a rig, and so imports this module. transforms3d adds 2 MB and 0.01 s to a node's
-start, where SciPy's `Rotation` would add 28 MB and 0.24 s.
+Every node reads a rig, and so imports this module. transforms3d adds under 3 MB and 0.01 s to a
+node's start, where SciPy's `Rotation` would add 28 MB and 0.24 s.
 """
 
 from math import atan2, hypot
