@@ -1,7 +1,7 @@
-"""Numba's just-in-time compiler, with a cache that can fail without harm.
+"""Numba's just-in-time compiler, with a disk cache that can fail without harm.
 
 Numba's own cache loads damaged machine code, raises on a full disk, and overlooks a change to a
-kernel or a constant of another file.
+kernel or constant that is imported from another file.
 """
 
 import hashlib
@@ -19,12 +19,13 @@ import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
-from mlsf_perception.kernels.library import read_sealed, write_sealed
+from mlsf_perception.kernels.library import read_checksummed, write_checksummed
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def compiled_on_call(function: Callable[..., Any]) -> Any:
+    """A Numba dispatcher for the function, which uses our cache."""
     dispatcher: Any = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError, OSError):  # a read-only system has nowhere to keep a cache
         dispatcher._cache = _Cache(function)
@@ -34,27 +35,30 @@ def compiled_on_call(function: Callable[..., Any]) -> Any:
 class _Cache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file: Any = _SealedFiles(Path(self.cache_path), function)
+        self._cache_file: Any = _CacheFiles(Path(self.cache_path), function)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):
             super().save_overload(sig, data)
 
 
-class _SealedFiles:
-    """A file for each signature and CPU. There is no index that two processes could race for."""
+class _CacheFiles:
+    """One checksummed file for each signature and CPU.
+
+    Unlike Numba's cache, it has no index file that two processes could race to write.
+    """
 
     def __init__(self, folder: Path, function: Callable[..., Any]) -> None:
         self._folder, self._name = folder, f"{function.__module__}.{function.__qualname__}"
-        self._version = _digest(numba.__version__, _OPTIONS, *_ingredients(function, set()))
+        self._version = _digest(numba.__version__, _OPTIONS, *_dependencies(function, set()))
 
     def load(self, key: Any) -> Any:
-        content = read_sealed(self._path(key)) or b""
+        content = read_checksummed(self._path(key)) or b""
         version, _, data = content.partition(b"\n")
         return pickle.loads(data) if version.decode() == self._version else None
 
     def save(self, key: Any, data: Any) -> None:
-        write_sealed(self._path(key), self._version.encode() + b"\n" + dumps(data))
+        write_checksummed(self._path(key), self._version.encode() + b"\n" + dumps(data))
 
     def _path(self, key: Any) -> Path:
         signature, target = key[:2]
@@ -63,8 +67,12 @@ class _SealedFiles:
         return self._folder / f"{self._name}.{variant[:16]}.kernel"
 
 
-def _ingredients(value: Any, seen: set[Any], names: tuple[str, ...] = ()) -> Iterator[object]:
-    """All that Numba freezes into a kernel: its code, and the constants and kernels it names."""
+def _dependencies(value: Any, seen: set[Any], names: tuple[str, ...] = ()) -> Iterator[object]:
+    """All that Numba freezes into a kernel: its code, and the constants and kernels that it uses.
+
+    `names` are those that the calling function mentions, and so the attributes of a module that it
+    may read.
+    """
     value = getattr(value, "py_func", value)
     if inspect.isfunction(value):
         if value not in seen:
@@ -77,23 +85,24 @@ def _ingredients(value: Any, seen: set[Any], names: tuple[str, ...] = ()) -> Ite
             read = [value.__globals__[name] for name in names if name in value.__globals__]
             read += [cell.cell_contents for cell in value.__closure__ or ()]
             for each in (value.__defaults__, *read):
-                yield from _ingredients(each, seen, names)
+                yield from _dependencies(each, seen, names)
     elif inspect.ismodule(value):
         yield value.__name__
         for each in (vars(value).get(name) for name in names):
             if not callable(each) or hasattr(each, "py_func"):
-                yield from () if inspect.ismodule(each) else _ingredients(each, seen)
+                yield from () if inspect.ismodule(each) else _dependencies(each, seen)
     elif isinstance(value, np.ndarray):
         yield value.dtype, value.shape, value.tobytes()
     elif isinstance(value, tuple):
         yield getattr(value, "_fields", len(value))
         for each in value:
-            yield from _ingredients(each, seen)
+            yield from _dependencies(each, seen)
     else:
         yield value, getattr(value, "_fields", None)
 
 
 def _code_blocks(code: CodeType) -> Iterator[CodeType]:
+    """A function's code, and that of the functions and comprehensions inside it."""
     yield code
     for each in code.co_consts:
         if isinstance(each, CodeType):

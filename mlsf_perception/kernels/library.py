@@ -1,4 +1,8 @@
-"""The library of built kernels: an extension module, followed by its manifest and a checksum."""
+"""Finds, checks and loads the library of built kernels.
+
+The file is a Python extension module, followed by a pickled manifest, that manifest's length and a
+checksum. The dynamic linker ignores whatever follows the extension's own bytes.
+"""
 
 import ctypes
 import hashlib
@@ -18,13 +22,23 @@ import numpy as np
 
 from mlsf_perception.kernels.signatures import Signature, accepts
 
+ROOT = Path(__file__).absolute().parents[2]
+"""The folder that holds the packages."""
+# The extension module's name, as runtime.c defines it.
+_MODULE = "_mlsf_kernels"
+# The sizes of the manifest's length and of the checksum, bytes.
+_LENGTH_SIZE, _DIGEST_SIZE = 8, 32
+
 
 class Cpu(NamedTuple):
+    """A processor that kernels can be built for."""
+
     name: str
-    """As LLVM knows it."""
+    """LLVM's name for it."""
     machine: str
+    """The architecture, as `platform.machine` gives it."""
     features: tuple[str, ...] = ()
-    """What it has beyond its architecture's baseline, as NumPy names it."""
+    """The instruction sets that it has beyond the architecture's baseline, by NumPy's names."""
 
     @property
     def is_foreign(self) -> bool:
@@ -37,7 +51,7 @@ class Cpu(NamedTuple):
         return shlex.split(os.environ.get("CC") or "cc")
 
 
-# The faster comes first. Code for a Cortex-A53 runs on every arm64 computer.
+# The fastest of each architecture comes first. Code for a Cortex-A53 runs on every arm64 computer.
 CPUS = {
     cpu.name: cpu
     for cpu in (
@@ -49,60 +63,87 @@ CPUS = {
 }
 
 
-def runnable_cpus() -> list[Cpu]:
-    """Those whose code runs here. NumPy asks the processor, and so is right in an emulator too."""
-    core = "core" if np.__version__.startswith("1.") else "_core"
-    present = importlib.import_module(f"numpy.{core}._multiarray_umath").__cpu_features__
-    return [
-        cpu for cpu in CPUS.values() if not cpu.is_foreign and all(map(present.get, cpu.features))
-    ]
-
-
-_DIGEST_SIZE = 32
-
-
-def read_sealed(path: Path) -> bytes | None:
-    """None if the file is missing, unreadable or damaged."""
-    try:
-        data = path.read_bytes()
-    except OSError:
-        return None
-    content, digest = data[:-_DIGEST_SIZE], data[-_DIGEST_SIZE:]
-    return content if hashlib.sha256(content).digest() == digest else None
-
-
-def write_sealed(path: Path, content: bytes) -> None:
-    """Replaces the file at once, so that a process that has the old one mapped runs on."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f"{uuid.uuid4().hex}.tmp")
-    try:
-        draft.write_bytes(content + hashlib.sha256(content).digest())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-MODULE = "_mlsf_kernels"
-ROOT = Path(__file__).absolute().parents[2]
-"""The folder that holds the packages."""
-_LENGTH_SIZE = 8
-
-
 class UnusableError(Exception):
-    """The text says why, in one line."""
+    """No library can be used. The message gives the reason in one line."""
 
 
 class NotBuiltError(UnusableError):
-    """As in a checkout or after `pip install`, which is no fault."""
+    """No library was built, which is normal in a checkout or after `pip install`."""
 
 
 class Manifest(NamedTuple):
+    """What a library holds, and what it was built from."""
+
     entries: dict[str, dict[Signature, tuple[str, bytes]]]
     """For each kernel and signature: its symbol, and the pickled objects that its code uses."""
     sources: dict[str, str]
     """The digest of each file that the code may depend on, by its path under ROOT."""
     recipe: str
-    """The digest of all that went into the build, which tells whether another would differ."""
+    """A digest of all inputs of the build. While it is unchanged, there is no need to rebuild."""
+
+
+class Library:
+    """A library that is loaded into this process."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.manifest = path, read_manifest(path)
+        loader = ExtensionFileLoader(_MODULE, str(path.absolute()))
+        try:
+            self.runtime: Any = loader.create_module(
+                ModuleSpec(_MODULE, loader, origin=loader.path)
+            )
+        except ImportError as error:
+            raise UnusableError(f"{path} does not load here ({error})") from error
+        self._symbols = ctypes.CDLL(loader.path)
+        self._functions: dict[str, Callable[..., Any]] = {}
+
+    def find(self, name: str, given: Signature) -> Callable[..., Any] | None:
+        """A kernel's code for arguments of the `given` signature, or None if none was built.
+
+        The code does not check its arguments, so it must never be called with other types.
+        """
+        built = self.manifest.entries.get(name, {})
+        entry = built.get(given) or next((built[s] for s in built if accepts(s, given)), None)
+        if entry is None:
+            return None
+        symbol, constants = entry
+        if symbol not in self._functions:
+            code, environment = (
+                ctypes.addressof(ctypes.c_char.in_dll(self._symbols, f"{symbol}_{part}"))
+                for part in ("code", "environment")
+            )
+            self._functions[symbol] = self.runtime.function(
+                code, environment, pickle.loads(constants)
+            )
+        return self._functions[symbol]
+
+
+def open_library() -> Library:
+    """Loads the fastest library that runs here, or raises `UnusableError`."""
+    paths = [folder() / file_name(cpu) for cpu in runnable_cpus()]
+    problems = []
+    for path in filter(os.path.exists, paths):
+        try:
+            return Library(path)
+        except UnusableError as error:
+            problems.append(error)
+    if problems:
+        raise problems[0]
+    if others := sorted(path.name for path in folder().glob("*.so")):
+        raise UnusableError(f"{folder()} has only {others[0]}, for another CPU, Python or NumPy")
+    raise NotBuiltError(f"none are built in {folder()}")
+
+
+def runnable_cpus() -> list[Cpu]:
+    """The CPUs whose code runs here, fastest first.
+
+    NumPy asks the processor itself for its features, so the answer is right under an emulator too.
+    """
+    core = "core" if np.__version__.startswith("1.") else "_core"
+    present = importlib.import_module(f"numpy.{core}._multiarray_umath").__cpu_features__
+    return [
+        cpu for cpu in CPUS.values() if not cpu.is_foreign and all(map(present.get, cpu.features))
+    ]
 
 
 def folder() -> Path:
@@ -121,14 +162,13 @@ def source_digest(name: str) -> str:
 
 
 def write_library(path: Path, extension: bytes, manifest: Manifest) -> None:
-    """The dynamic linker ignores what follows an extension's own bytes."""
     data = pickle.dumps(tuple(manifest))
-    write_sealed(path, extension + data + len(data).to_bytes(_LENGTH_SIZE, "little"))
+    write_checksummed(path, extension + data + len(data).to_bytes(_LENGTH_SIZE, "little"))
 
 
 def read_manifest(path: Path) -> Manifest:
-    """Of a library that is whole, and was built from the sources that are here."""
-    content = read_sealed(path)
+    """Raises `UnusableError` if the library is damaged, or was built from other sources."""
+    content = read_checksummed(path)
     if not content:
         raise UnusableError(f"{path} is damaged or unreadable")
     length = int.from_bytes(content[-_LENGTH_SIZE:], "little")
@@ -139,46 +179,22 @@ def read_manifest(path: Path) -> Manifest:
     return manifest
 
 
-class Library:
-    def __init__(self, path: Path) -> None:
-        self.path, self.manifest = path, read_manifest(path)
-        loader = ExtensionFileLoader(MODULE, str(path.absolute()))
-        try:
-            self.runtime: Any = loader.create_module(ModuleSpec(MODULE, loader, origin=loader.path))
-        except ImportError as error:
-            raise UnusableError(f"{path} does not load here ({error})") from error
-        self._symbols = ctypes.CDLL(loader.path)
-        self._functions: dict[str, Callable[..., Any]] = {}
-
-    def find(self, name: str, given: Signature) -> Callable[..., Any] | None:
-        """The kernel's code for such arguments. It checks nothing, so it must get no others."""
-        built = self.manifest.entries.get(name, {})
-        entry = built.get(given) or next((built[s] for s in built if accepts(s, given)), None)
-        if entry is None:
-            return None
-        symbol, constants = entry
-        if symbol not in self._functions:
-            code, environment = (
-                ctypes.addressof(ctypes.c_char.in_dll(self._symbols, f"{symbol}_{part}"))
-                for part in ("code", "environment")
-            )
-            self._functions[symbol] = self.runtime.function(
-                code, environment, pickle.loads(constants)
-            )
-        return self._functions[symbol]
+def read_checksummed(path: Path) -> bytes | None:
+    """The file's content without its checksum, or None if it is missing, unreadable or damaged."""
+    try:
+        data = path.read_bytes()
+    except OSError:
+        return None
+    content, digest = data[:-_DIGEST_SIZE], data[-_DIGEST_SIZE:]
+    return content if hashlib.sha256(content).digest() == digest else None
 
 
-def open_library() -> Library:
-    """The fastest one that runs here."""
-    paths = [folder() / file_name(cpu) for cpu in runnable_cpus()]
-    problems = []
-    for path in filter(os.path.exists, paths):
-        try:
-            return Library(path)
-        except UnusableError as error:
-            problems.append(error)
-    if problems:
-        raise problems[0]
-    if others := sorted(path.name for path in folder().glob("*.so")):
-        raise UnusableError(f"{folder()} has only {others[0]}, for another CPU, Python or NumPy")
-    raise NotBuiltError(f"none are built in {folder()}")
+def write_checksummed(path: Path, content: bytes) -> None:
+    """Replaces the file atomically, so that a process that has the old one mapped keeps running."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f"{uuid.uuid4().hex}.tmp")
+    try:
+        draft.write_bytes(content + hashlib.sha256(content).digest())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

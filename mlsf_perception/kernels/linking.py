@@ -1,8 +1,8 @@
 """Turns what Numba compiled into an extension module that runs without Numba.
 
-numba.pycc would compile every kernel a second time, hold the GIL, check no argument's type, and
-import Numba to return an array. So this takes the just-in-time compiler's optimised code, with its
-wrappers for Python, and only pycc's C runtime.
+Numba's own ahead-of-time compiler, pycc, would compile every kernel a second time, hold the GIL,
+check no argument's type, and import Numba to return an array. So this module takes the just-in-time
+compiler's optimised code, with its wrappers for Python, and uses only pycc's C runtime.
 """
 
 import pickle
@@ -23,7 +23,7 @@ _RUNTIME = Path(__file__).with_name("runtime.c")
 
 
 class Extension:
-    """Numba must have been set to compile for `cpu`."""
+    """Collects compiled kernels and links them. Numba must already be set to compile for `cpu`."""
 
     def __init__(self, cpu: Cpu) -> None:
         self._cpu, self._count = cpu, 0
@@ -41,7 +41,8 @@ class Extension:
             result.fndesc.llvm_cpython_wrapper_name: f"{symbol}_code",
             result.fndesc.env_name: f"{symbol}_environment",
         }
-        # All else is private: code that different processes cached may use one name for two things.
+        # Every other symbol is made internal, because code that different processes have cached may
+        # use one name for two things.
         for value in (*module.functions, *module.global_variables):
             if value.name in exported:
                 value.name, value.linkage = exported[value.name], "external"
@@ -51,15 +52,21 @@ class Extension:
         return symbol, pickle.dumps(list(result.environment.consts))
 
     def link(self, scratch: Path) -> bytes:
+        """The bytes of the shared library. Intermediate files go into the folder `scratch`."""
         target = llvm.Target.from_triple(llvm.get_process_triple())
         machine = target.create_target_machine(
             self._cpu.name, opt=3, reloc="pic", codemodel="small"
         )
         (scratch / "kernels.o").write_bytes(machine.emit_object(self._module))
-        home = Path(numba.__file__).parent
-        headers = (home, np.get_include(), *map(sysconfig.get_path, ("include", "platinclude")))
+        numba_folder = Path(numba.__file__).parent
+        headers = (
+            numba_folder,
+            np.get_include(),
+            *map(sysconfig.get_path, ("include", "platinclude")),
+        )
         if self._cpu.is_foreign and (host := sysconfig.get_config_var("MULTIARCH")):
-            # Debian keeps a pyconfig.h for each architecture, and these two agree in every size.
+            # Debian keeps a pyconfig.h for each architecture. The host's can stand in for the
+            # target's, since x86-64 and arm64 agree in the size of every type.
             borrowed = scratch / f"{self._cpu.machine}-linux-gnu"
             borrowed.symlink_to(Path(sysconfig.get_path("include")).parent / host)
         command = [
@@ -69,7 +76,14 @@ class Extension:
             f"-DNUMBA_LAPACK_BUILD_ILP64={int(getattr(_helperlib, 'LAPACK_BUILD_ILP64', 0))}",
             *(f"-I{folder}" for folder in headers),
             *("-idirafter", "."),
-            *map(str, (_RUNTIME, home / "core/runtime/nrt.cpp", *sorted(home.glob("cext/*.c")))),
+            *map(
+                str,
+                (
+                    _RUNTIME,
+                    numba_folder / "core/runtime/nrt.cpp",
+                    *sorted(numba_folder.glob("cext/*.c")),
+                ),
+            ),
             *("kernels.o", "-lm", "-o", "kernels.so"),
         ]
         done = subprocess.run(command, cwd=scratch, capture_output=True, text=True)

@@ -1,5 +1,5 @@
-/* What built kernels need beside their own code: Numba's C runtime, as numba.pycc links it, and a
- * dispatcher that remembers which code suits which types. */
+/* What built kernels need besides their own code: Numba's C runtime, as numba.pycc links it, and a
+ * dispatcher that finds the code for a call's types in the cache that dispatch.py fills. */
 
 #define PYCC_MODULE_NAME _mlsf_kernels
 #define PYCC_USE_NRT 1
@@ -9,7 +9,8 @@
 
 static PyObject *loads, *unpickled;
 
-/* Kernels hold the classes that they return or raise as pickles. */
+/* Kernels hold the classes that they return or raise as pickles. Numba's own version of this
+ * function would import Numba to load them. */
 VISIBILITY_HIDDEN PyObject *numba_unpickle(const char *data, int size, const char *digest) {
     PyObject *address = PyLong_FromVoidPtr((void *)data);
     if (!address) return NULL;
@@ -26,15 +27,16 @@ VISIBILITY_HIDDEN PyObject *numba_unpickle(const char *data, int size, const cha
     return object;
 }
 
-enum { MOST_WORDS = 256, WORDS_A_VALUE = 3 };
+enum { MAX_WORDS = 256, WORDS_PER_VALUE = 3 };
 
-/* Appends words that are equal only for equal types. Returns their end, or NULL if too many. */
+/* Appends the fingerprint of a tuple's values: words that are equal only for equal types.
+ * Returns the end of the words, or NULL if they would pass `limit`. */
 static uintptr_t *fingerprint(PyObject *tuple, uintptr_t *word, const uintptr_t *limit) {
     const int layout = NPY_ARRAY_C_CONTIGUOUS | NPY_ARRAY_F_CONTIGUOUS | NPY_ARRAY_ALIGNED |
                        NPY_ARRAY_WRITEABLE;
     for (Py_ssize_t i = 0; word && i < PyTuple_GET_SIZE(tuple); i++) {
         PyObject *value = PyTuple_GET_ITEM(tuple, i);
-        if (limit - word < WORDS_A_VALUE) return NULL;
+        if (limit - word < WORDS_PER_VALUE) return NULL;
         *word++ = (uintptr_t)Py_TYPE(value);
         if (PyArray_CheckExact(value)) {
             PyArrayObject *array = (PyArrayObject *)value;
@@ -53,16 +55,18 @@ static uintptr_t *fingerprint(PyObject *tuple, uintptr_t *word, const uintptr_t 
     return word;
 }
 
+/* Runs the cached code for the arguments, or else calls on_miss(fingerprint, arguments, keywords).
+ * The fingerprint is None for a call that cannot be cached. */
 static PyObject *dispatch(PyObject *state, PyObject *arguments, PyObject *keywords) {
-    PyObject *known = PyTuple_GET_ITEM(state, 0), *on_miss = PyTuple_GET_ITEM(state, 1);
-    uintptr_t words[MOST_WORDS];
-    uintptr_t *end = fingerprint(arguments, words, words + MOST_WORDS);
+    PyObject *cache = PyTuple_GET_ITEM(state, 0), *on_miss = PyTuple_GET_ITEM(state, 1);
+    uintptr_t words[MAX_WORDS];
+    uintptr_t *end = fingerprint(arguments, words, words + MAX_WORDS);
     if (!end || (keywords && PyDict_GET_SIZE(keywords)))
         return PyObject_CallFunction(on_miss, "OOO", Py_None, arguments,
                                      keywords ? keywords : Py_None);
     Py_ssize_t size = (end - words) * sizeof *words;
-    for (Py_ssize_t i = 0; i < PyList_GET_SIZE(known); i++) {
-        PyObject *row = PyList_GET_ITEM(known, i), *key = PyTuple_GET_ITEM(row, 0);
+    for (Py_ssize_t i = 0; i < PyList_GET_SIZE(cache); i++) {
+        PyObject *row = PyList_GET_ITEM(cache, i), *key = PyTuple_GET_ITEM(row, 0);
         if (PyBytes_GET_SIZE(key) == size && !memcmp(PyBytes_AS_STRING(key), words, size)) {
             Py_INCREF(row); /* another thread may change the list while the kernel runs */
             PyObject *result = PyObject_Call(PyTuple_GET_ITEM(row, 1), arguments, NULL);
@@ -74,11 +78,11 @@ static PyObject *dispatch(PyObject *state, PyObject *arguments, PyObject *keywor
                                  arguments, Py_None);
 }
 
-/* dispatcher(known, on_miss): a callable. `known` lists tuples of a fingerprint and its code. */
+/* dispatcher(cache, on_miss): a callable. `cache` lists tuples of a fingerprint and its code. */
 static PyObject *make_dispatcher(PyObject *module, PyObject *state) {
     static PyMethodDef method = {"kernel", (PyCFunction)dispatch, METH_VARARGS | METH_KEYWORDS};
-    PyObject *known, *on_miss;
-    if (!PyArg_ParseTuple(state, "O!O", &PyList_Type, &known, &on_miss)) return NULL;
+    PyObject *cache, *on_miss;
+    if (!PyArg_ParseTuple(state, "O!O", &PyList_Type, &cache, &on_miss)) return NULL;
     return PyCFunction_New(&method, state);
 }
 

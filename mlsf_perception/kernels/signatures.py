@@ -1,4 +1,4 @@
-"""The types of a call's arguments, in words that need no Numba and suit every computer."""
+"""Describes the types of a call's arguments as strings, which need no Numba and are portable."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,9 +7,11 @@ import numpy as np
 
 Signature = tuple[str, ...]
 UNSUPPORTED = "unsupported "
+"""Begins the description of an argument that no kernel can take."""
 
-# Conversions that lose nothing: a 0 may stand for 0.0, and a single row of a slice is contiguous.
-_WIDER = {
+# For each given type or layout, the built ones that can take it without loss. For example, a caller
+# may pass 0 for 0.0, and a strided slice turns contiguous when it has only one row.
+_SAFE_CONVERSIONS = {
     "int64": ("float64", "complex128"),
     "float64": ("complex128",),
     "C": ("strided",),
@@ -19,19 +21,23 @@ _WIDER = {
 
 
 def signature_of(arguments: tuple[Any, ...]) -> Signature:
-    """It must tell nothing apart that `fingerprint` in runtime.c does not."""
-    return tuple(word for value in arguments for word in _words(value))
+    """The signature of a call with these arguments.
+
+    It must make no distinction that `fingerprint` in runtime.c does not make, since the dispatcher
+    runs the same code for all calls with one fingerprint.
+    """
+    return tuple(word for value in arguments for word in _describe(value))
 
 
 def accepts(built: Signature, given: Signature) -> bool:
-    """Whether code that was compiled for one signature reads the other's arguments rightly."""
+    """Whether code that was compiled for `built` reads arguments of `given` correctly."""
     return len(built) == len(given) and all(
-        wanted == word or wanted in _WIDER.get(word, ())
+        wanted == word or wanted in _SAFE_CONVERSIONS.get(word, ())
         for wanted, word in zip(built, given, strict=True)
     )
 
 
-def _words(value: Any) -> Iterator[str]:
+def _describe(value: Any) -> Iterator[str]:
     kind = type(value)
     if kind is np.ndarray:
         flags, dtype = value.flags, value.dtype

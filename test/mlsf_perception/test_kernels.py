@@ -14,7 +14,7 @@ from mlsf_perception.kernels.library import ROOT
 TOYS = """
 from typing import NamedTuple
 import numpy as np
-from mlsf_perception.compiled import kernel
+from mlsf_perception.kernels import kernel
 from mlsf_toy_constants import GAIN
 
 class Span(NamedTuple):
@@ -103,7 +103,7 @@ def installation(original, tmp_path):
 
 def test_built_kernels_run_without_numba(installation):
     calls = """
-for _ in range(2):  # the second call takes the short way
+for _ in range(2):  # the second call is found in the dispatcher's cache
     assert total(np.ones(3)) == 6
     assert total(np.ones(3), 1) == total(start=1.0, values=np.ones(3)) == 7
     values, span = clipped(np.arange(3.0), Span(0.5, 1.5))
