@@ -1,22 +1,27 @@
-"""Picks a few of a scan's points: a vectorised loop flags them, and this finds the flags."""
+"""Selects a few of a scan's points quickly.
+
+A loop that appends indices cannot be vectorised. So one loop without branches sets a flag for each
+point, and `flagged` then collects the indices.
+"""
 
 import numpy as np
 
 from mlsf_core.types import Array
 from mlsf_perception.kernels import kernel
 
+# The flags in one 64-bit word.
 _WORD = 8
 
 
 @kernel
 def new_flags(count: int) -> Array:
-    """Cleared, and padded to whole words."""
+    """`count` cleared flags, padded to a whole number of words."""
     return np.zeros((count + _WORD - 1) // _WORD * _WORD, np.uint8)
 
 
 @kernel
 def flagged(flags: Array) -> Array:
-    """`np.flatnonzero`, but it passes over eight cleared flags at once."""
+    """`np.flatnonzero` for use in kernels, which skips eight cleared flags at a time."""
     words, indices, count = flags.view(np.uint64), np.empty(len(flags), np.uint32), np.uint64(0)
     for word in range(len(words)):
         if words[word]:

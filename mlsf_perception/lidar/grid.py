@@ -1,4 +1,8 @@
-"""The polar grid around the vehicle that the ground is estimated on."""
+"""The polar grid around the vehicle, on which the ground is estimated.
+
+A cell's flat index is `ring * SECTORS + sector`. Sectors run anticlockwise from the right, evenly
+spaced in the pseudo-angle y / (|x| + |y|), which is much cheaper than an arc tangent.
+"""
 
 import math
 
@@ -9,10 +13,12 @@ from mlsf_core.types import Array, Scan
 from mlsf_perception.kernels import kernel, kernel_input
 
 RING_WIDTH = 0.5
+"""The radial size of a cell, m."""
 SECTORS = 256
-"""0.9° wide along the axes and 1.8° on the diagonals, as they divide a square's edge evenly."""
+"""Sectors are 0.9° wide along the axes, and 1.8° on the diagonals."""
 OUTSIDE = -1
-# Range noise puts some returns from the bumpers beyond them.
+"""The cell of a point that is not used."""
+# Range noise puts some returns from the vehicle's own bumpers this far beyond them, m.
 _BUMPER_MARGIN = 0.06
 
 
@@ -26,24 +32,24 @@ class PolarGrid:
         self._body = np.array([*along, vehicle.centre_y - side, vehicle.centre_y + side], "float32")
 
     def cells(self, scan: Scan) -> Array:
-        """Each point's flat index. OUTSIDE is out of range, or on the vehicle's own body."""
+        """Each point's cell, or OUTSIDE if it is out of range or on the vehicle's own body."""
         return _cells(kernel_input(scan, np.float32).ravel(), self._body, self._max_range)
 
 
 @kernel
 def _cells(values: Array, body: Array, max_range: np.float32) -> Array:
-    """Without branches, an arc tangent or a stride to look up, so that it is vectorised."""
+    """`values` is the flattened scan. A fixed stride and no branches let the loop be vectorised."""
     rear, front, right, left = body[0], body[1], body[2], body[3]
     one, quarter, sectors = np.float32(1), np.float32(SECTORS // 4), np.float32(SECTORS)
     cells = np.empty(len(values) // 4, np.int32)
     for i in range(len(cells)):
         x, y = values[4 * i], values[4 * i + 1]
         distance = np.sqrt(x * x + y * y)
-        foreign = (x < rear) | (x > front) | (y < right) | (y > left)
-        usable = foreign & (distance > 0) & (distance <= max_range)
-        lean = y / (abs(x) + abs(y))
-        turn = one + lean if x >= 0 else np.float32(3) - lean
-        sector = min(np.floor(turn * quarter), sectors - one)
+        off_body = (x < rear) | (x > front) | (y < right) | (y > left)
+        usable = off_body & (distance > 0) & (distance <= max_range)
+        pseudo_sine = y / (abs(x) + abs(y))
+        pseudo_angle = one + pseudo_sine if x >= 0 else np.float32(3) - pseudo_sine
+        sector = min(np.floor(pseudo_angle * quarter), sectors - one)
         cell = np.floor(distance / np.float32(RING_WIDTH)) * sectors + sector
         cells[i] = np.int32(cell if usable else np.float32(OUTSIDE))
     return cells

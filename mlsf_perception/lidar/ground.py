@@ -1,8 +1,11 @@
-"""The height of the ground under every cell of the polar grid.
+"""Estimates the height of the ground under every cell of the polar grid.
 
-A front moves outwards from the wheels, ring by ring. Each sector predicts the ground from its
-last height and slope, and takes a cell's lowest point if it is near enough to the prediction and
-nothing stands on it. A sector that is in a shadow borrows from its neighbours.
+The estimate grows outwards from the wheels, ring by ring. Each sector predicts the ground from its
+last height and slope. It accepts a cell's lowest point as ground if that is near enough to the
+prediction and nothing stands on it. A sector whose ground is hidden borrows from its neighbours.
+
+In the kernels, `low` and `high` are the z of each cell's lowest and highest point, and `road` is
+the z of the road under the vehicle.
 """
 
 from typing import NamedTuple
@@ -13,56 +16,64 @@ from mlsf_core.types import Array, Scan
 from mlsf_perception.kernels import kernel
 from mlsf_perception.lidar.grid import OUTSIDE, RING_WIDTH, PolarGrid
 
+# The height of a kerb, which is the largest step that still counts as ground, m.
 _KERB = 0.16
-# Steeper than any public road, and than the ramps of car parks.
+# The steepest ground, m/m. No public road or car park's ramp is steeper.
 _MAX_SLOPE = 0.3
-# What the ground may rise unseen, for each metre and in all. More could be a car's bumper.
+# How much the ground may rise while it is unseen, m/m, and in total, m. A greater rise could be a
+# car's bumper.
 _RISE_RATE, _MAX_RISE = 0.04, 0.2
-# A ramp is hit before it has risen by the gap between two beams, which is at most this, rad.
-_BEAM_GAP = 0.04
-# Nothing stands below the ground, so it may fall faster. Deeper points are mirror images.
+# How fast unseen ground may fall, m/m. That is faster than it may rise, since no obstacle lies
+# below the ground. Points that are deeper still are reflections.
 _FALL_RATE = 0.2
-# A slope is averaged over this length, so that a kerb hardly tilts it, m.
+# The widest angle between two beams, rad. A ramp cannot rise by more before a beam hits it.
+_BEAM_GAP = 0.04
+# The slope is averaged over this length, so that a kerb hardly changes it, m.
 _SLOPE_LENGTH = 4.0
-# An unseen slope levels off within about this length, m.
-_SLOPE_REACH = 50.0
-# Roads run lengthwise: a metre to the side says as little as this many metres ahead.
+# While the ground is unseen, its predicted slope decays over this length, m.
+_SLOPE_DECAY_LENGTH = 50.0
+# Roads vary more across than along. So ground that was seen a metre to the side is as uncertain a
+# guide as ground that was seen this many metres earlier in the same sector.
 _SIDEWAYS_COST = 6.0
-# Points higher above a cell's lowest are a ceiling, and do not stand on it, m.
+# Points higher than this above a cell's lowest hang over it, and do not stand on it, m.
 _CEILING = 2.0
-# From a car's bumper to its rear window, m.
+# The test for an upright object looks this far behind a cell, as from a car's bumper to its rear
+# window, m.
 _UPRIGHT_DEPTH = 1.0
-# Where the ground is long unseen, a thing's lowest row of points lies above it, m/m and m.
+# Unseen ground is taken to lie below an object's lowest points: by this much for each unseen metre,
+# m/m, and by this much at most, m.
 _SINK_RATE, _MAX_SINK = 0.015, 0.35
-# This near, the vehicle's own wheels vouch for the road, even where a car ahead hides it, m.
-_AT_THE_WHEELS = 8.0
+# Within this range the road is taken to be level with the wheels, even if a car hides it, m.
+_NEAR_RANGE = 8.0
+
+# The kinds of cell: without points, possibly ground, and with something standing in it.
 _EMPTY, _FLAT, _UPRIGHT = range(3)
 
 
 class Ground(NamedTuple):
-    """By flat cell index."""
+    """Each array has one value for each cell of the polar grid, by flat index."""
 
     height: Array
     """The z of the ground."""
     upright: Array
-    """Whether points rise more steeply there than ground can."""
+    """Whether the points there rise more steeply than ground can."""
 
 
 def estimate_ground(scan: Scan, cells: Array, grid: PolarGrid, lidar_height: float) -> Ground:
     road = np.float32(-lidar_height)
     low, high = (z.reshape(grid.shape) for z in _extremes(scan, cells, grid.size))
-    if (haunted := _with_ghosts(low, high, RING_WIDTH, road)).any():
-        real = _without_ghosts(scan, cells, haunted, road)
+    if (reflecting := _sectors_with_reflections(low, high, RING_WIDTH, road)).any():
+        real = _without_reflections(scan, cells, reflecting, road)
         low, high = (z.reshape(grid.shape) for z in _extremes(scan, real, grid.size))
-    spans = _spans(low)
-    kinds = _kinds(low, high, spans, RING_WIDTH)
-    height = _advance(low, high, kinds, spans, RING_WIDTH, road)
+    spans = _occupied_spans(low)
+    kinds = _classify_cells(low, high, spans, RING_WIDTH)
+    height = _grow_outwards(low, high, kinds, spans, RING_WIDTH, road)
     return Ground(height.ravel(), kinds.ravel() == _UPRIGHT)
 
 
 @kernel
 def _extremes(scan: Scan, cells: Array, size: int) -> tuple[Array, Array]:
-    """Each cell's lowest point, and its highest below the ceiling."""
+    """The z of each cell's lowest point, and of its highest within _CEILING of that."""
     low, high = np.full(size, np.inf, np.float32), np.full(size, -np.inf, np.float32)
     values = scan.ravel()
     for i, cell in enumerate(cells):
@@ -76,38 +87,41 @@ def _extremes(scan: Scan, cells: Array, size: int) -> tuple[Array, Array]:
 
 
 @kernel
-def _with_ghosts(low: Array, high: Array, ring_width: float, road: np.float32) -> Array:
-    """The sectors in which a ray has gone down through the road next to the vehicle.
+def _sectors_with_reflections(
+    low: Array, high: Array, ring_width: float, road: np.float32
+) -> Array:
+    """The sectors in which rays seem to have gone down through the road near the vehicle.
 
-    Such a ray was mirrored by the bonnet. Where a ramp leads down, no road is seen above it.
+    Such rays were mirrored by the bonnet. A ramp that leads down has deep points too, but there no
+    road is seen at the wheels' level.
     """
-    haunted = np.zeros(low.shape[1], np.bool_)
-    near = min(int(_AT_THE_WHEELS / ring_width), len(low))
-    for sector in range(len(haunted)):
+    reflecting = np.zeros(low.shape[1], np.bool_)
+    near = min(int(_NEAR_RANGE / ring_width), len(low))
+    for sector in range(len(reflecting)):
         level, deep = 0, 0
         for ring in range(min(2 * near, len(low))):
             level += abs(high[ring, sector] - road) < _KERB
-            through = road * max((ring + 1) / near, 1) - _KERB
-            deep += low[ring, sector] < through
-        haunted[sector] = level > 1 and deep > 1
-    return haunted
+            below_road = road * max((ring + 1) / near, 1) - _KERB
+            deep += low[ring, sector] < below_road
+        reflecting[sector] = level > 1 and deep > 1
+    return reflecting
 
 
 @kernel
-def _without_ghosts(scan: Scan, cells: Array, haunted: Array, road: np.float32) -> Array:
-    """The points' cells, with those OUTSIDE whose rays go through the road at the wheels."""
+def _without_reflections(scan: Scan, cells: Array, reflecting: Array, road: np.float32) -> Array:
+    """The points' cells, with OUTSIDE for those whose rays go through the nearby road."""
     real = cells.copy()
     for i in range(len(cells)):
-        if scan[i, 2] < road - _KERB and cells[i] >= 0 and haunted[cells[i] % len(haunted)]:
+        if scan[i, 2] < road - _KERB and cells[i] >= 0 and reflecting[cells[i] % len(reflecting)]:
             distance = np.sqrt(scan[i, 0] ** 2 + scan[i, 1] ** 2)
-            if scan[i, 2] * _AT_THE_WHEELS < road * distance:
+            if scan[i, 2] * _NEAR_RANGE < road * distance:
                 real[i] = OUTSIDE
     return real
 
 
 @kernel
-def _spans(low: Array) -> Array:
-    """For each ring, from which sector to which there are points in it or beyond it."""
+def _occupied_spans(low: Array) -> Array:
+    """For each ring, the first and the end of the sectors with points in that ring or beyond it."""
     rings, sectors = low.shape
     spans, first, end = np.zeros((rings, 2), np.uint32), sectors, 0
     for ring in range(rings - 1, -1, -1):
@@ -124,8 +138,8 @@ def _spans(low: Array) -> Array:
 
 
 @kernel
-def _kinds(low: Array, high: Array, spans: Array, ring_width: float) -> Array:
-    """A cell is upright if points in or just behind it rise faster than ground can."""
+def _classify_cells(low: Array, high: Array, spans: Array, ring_width: float) -> Array:
+    """Each cell's kind. It is upright if points in or just behind it rise too fast for ground."""
     kinds = np.zeros(low.shape, np.uint8)
     for ring in range(len(low)):
         first, end = spans[ring, 0], spans[ring, 1]
@@ -143,76 +157,81 @@ def _kinds(low: Array, high: Array, spans: Array, ring_width: float) -> Array:
 
 
 @kernel
-def _advance(
+def _grow_outwards(
     low: Array, high: Array, kinds: Array, spans: Array, ring_width: float, start: np.float32
 ) -> Array:
+    """The z of the ground in every cell, starting from `start` at the vehicle."""
     rings, sectors = low.shape
     ground = np.empty(low.shape, np.float32)
     height, slope = np.full(sectors, float(start)), np.zeros(sectors)
-    unseen = np.zeros(sectors)  # the way from where the ground was last seen, m
+    # For each sector, the distance from where its ground was last seen, m.
+    unseen = np.zeros(sectors)
     for ring in range(rings):
         distance, seen = (ring + 0.5) * ring_width, False
         first, end = spans[ring, 0], spans[ring, 1]
         for sector in range(first, end):
             height[sector] += slope[sector] * ring_width
-            slope[sector] *= 1 - ring_width / _SLOPE_REACH
+            slope[sector] *= 1 - ring_width / _SLOPE_DECAY_LENGTH
             unseen[sector] += ring_width
         for sector in range(first, end):
             if kinds[ring, sector] != _FLAT:
                 continue
-            surprise, gap = low[ring, sector] - height[sector], unseen[sector]
-            if _is_expected(surprise, gap) or (
-                0 < surprise < _KERB + min(_MAX_SLOPE * gap, _BEAM_GAP * distance)
-                and _climbs_on(low, kinds, ring, sector, surprise / gap, ring_width)
+            residual, gap = low[ring, sector] - height[sector], unseen[sector]
+            if _is_plausible(residual, gap) or (
+                0 < residual < _KERB + min(_MAX_SLOPE * gap, _BEAM_GAP * distance)
+                and _is_ramp(low, kinds, ring, sector, residual / gap, ring_width)
             ):
-                tilted = slope[sector] + surprise / (gap + _SLOPE_LENGTH)
+                tilted = slope[sector] + residual / (gap + _SLOPE_LENGTH)
                 slope[sector] = min(max(tilted, -_MAX_SLOPE), _MAX_SLOPE)
                 height[sector], unseen[sector], seen = low[ring, sector], 0.0, True
         if seen:
             cost = _SIDEWAYS_COST * 2 * np.pi * distance / sectors
             for step in (1, -1):
-                _borrow(low[ring], kinds[ring], height, slope, unseen, cost, first, end, step)
+                _borrow_sideways(
+                    low[ring], kinds[ring], height, slope, unseen, cost, first, end, step
+                )
         for sector in range(first, end):
-            if kinds[ring, sector] == _UPRIGHT and not _is_mirrored(
+            if kinds[ring, sector] == _UPRIGHT and not _is_reflection(
                 low, high, ring, sector, height[sector], distance
             ):
-                height[sector] = _under(low[ring, sector], height[sector], unseen[sector])
+                height[sector] = _ground_under(low[ring, sector], height[sector], unseen[sector])
         for sector in range(sectors):
             ground[ring, sector] = height[sector]
     return ground
 
 
 @kernel
-def _is_expected(surprise: float, gap: float) -> bool:
-    return -_KERB - _FALL_RATE * gap < surprise < _KERB + min(_RISE_RATE * gap, _MAX_RISE)
+def _is_plausible(residual: float, gap: float) -> bool:
+    """Whether ground that was unseen for `gap` metres can lie `residual` above its prediction."""
+    return -_KERB - _FALL_RATE * gap < residual < _KERB + min(_RISE_RATE * gap, _MAX_RISE)
 
 
 @kernel
-def _is_mirrored(
+def _is_reflection(
     low: Array, high: Array, ring: int, sector: int, predicted: float, distance: float
 ) -> bool:
-    """Whether a cell's lowest point lies under a road that is known, and so is a reflection."""
+    """Whether a cell's lowest point lies under known road, as a reflection in a puddle does."""
     if low[ring, sector] > predicted - _KERB / 2:
         return False
-    if distance < _AT_THE_WHEELS or abs(high[ring, sector] - predicted) < _KERB:
+    if distance < _NEAR_RANGE or abs(high[ring, sector] - predicted) < _KERB:
         return True
     least, most = low[ring - 1, sector], high[ring - 1, sector]
     return bool(min(abs(least - predicted), abs(most - predicted)) < _KERB / 2)
 
 
 @kernel
-def _under(low: float, predicted: float, gap: float) -> float:
-    """The ground below an upright thing, which shows only that it cannot be higher."""
+def _ground_under(low: float, predicted: float, gap: float) -> float:
+    """The ground below an upright object, whose lowest point is only an upper bound for it."""
     if low > predicted - _KERB:
         return min(predicted, low - min(_SINK_RATE * gap, _MAX_SINK))
-    return low - _MAX_SINK if _is_expected(low - predicted, gap) else predicted
+    return low - _MAX_SINK if _is_plausible(low - predicted, gap) else predicted
 
 
 @kernel
-def _climbs_on(
+def _is_ramp(
     low: Array, kinds: Array, ring: int, sector: int, grade: float, ring_width: float
 ) -> bool:
-    """Whether the next two cells go on rising at least as steeply: a ramp, and not a bonnet."""
+    """Whether the next two occupied cells go on rising, as a ramp does and a bonnet does not."""
     last, found = ring, 0
     for later in range(ring + 1, len(low)):
         if kinds[later, sector] == _EMPTY:
@@ -227,7 +246,7 @@ def _climbs_on(
 
 
 @kernel
-def _borrow(
+def _borrow_sideways(
     low: Array,
     kinds: Array,
     height: Array,
@@ -238,11 +257,17 @@ def _borrow(
     end: int,
     step: int,
 ) -> None:
-    """Sweeps once along a ring's span, passing on what a sector knows better than the next."""
+    """Sweeps once along a ring, and passes each sector's estimate on to a less certain next one.
+
+    A sector's uncertainty is its `unseen` distance, and passing an estimate on adds `cost` to that.
+    A flat cell that is level with the ground beside it becomes ground itself. Otherwise the two
+    estimates are blended with inverse-variance weights.
+    """
     start, last = (int(first), end - 1) if step > 0 else (end - 1, int(first))
-    donor = np.uint32(last if end - first == len(height) else start)  # a whole ring is closed
-    for turn in range(end - first):
-        sector = np.uint32(start + turn * step)
+    # A full ring wraps around, so its first sector borrows from its last.
+    donor = np.uint32(last if end - first == len(height) else start)
+    for k in range(end - first):
+        sector = np.uint32(start + k * step)
         own, offered = unseen[sector], unseen[donor] + cost
         beside_ground = own > 0 and kinds[sector] == _FLAT and unseen[donor] == 0
         if beside_ground and abs(low[sector] - height[donor]) < _KERB:

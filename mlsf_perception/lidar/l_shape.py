@@ -1,20 +1,25 @@
-"""Fits a rectangle to each group of points, turned so that its sides follow their L shape."""
+"""L-shape fitting: the rectangle whose sides follow the faces that a LiDAR sees of an object.
+
+For each trial yaw, the points are binned along both of the rectangle's axes. The yaw with the
+sharpest two histograms wins, since a flat face then falls into a single bin.
+"""
 
 import numpy as np
 
 from mlsf_core.types import Array
 from mlsf_perception.kernels import kernel
 
-# Points this close across a direction share a line: about three times the range noise, m.
-_LINE_WIDTH = 0.07
-# With this weight on neighbouring lines, a side scores the same on a line as between two.
-_NEXT_LINE = 1.5
-# A smaller group shows no direction, m.
-_SHAPELESS = 0.6
-# The search ends when its step moves the far end by less than this, m.
+# About three times the range noise, m.
+_BIN_WIDTH = 0.07
+# With this weight on adjacent bins, a face scores the same in the middle of a bin as between two.
+_NEXT_BIN_WEIGHT = 1.5
+# A smaller group of points shows no direction, and gets a yaw of zero, m.
+_MIN_DIAMETER = 0.6
+# The search ends when a step of yaw moves the group's far end by less than this, m.
 _PRECISION = 0.1
-# These bound the work for one group.
-_MAX_POINTS, _MAX_LINES = 48, 64
+# These bound the work for one group. Larger groups are sampled, and get wider bins.
+_MAX_POINTS, _MAX_BINS = 48, 64
+
 _COARSE_STEP = np.pi / 16
 _COARSE_YAWS = np.arange(-4, 4) * _COARSE_STEP
 _COARSE_COS, _COARSE_SIN = np.cos(_COARSE_YAWS), np.sin(_COARSE_YAWS)
@@ -22,14 +27,14 @@ _COARSE_COS, _COARSE_SIN = np.cos(_COARSE_YAWS), np.sin(_COARSE_YAWS)
 
 @kernel
 def fit_rectangles(points: Array, members: Array, starts: Array) -> tuple[Array, Array, Array]:
-    """Group k is `points[members[starts[k] : starts[k + 1]]]`.
+    """Fits a rectangle to each group k, which is `points[members[starts[k] : starts[k + 1]]]`.
 
-    Returns rows of x, y, length, width and yaw, and for each member how far it lies along its
-    rectangle, and how far behind the long side that faces the LiDAR.
+    Returns rows of x, y, length, width and yaw. Then, for each member, how far it lies along its
+    rectangle from the near end, and how far behind the long side that faces the LiDAR.
     """
     rectangles = np.empty((len(starts) - 1, 5))
     along, across = np.empty(len(members)), np.empty(len(members))
-    sample, lines = np.empty((2, _MAX_POINTS)), np.zeros(2 * (_MAX_LINES + 4))
+    sample, bins = np.empty((2, _MAX_POINTS)), np.zeros(2 * (_MAX_BINS + 4))
     for k in range(len(rectangles)):
         first, last = starts[k], starts[k + 1]
         us, vs = along[first:last], across[first:last]
@@ -38,7 +43,7 @@ def fit_rectangles(points: Array, members: Array, starts: Array) -> tuple[Array,
         for j in range(size):
             i = members[first + j * total // size]
             sample[0, j], sample[1, j] = points[i, 0], points[i, 1]
-        yaw = _best_yaw(sample[0, :size], sample[1, :size], lines)
+        yaw = _best_yaw(sample[0, :size], sample[1, :size], bins)
         cos, sin = np.cos(yaw), np.sin(yaw)
         back, front, right, left = np.inf, -np.inf, np.inf, -np.inf
         for j in range(len(us)):
@@ -60,7 +65,7 @@ def fit_rectangles(points: Array, members: Array, starts: Array) -> tuple[Array,
 
 
 @kernel
-def _span(values: Array) -> tuple[float, float]:
+def _min_max(values: Array) -> tuple[float, float]:
     low = high = values[0]
     for i in range(len(values)):
         low, high = min(low, values[i]), max(high, values[i])
@@ -68,53 +73,54 @@ def _span(values: Array) -> tuple[float, float]:
 
 
 @kernel
-def _best_yaw(xs: Array, ys: Array, lines: Array) -> float:
-    """Searches from coarse to fine. Overwrites its arguments."""
-    (back, front), (right, left) = _span(xs), _span(ys)
+def _best_yaw(xs: Array, ys: Array, bins: Array) -> float:
+    """The yaw with the sharpest histograms, searched from coarse to fine. Overwrites xs and ys."""
+    (back, front), (right, left) = _min_max(xs), _min_max(ys)
     diameter = np.sqrt((front - back) ** 2 + (left - right) ** 2)
-    if diameter < _SHAPELESS:
+    if diameter < _MIN_DIAMETER:
         return 0.0
-    scale = min(1 / _LINE_WIDTH, _MAX_LINES / diameter)
+    scale = min(1 / _BIN_WIDTH, _MAX_BINS / diameter)
     for k in range(len(xs)):
         xs[k], ys[k] = (xs[k] - (back + front) / 2) * scale, (ys[k] - (right + left) / 2) * scale
     count = int(diameter * scale) + 4
     best, best_yaw = -1.0, 0.0
     for k in range(len(_COARSE_YAWS)):
-        sharpness = _sharpness(xs, ys, _COARSE_COS[k], _COARSE_SIN[k], lines, count)
+        sharpness = _sharpness(xs, ys, _COARSE_COS[k], _COARSE_SIN[k], bins, count)
         if sharpness > best:
             best, best_yaw = sharpness, _COARSE_YAWS[k]
     step = _COARSE_STEP
     while step * diameter > _PRECISION:
         step /= 2
         for yaw in (best_yaw - step, best_yaw + step):
-            sharpness = _sharpness(xs, ys, np.cos(yaw), np.sin(yaw), lines, count)
+            sharpness = _sharpness(xs, ys, np.cos(yaw), np.sin(yaw), bins, count)
             if sharpness > best:
                 best, best_yaw = sharpness, yaw
     return best_yaw
 
 
 @kernel
-def _sharpness(xs: Array, ys: Array, cos: float, sin: float, lines: Array, count: int) -> float:
-    """Grows with the pairs of points that share a line along the direction or across it.
+def _sharpness(xs: Array, ys: Array, cos: float, sin: float, bins: Array, count: int) -> float:
+    """Grows with the number of pairs of points that share a bin, along the yaw or across it.
 
-    Unlike the distance to the rectangle's edges, this is not misled by a mirror that sticks out.
-    `lines` has the two directions' weights side by side. It comes empty, and is left so.
+    Unlike the usual distance to the rectangle's edges, this is not misled by a wing mirror that
+    sticks out. `bins` is scratch space for the two histograms, interleaved. It must be zero, and is
+    left zero.
     """
     middle, two = count / 2 - 1, np.uint64(2)
     for k in range(len(xs)):
         turned = (middle + xs[k] * cos + ys[k] * sin, middle + ys[k] * cos - xs[k] * sin)
         for axis in range(2):
-            line = np.uint64(turned[axis])
-            share, place = turned[axis] - line, two * line + np.uint64(axis)
-            lines[place] += 1 - share
-            lines[place + two] += share
+            lower = np.uint64(turned[axis])
+            share, index = turned[axis] - lower, two * lower + np.uint64(axis)
+            bins[index] += 1 - share
+            bins[index + two] += share
     along = across = 0.0
-    first, second = lines[0], lines[1]
+    first, second = bins[0], bins[1]
     for k in range(1, count):
-        next_first, next_second = lines[2 * k], lines[2 * k + 1]
-        along += first * (first + _NEXT_LINE * next_first)
-        across += second * (second + _NEXT_LINE * next_second)
+        next_first, next_second = bins[2 * k], bins[2 * k + 1]
+        along += first * (first + _NEXT_BIN_WEIGHT * next_first)
+        across += second * (second + _NEXT_BIN_WEIGHT * next_second)
         first, second = next_first, next_second
     for k in range(2 * count):
-        lines[k] = 0.0
+        bins[k] = 0.0
     return along + across

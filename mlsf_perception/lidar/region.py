@@ -1,7 +1,8 @@
 """A region of interest: the part of the road ahead in which objects are looked for.
 
-In each direction it reaches from the LiDAR to some range. So the ground is followed from the
-wheels on as in a whole scan, and whatever hides an object of the region is in it too.
+A region is star-shaped: in each direction, it reaches from the LiDAR out to some range. So the
+ground can be followed outwards from the wheels as in a whole scan, and whatever hides an object in
+the region is in the region too.
 """
 
 from collections.abc import Sequence
@@ -13,22 +14,22 @@ from mlsf_core.tables import as_table
 from mlsf_core.types import Array, Scan, Vector2
 from mlsf_perception.kernels import kernel, kernel_input
 
-# Of the half plane ahead. They are the ground's sectors.
+# The half plane ahead has this many directions. They match the sectors of the ground's grid.
 _DIRECTIONS = 128
-# An edge is walked in steps of this length at most, m.
+# A corridor's edge is traced in steps of at most this length, m.
 _STEP = 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """It starts empty."""
+    """The squared range that the region reaches to in each direction. A new one is empty."""
 
     squared_ranges: Array = field(default_factory=lambda: np.zeros(_DIRECTIONS + 1, np.float32))
 
     def along(
         self, start: Vector2, heading: float, curvature: float, widths: Sequence[Vector2]
     ) -> "Region":
-        """This region, and what a corridor along an arc has ahead of the LiDAR.
+        """This region joined with a corridor along an arc, as far as that is ahead of the LiDAR.
 
         `widths` are pairs of a distance along the arc and the corridor's half width there.
         """
@@ -38,12 +39,13 @@ class Region:
         return Region(ranges)
 
     def crop(self, scan: Scan) -> Scan:
+        """The points of the scan that lie in the region."""
         return _inside(kernel_input(scan, np.float32), self.squared_ranges)
 
 
 @kernel
 def _direction(x: np.float32, y: np.float32) -> np.uint32:
-    """From 0 on the right to _DIRECTIONS on the left, for a place ahead. 0 for NaN."""
+    """The direction of a point ahead: from 0 on the right to _DIRECTIONS on the left. 0 for NaN."""
     direction = (np.float32(1) + y / (x + abs(y))) * np.float32(_DIRECTIONS // 2)
     return np.uint32(direction if direction >= 0 else np.float32(0))
 
@@ -52,7 +54,7 @@ def _direction(x: np.float32, y: np.float32) -> np.uint32:
 def _extend(
     ranges: Array, start: complex, heading: float, curvature: float, profile: Array, side: float
 ) -> None:
-    """Walks along one edge of a corridor, and lets each direction that it passes reach it."""
+    """Traces one edge of a corridor, and extends the range of each direction out to that edge."""
     along, last, last_square = 0.0, -1, 0.0
     centre, tangent = start, np.exp(1j * heading)
     for row in range(1, len(profile)):
@@ -64,8 +66,8 @@ def _extend(
             along, centre = along + length, centre + length * tangent * half_turn
             tangent *= half_turn * half_turn
             width = first_width + (end_width - first_width) * step / steps
-            place = centre + 1j * side * width * tangent
-            x, y = max(place.real, 1e-3), place.imag
+            point = centre + 1j * side * width * tangent
+            x, y = max(point.real, 1e-3), point.imag
             direction, square = int(_direction(np.float32(x), np.float32(y))), x * x + y * y
             last = direction if last < 0 else last
             for passed in range(min(last, direction), max(last, direction) + 1):
@@ -75,7 +77,8 @@ def _extend(
 
 @kernel
 def _inside(scan: Scan, squared_ranges: Array) -> Scan:
-    values, points = scan.ravel(), scan.ravel().view(np.complex128)  # a point moves as one number
+    # Viewed as one complex128, a point's four floats are copied in a single move.
+    values, points = scan.ravel(), scan.ravel().view(np.complex128)
     kept, count = np.empty_like(points), 0
     for i in range(len(points)):
         x = values[4 * i]

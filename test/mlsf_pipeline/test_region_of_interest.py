@@ -12,7 +12,7 @@ from mlsf_core.types import EgoMotion, Frame, Level, Sensor
 from mlsf_perception.lidar.clusterer import Clusterer
 from mlsf_pipeline import Pipeline, open_recording
 from mlsf_pipeline.config import Config, read_config
-from mlsf_pipeline.stages.clusterer import Interest
+from mlsf_pipeline.stages.region_of_interest import RegionOfInterest
 from mlsf_tools.scenarios.proving_ground import ProvingGround, Variant
 from mlsf_tools.scenarios.scenario import Run, read_scenarios
 
@@ -36,7 +36,7 @@ def test_whatever_can_be_hit_in_time_is_in_the_region(rig, seed):
     rig = replace(rig, cameras=(), vehicle=rig.vehicle.model_copy(update={"front": seed % 4}))
     speed = rng.uniform(1, 20)
     health = healthy(speed, rng.uniform(-1, 1) * min(0.5, 4 / speed, speed / 8))
-    region = Interest(rig, SETTINGS).region(health, True)
+    region = RegionOfInterest(rig, SETTINGS).region(health, True)
     for ego in (health.ego.motion, EgoMotion((speed, 0.0))):  # it may leave the bend
         path = DrivingPath.of(rig.vehicle, ego)
         seconds = rng.uniform(0, min(HORIZON, path.reach / speed), 300)
@@ -49,7 +49,7 @@ def test_whatever_can_be_hit_in_time_is_in_the_region(rig, seed):
 
 
 def test_the_region_grows_with_speed_and_follows_the_bend(rig):
-    interest = Interest(rig, SETTINGS)
+    interest = RegionOfInterest(rig, SETTINGS)
     slow, fast, left = (interest.region(healthy(*m), True) for m in ((3,), (15,), (6, 0.1)))
     assert (share_kept(slow, (50, 15)), share_kept(fast, (50, 15))) == (0, 1)
     assert (share_kept(left, (50, 30)), share_kept(left, (50, -30))) == (1, 0)
@@ -61,7 +61,10 @@ def test_the_camera_is_held_against_the_lidar_only_where_that_looks(rig, speed):
     camera, rng = rig.main_camera, np.random.default_rng(0)
     points = rng.uniform((0, -30, 0), (30, 30, 0), (3000, 3))
     checked = points[camera.sees(*camera.project(points)) & (np.hypot(*points.T[:2]) < 30)]
-    assert share_kept(Interest(rig, SETTINGS).region(healthy(speed), True), checked[:, :2]) == 1
+    assert (
+        share_kept(RegionOfInterest(rig, SETTINGS).region(healthy(speed), True), checked[:, :2])
+        == 1
+    )
 
 
 @pytest.mark.parametrize(
@@ -74,16 +77,19 @@ def test_the_camera_is_held_against_the_lidar_only_where_that_looks(rig, speed):
     ],
 )
 def test_motion_that_nothing_confirms_does_not_narrow_the_view(rig, health, is_checked):
-    region = Interest(rig, SETTINGS).region(health, is_checked)
+    region = RegionOfInterest(rig, SETTINGS).region(health, is_checked)
     assert share_kept(region, [(1, 80), (60, -50), (84, 0)]) == 1
 
 
 def test_without_a_speed_the_whole_scan_is_used(rig):
-    assert Interest(rig, SETTINGS).region(SensorHealth(0, lidar=LidarHealth()), True) is None
+    assert (
+        RegionOfInterest(rig, SETTINGS).region(SensorHealth(0, lidar=LidarHealth()), True) is None
+    )
 
 
 def test_an_empty_region_is_not_taken_for_a_dead_lidar_nor_the_reverse(rig):
-    clusterer, region = Clusterer(rig, SETTINGS), Interest(rig, SETTINGS).region(healthy(5), True)
+    clusterer = Clusterer(rig, SETTINGS)
+    region = RegionOfInterest(rig, SETTINGS).region(healthy(5), True)
     behind = np.array([[-20, 0, -1.7, 0.5]], np.float32)
     assert clusterer(0, behind, region).sensors == {Sensor.LIDAR}
     assert not clusterer(0, behind[:0], region).sensors

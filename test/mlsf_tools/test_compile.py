@@ -23,13 +23,6 @@ for command in json.loads(sys.argv[1]):
 """
 
 
-# Python calls these only in released functions that the stages have no use for.
-CALLED_BY_NO_STAGE = {
-    "mlsf_perception.lidar.boxes.summary_of",
-    "mlsf_perception.lidar.mist.solidity_of",
-}
-
-
 @pytest.fixture(scope="module")
 def library():
     try:
@@ -62,8 +55,7 @@ def test_every_kernel_that_python_calls_is_built(library):
         if kernels := {node.name for node in tree.body if is_kernel(node)}:
             users = [path, *(each for each in trees if imports(trees[each], module))]
             called |= {f"{module}.{name}" for user in users for name in kernels & names[user]}
-    called -= CALLED_BY_NO_STAGE
-    assert called == library.manifest.entries.keys(), "_compiling/exercise.py must reach them all"
+    assert called == library.manifest.entries.keys(), "kernel_exercise.py must reach them all"
 
 
 def imports(tree, module):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mlsf_perception.lidar.pattern import measure, without_repeats
+from mlsf_perception.lidar.pattern import measure_pattern, without_repeats
 
 SOLID = 0.25
 """The score from which the brake assist heeds a cluster."""
@@ -37,9 +37,11 @@ def solid(boxes):
 
 def test_the_density_is_that_of_the_beams_whatever_the_field_of_view(street, lidar):
     scan = street(lidar).scan()
-    whole = measure(scan).density
+    whole = measure_pattern(scan).density
     for degrees in (70, 120, 180):
-        assert measure(within(degrees)(scan, None)).density == pytest.approx(whole, rel=0.15)
+        assert measure_pattern(within(degrees)(scan, None)).density == pytest.approx(
+            whole, rel=0.15
+        )
 
 
 @pytest.mark.parametrize("pattern", ["repeated", "doubled"])

@@ -1,0 +1,64 @@
+"""Finds blooming: the halo of false points around a retroreflective sign.
+
+A ray that passes close by such a sign gets enough stray light from it to report a dim point at the
+sign's range. Those points would widen the sign's box.
+"""
+
+import numpy as np
+
+from mlsf_core.types import Array
+from mlsf_perception.kernels import kernel
+from mlsf_perception.lidar.grid import SECTORS
+from mlsf_perception.lidar.voxels import Voxels
+
+# The least mean reflectance of a sign's voxel, and the greatest of a halo's.
+_SATURATED, _STRAY_LIGHT = 0.85, 0.05
+# A sign is taller than this, m. A number plate is not, and so cannot erase the black car around it.
+_SIGN_HEIGHT = 0.25
+# How far the halo reaches to each side, in radians and in sectors of the polar grid.
+_HALO, _HALO_SECTORS = np.radians(3.5), 5
+# A halo's points lie within this of the sign's range, m.
+_SAME_RANGE = 0.25
+
+
+@kernel
+def is_bloom(voxels: Voxels) -> Array:
+    """For each voxel, whether it is dim and lies beside a sign, at the sign's range."""
+    centres, cells = voxels.centres, voxels.cells
+    bloom = np.zeros(len(cells), np.bool_)
+    signs = _signs(voxels)
+    if len(signs) == 0:
+        return bloom
+    # For each cell, the voxel of a sign that is nearest in bearing. Nearer ones are written last.
+    nearest_sign = np.full(cells.max() + 2 * SECTORS, -1, np.int32)
+    for step in range(_HALO_SECTORS, -1, -1):
+        for sign in signs:
+            ring, sector = divmod(cells[sign], SECTORS)
+            for row in range(max(ring - 1, 0), ring + 2):
+                nearest_sign[row * SECTORS + (sector + step) % SECTORS] = sign
+                nearest_sign[row * SECTORS + (sector - step) % SECTORS] = sign
+    for v in range(len(cells)):
+        sign = nearest_sign[cells[v]]
+        if sign >= 0 and voxels.reflectance[v] < _STRAY_LIGHT * voxels.points[v]:
+            position = complex(centres[v, 0], centres[v, 1])
+            sign_position = complex(centres[sign, 0], centres[sign, 1])
+            same_range = abs(abs(position) - abs(sign_position)) < _SAME_RANGE
+            halo_radius = _HALO * abs(sign_position) + _SAME_RANGE
+            bloom[v] = same_range and abs(position - sign_position) < halo_radius
+    return bloom
+
+
+@kernel
+def _signs(voxels: Voxels) -> Array:
+    """The indices of the saturated voxels that have another well above or below them."""
+    bright = np.flatnonzero(voxels.reflectance >= _SATURATED * voxels.points)
+    size = voxels.cells.max() + 1 if len(bright) else 0
+    first, signs, count = np.full(size, -1, np.int32), np.empty(len(bright), np.int64), 0
+    for v in bright:
+        cell = voxels.cells[v]
+        if first[cell] < 0:
+            first[cell] = v
+        elif abs(voxels.centres[v, 2] - voxels.centres[first[cell], 2]) > _SIGN_HEIGHT:
+            signs[count] = v
+            count += 1
+    return signs[:count]
