@@ -1,7 +1,7 @@
-"""How the LiDAR has moved between two sets of landmarks.
+"""Finds the LiDAR's motion between two sets of landmarks.
 
-The landmarks first vote on the forward travel, so no first guess of the speed is needed. Iterative
-closest points (point to line, with a robust weight) then refine the travel and the turn.
+The landmarks first vote on the forward travel, as in a Hough transform, so no first guess of the
+speed is needed. Point-to-line ICP with a robust weight then refines the shift and the turn.
 """
 
 import numpy as np
@@ -11,129 +11,145 @@ from mlsf_perception.kernels import kernel
 
 VOTE_STEP = 0.1
 """The width of the bins of forward travel, m."""
-# A surface tells forward travel if its normal is within 60° of the x axis.
+# A surface shows forward travel if its normal is within 60° of the x axis, whose cosine this is.
 _FACING = 0.5
-# Two landmarks may be one if they are this near across the direction of travel, m, and m/m.
-_ASIDE, _ASIDE_GROWTH = 0.2, 0.004
-# How far the nearest landmark may be in each iteration, m.
+# Two landmarks may be the same if they are this close across the direction of travel: m, plus m for
+# each m ahead or behind.
+_LATERAL_GATE, _LATERAL_GATE_GROWTH = 0.2, 0.004
+# For each iteration of ICP, how far away a landmark's match may be, m.
 _GATES = (1.0, 0.6, 0.5)
-# A residual of this many standard deviations has a quarter of the weight.
-_ROBUST = 2.0
-# Holds what the landmarks leave open, as along a wall: 1 / variance of x, y and the turn.
+# The Geman-McClure weight falls to a quarter at a residual of this many standard deviations.
+_ROBUST_SCALE = 2.0
+# A weak prior on x, y and the turn, as 1 / variance. It holds the estimate still in directions that
+# the landmarks leave open, such as along a wall.
 _DAMPING = (4.0, 4.0, 400.0)
+# The grid for finding the nearest landmark: a cell's size, m, and the cells along each side.
 _CELL, _CELLS = 2.0, 64
-# Traffic keeps within two lanes to each side, m. What lies beyond counts this many times.
+# Traffic keeps within _BEYOND_LANES metres to each side, so a landmark farther out probably stands
+# still, and its vote has more weight.
 _BEYOND_LANES, _ROADSIDE_WEIGHT = 8.5, 3.0
-# What is nearer to the middle than this is in the vehicle's own lane, m.
+# The half width of the vehicle's own lane, m.
 _OWN_LANE = 2.0
 
 
 @kernel
-def vote(earlier: Array, later: Array, aside: float, turn: float, lowest: int, size: int) -> Array:
-    """For each bin of forward travel from `lowest` on, the landmarks that it would explain."""
+def vote(
+    earlier: Array, later: Array, lateral: float, turn: float, first_bin: int, size: int
+) -> Array:
+    """A histogram of forward travel, with `size` bins from `first_bin` on.
+
+    Given the `lateral` shift and the `turn`, each later landmark votes for every travel that would
+    lay it on an earlier one.
+    """
     known, count = np.empty(len(earlier), np.complex128), 0
     for landmark in earlier:
-        known[count] = landmark.place
+        known[count] = landmark.position
         count += abs(landmark.normal.real) > _FACING
     known = known[:count][np.argsort(known[:count].imag)]
     known_y = known.imag.copy()
-    votes, own, rotation = np.zeros(size), np.zeros(size), np.exp(1j * turn)
+    votes, own_votes, rotation = np.zeros(size), np.zeros(size), np.exp(1j * turn)
     for landmark in later:
         if abs(landmark.normal.real) <= _FACING:
             continue
-        place = landmark.place * rotation + 1j * aside
-        reach, first, last = _ASIDE + _ASIDE_GROWTH * abs(place.real), size, 0
-        for k in range(np.searchsorted(known_y, place.imag - reach), count):
-            offset = known[k] - place
-            if offset.imag > reach:
+        position = landmark.position * rotation + 1j * lateral
+        gate, first, last = _LATERAL_GATE + _LATERAL_GATE_GROWTH * abs(position.real), size, 0
+        for k in range(np.searchsorted(known_y, position.imag - gate), count):
+            offset = known[k] - position
+            if offset.imag > gate:
                 break
             travel = offset.real + offset.imag * landmark.normal.imag / landmark.normal.real
-            position = travel / VOTE_STEP - lowest
-            if 1 <= position < size - 2:
-                for near in range(int(position) - 1, int(position) + 3):
-                    own[near] = max(own[near], 1 - ((near - position) / 1.5) ** 2)
-                first, last = min(first, int(position) - 1), max(last, int(position) + 3)
-        # A hedge matches any travel, and so says little.
-        share = 2 / max(own[first:last].sum(), 2.0)
-        share *= _ROADSIDE_WEIGHT if abs(place.imag) > _BEYOND_LANES else 1.0
-        for near in range(first, last):
-            votes[near] += share * own[near]
-            own[near] = 0
+            exact_bin = travel / VOTE_STEP - first_bin
+            if 1 <= exact_bin < size - 2:
+                for index in range(int(exact_bin) - 1, int(exact_bin) + 3):
+                    own_votes[index] = max(own_votes[index], 1 - ((index - exact_bin) / 1.5) ** 2)
+                first, last = min(first, int(exact_bin) - 1), max(last, int(exact_bin) + 3)
+        # A landmark that matches many distances, as a hedge does, has its vote spread over them.
+        share = 2 / max(own_votes[first:last].sum(), 2.0)
+        share *= _ROADSIDE_WEIGHT if abs(position.imag) > _BEYOND_LANES else 1.0
+        for index in range(first, last):
+            votes[index] += share * own_votes[index]
+            own_votes[index] = 0
     return votes
 
 
-@kernel
 def refine(
     earlier: Array, later: Array, shift: complex, turn: float
 ) -> tuple[complex, float, Array, Array]:
-    """The shift and turn that lay `later` on `earlier`, and their 3x3 covariance.
+    """The shift and turn that lay `later` on `earlier`, their 3x3 covariance, and four counts.
 
-    Also how many landmarks confirm the forward travel: on the left, on the right, and among
-    those that cannot be traffic. Last, how many fit in any direction.
+    The counts are weighted by how well each landmark fits. The first three are of those that
+    confirm the forward travel: on the left, on the right, and among those that cannot be traffic.
+    The last is of all that fit.
     """
-    heads, links = _index(earlier)
-    confirming, covariance = np.zeros(4), np.zeros((3, 3))
+    heads, links = _build_grid(earlier)
     for gate in _GATES:
-        information, pull, rotation = np.diag(np.array(_DAMPING)), np.zeros(3), np.exp(1j * turn)
-        confirming[:] = 0
-        for landmark in later:
-            arm = landmark.place * rotation
-            match = _nearest(earlier, heads, links, arm + shift, gate)
-            if match < 0 or earlier[match].is_post != landmark.is_post:
-                continue
-            known = earlier[match]
-            for side in range(1 + known.is_post):
-                normal = known.normal * (1j if side else 1 + 0j)
-                residual = ((known.place - arm - shift) * normal.conjugate()).real
-                variance = known.variance + landmark.variance
-                # The first iterations are lenient, so that a poor start finds its way.
-                scale = _ROBUST**2 * variance + (gate - _GATES[-1]) ** 2 / 4
-                fit = 1 / (1 + residual**2 / scale) ** 2
-                slopes = (normal.real, normal.imag, (arm.conjugate() * normal).imag)
-                for i in range(3):
-                    pull[i] += fit / variance * slopes[i] * residual
-                    for j in range(3):
-                        information[i, j] += fit / variance * slopes[i] * slopes[j]
-                forward = fit * normal.real**2 * (abs(normal.real) > _FACING)
-                confirming[0] += forward * (arm.imag > _OWN_LANE)
-                confirming[1] += forward * (arm.imag < -_OWN_LANE)
-                confirming[2] += forward * (known.is_post or abs(arm.imag) > _BEYOND_LANES)
-                confirming[3] += fit
-        covariance = _inverse(information)
-        step = (covariance * pull).sum(axis=1)
-        shift, turn = shift + complex(step[0], step[1]), turn + step[2]
-    return shift, turn, covariance, confirming
+        information, gradient, counts = _normal_equations(
+            earlier, heads, links, later, shift, turn, gate
+        )
+        covariance = np.linalg.inv(information)
+        forward, left, rotation = (covariance @ gradient).tolist()
+        shift, turn = shift + complex(forward, left), turn + rotation
+    return shift, turn, covariance, counts
 
 
 @kernel
-def _inverse(matrix: Array) -> Array:
-    """Of a 3x3 matrix, by cofactors: LAPACK would load SciPy's into every node."""
-    result = np.empty((3, 3))
-    for i in range(3):
-        for j in range(3):
-            a, b, c, d = (i + 1) % 3, (i + 2) % 3, (j + 1) % 3, (j + 2) % 3
-            result[j, i] = matrix[a, c] * matrix[b, d] - matrix[a, d] * matrix[b, c]
-    return result / (matrix[0] * result[:, 0]).sum()
+def _normal_equations(
+    earlier: Array,
+    heads: Array,
+    links: Array,
+    later: Array,
+    shift: complex,
+    turn: float,
+    gate: float,
+) -> tuple[Array, Array, Array]:
+    """The matrix and right-hand side of one Gauss-Newton step, and the counts of `refine`."""
+    information, gradient, counts = np.diag(np.array(_DAMPING)), np.zeros(3), np.zeros(4)
+    rotation = np.exp(1j * turn)
+    for landmark in later:
+        rotated = landmark.position * rotation
+        match = _nearest(earlier, heads, links, rotated + shift, gate)
+        if match < 0 or earlier[match].is_post != landmark.is_post:
+            continue
+        known = earlier[match]
+        for side in range(1 + known.is_post):  # a post constrains two directions
+            normal = known.normal * (1j if side else 1 + 0j)
+            residual = ((known.position - rotated - shift) * normal.conjugate()).real
+            variance = known.variance + landmark.variance
+            # The first iterations use a wider scale, so that a poor start still converges.
+            scale = _ROBUST_SCALE**2 * variance + (gate - _GATES[-1]) ** 2 / 4
+            weight = 1 / (1 + residual**2 / scale) ** 2
+            jacobian = (normal.real, normal.imag, (rotated.conjugate() * normal).imag)
+            for i in range(3):
+                gradient[i] += weight / variance * jacobian[i] * residual
+                for j in range(3):
+                    information[i, j] += weight / variance * jacobian[i] * jacobian[j]
+            forward = weight * normal.real**2 * (abs(normal.real) > _FACING)
+            counts[0] += forward * (rotated.imag > _OWN_LANE)
+            counts[1] += forward * (rotated.imag < -_OWN_LANE)
+            counts[2] += forward * (known.is_post or abs(rotated.imag) > _BEYOND_LANES)
+            counts[3] += weight
+    return information, gradient, counts
 
 
 @kernel
-def _index(landmarks: Array) -> tuple[Array, Array]:
-    """Chains the landmarks by grid cell. The grid repeats, so it has no edge."""
+def _build_grid(landmarks: Array) -> tuple[Array, Array]:
+    """A linked list of landmarks for each grid cell. The grid wraps around, so it has no edge."""
     heads, links = np.full(_CELLS**2, -1, np.int32), np.empty(len(landmarks), np.int32)
     for index, landmark in enumerate(landmarks):
-        cell = _cell(landmark.place.real, landmark.place.imag)
+        cell = _cell(landmark.position.real, landmark.position.imag)
         links[index], heads[cell] = heads[cell], index
     return heads, links
 
 
 @kernel
-def _nearest(landmarks: Array, heads: Array, links: Array, place: complex, gate: float) -> int:
+def _nearest(landmarks: Array, heads: Array, links: Array, position: complex, gate: float) -> int:
+    """The index of the nearest landmark within `gate`, which is at most half a cell, or -1."""
     best, least = -1, gate**2
     for dx in (-_CELL / 2, _CELL / 2):
         for dy in (-_CELL / 2, _CELL / 2):
-            index = heads[_cell(place.real + dx, place.imag + dy)]
+            index = heads[_cell(position.real + dx, position.imag + dy)]
             while index >= 0:
-                offset = landmarks[index].place - place
+                offset = landmarks[index].position - position
                 square = offset.real**2 + offset.imag**2
                 if square < least:
                     best, least = index, square
