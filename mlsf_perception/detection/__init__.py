@@ -1,1 +1,1 @@
-"""The detector: the network's inputs, its runtime and its outputs."""
+"""From images to 2D boxes: the network's inputs, its runtime, and the decoding of its outputs."""

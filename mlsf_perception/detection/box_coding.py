@@ -1,7 +1,8 @@
-"""How the network's grids of numbers stand for boxes. Training and inference share it.
+"""How the network's output grids encode boxes. Training and inference share this module.
 
-Each cell holds four values in ReLU6's range, 0 to 6: the offset of the box's centre from the
-cell's, and the log of its width and height. The fixed range keeps int8 steps at 1.4% of a size.
+Each cell holds four values in ReLU6's range of 0 to 6: the offset of the box's centre from the
+cell's, and the logarithms of its width and height. With that fixed range, one int8 step is 1.4% of
+a box's size.
 """
 
 from collections.abc import Sequence
@@ -11,21 +12,26 @@ import numpy as np
 from mlsf_core.types import Array, Vector2
 
 STRIDES = (8, 16, 32)
+"""The input pixels for each cell, at each level of the feature pyramid."""
 NEUTRAL = 3.0
+"""The value that stands for no offset, and for the neutral size."""
 OFFSET_GAIN = 0.75
+"""The offset for each unit of value, in strides."""
 SIZE_GAIN = 0.6
+"""The logarithm of the size's growth for each unit of value."""
 NEUTRAL_SIZE = 4.0
-"""In strides."""
+"""A box's side at the neutral value, in strides."""
 ANCHOR_GAIN = 0.4
-"""Of offset and size alike, for a network with anchors."""
+"""The gain of both offset and size in a network with anchors, relative to the anchor's size."""
 
 
 def cell_centres(rows: int, columns: int, stride: int) -> Array:
-    """(rows * columns, 2) pixels, row by row."""
+    """(rows * columns, 2): the x and y of each cell's centre in pixels, row by row."""
     return (np.mgrid[:columns, :rows].T.reshape(-1, 2) + 0.5) * stride
 
 
 def decode_boxes(values: Array, centres: Array, stride: Array | float) -> Array:
+    """An anchor-free network's (N, 4) values as left, top, right and bottom."""
     middles = centres + (values[:, :2] - NEUTRAL) * (OFFSET_GAIN * stride)
     halves = np.exp((values[:, 2:] - NEUTRAL) * SIZE_GAIN) * (NEUTRAL_SIZE / 2 * stride)
     return np.concatenate([middles - halves, middles + halves], axis=1)
@@ -39,6 +45,7 @@ def anchor_grid(size: tuple[int, int], stride: int, shapes: Sequence[Vector2]) -
 
 
 def encode_anchored(boxes: Array, anchors: Array) -> Array:
+    """The values that stand for boxes against their anchors. `decode_anchored` is the inverse."""
     offsets = ((boxes[:, :2] + boxes[:, 2:]) / 2 - anchors[:, :2]) / anchors[:, 2:]
     growth = np.log((boxes[:, 2:] - boxes[:, :2]) / anchors[:, 2:])
     return (np.hstack([offsets, growth]) / ANCHOR_GAIN + NEUTRAL).clip(0, 2 * NEUTRAL)

@@ -10,18 +10,21 @@ from mlsf_core.errors import InputError
 from mlsf_core.files import read_bytes, read_text
 from mlsf_core.types import Array
 
-_SAME_WIDTH = ("shortcut", "maxpool", "upsample", "dropout", "yolo")
+# The kinds of layer whose output has as many channels as their input.
+_KEEP_CHANNELS = ("shortcut", "maxpool", "upsample", "dropout", "yolo")
 _NORM_EPSILON = 1e-5
 
 
 @dataclass(eq=False)
 class Layer:
+    """One section of the .cfg file."""
+
     kind: str
     options: dict[str, str]
     sources: list[int] = field(default_factory=list)
     """The indices of the layers that it reads. The image is -1."""
     kernel: Array = field(default_factory=lambda: np.empty(0))
-    """Of a convolution: (out, in, height, width), with batch norm folded in."""
+    """A convolution's weights as (out, in, height, width), with batch norm folded in."""
     bias: Array = field(default_factory=lambda: np.empty(0))
 
     def number(self, key: str, default: int = 1) -> int:
@@ -32,7 +35,7 @@ class Layer:
 
 
 def read_darknet(weights: Path) -> tuple[tuple[int, int], list[Layer]]:
-    """The width and height of its input, and its layers."""
+    """The width and height of the network's input, and its layers."""
     config, content = weights.with_suffix(".cfg"), read_bytes(weights)
     try:
         net, *layers = _sections(read_text(config))
@@ -41,7 +44,7 @@ def read_darknet(weights: Path) -> tuple[tuple[int, int], list[Layer]]:
     except (ValueError, KeyError) as error:
         raise InputError(f"{config}: not a Darknet configuration ({error})") from error
     try:
-        _fill(layers, content)
+        _load_weights(layers, content)
     except (ValueError, KeyError) as error:
         raise InputError(f"{weights}: does not fit {config.name}") from error
     return size, layers
@@ -56,27 +59,29 @@ def _sections(text: str) -> list[Layer]:
 
 
 def _connect(layers: list[Layer], config: Path) -> None:
+    """Sets each layer's `sources`. A negative index in the file is relative to the layer."""
     for index, layer in enumerate(layers):
-        if layer.kind not in ("convolutional", "route", *_SAME_WIDTH):
+        if layer.kind not in ("convolutional", "route", *_KEEP_CHANNELS):
             raise InputError(f"{config}: layers of the kind [{layer.kind}] are not supported")
         key = {"route": "layers", "shortcut": "from"}.get(layer.kind)
         named = [int(n) + index * (n < 0) for n in layer.numbers(key)] if key else []
         layer.sources = named if layer.kind == "route" else [index - 1, *named]
 
 
-def _fill(layers: list[Layer], content: bytes) -> None:
+def _load_weights(layers: list[Layer], content: bytes) -> None:
+    """Distributes the content of the .weights file over the convolutions."""
     major, minor = np.frombuffer(content, "<i4", 2).tolist()
     # Since version 0.2, the count of images seen takes eight bytes.
     values = np.frombuffer(content, "<f4", offset=20 if (major, minor) >= (0, 2) else 16)
-    widths = {-1: 3}
+    channels = {-1: 3}
     for index, layer in enumerate(layers):
-        width, groups = widths[layer.sources[0]], layer.number("groups")
+        depth, groups = channels[layer.sources[0]], layer.number("groups")
         if layer.kind == "convolutional":
-            values = _take_filters(layer, width // groups, values)
-            width = len(layer.bias)
+            values = _take_filters(layer, depth // groups, values)
+            depth = len(layer.bias)
         elif layer.kind == "route":
-            width = sum(widths[source] for source in layer.sources) // groups
-        widths[index] = width
+            depth = sum(channels[source] for source in layer.sources) // groups
+        channels[index] = depth
     if len(values):
         raise ValueError("weights are left over")
 
@@ -91,8 +96,6 @@ def _take_filters(layer: Layer, depth: int, values: Array) -> Array:
     if norm:
         gamma, mean, variance = norm
         gain = gamma / np.sqrt(variance + _NORM_EPSILON)
-        layer.kernel, layer.bias = (
-            layer.kernel * gain[:, None, None, None],
-            layer.bias - mean * gain,
-        )
+        layer.kernel = layer.kernel * gain[:, None, None, None]
+        layer.bias = layer.bias - mean * gain
     return rest

@@ -1,4 +1,4 @@
-"""A Darknet YOLO (v3, v4 and their kin) as an ONNX graph with YOLOv5's output."""
+"""Converts a Darknet YOLO (v3, v4 and their variants) to an ONNX graph with YOLOv5's output."""
 
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ def to_onnx(weights: Path) -> bytes:
         strides[index] = stride // step if layer.kind == "upsample" else stride * step
         outputs[index] = graph.layer(layer, sources)
         if layer.kind == "yolo":
-            tables.append(graph.table(layer, sources[0], stride))
+            tables.append(graph.decode_head(layer, sources[0], stride))
     if not tables:
         raise InputError(f"{weights}: not a detector (it has no [yolo] layer)")
     image = helper.make_tensor_value_info("image", TensorProto.FLOAT, (1, 3, height, width))
@@ -38,6 +38,8 @@ def to_onnx(weights: Path) -> bytes:
 
 
 class _Graph:
+    """Collects ONNX nodes. Each method adds some, and returns the name of their output tensor."""
+
     def __init__(self, config: Path, size: tuple[int, int]) -> None:
         self.nodes: list[Any] = []
         self.constants: list[Any] = []
@@ -68,24 +70,25 @@ class _Graph:
             x = self.node("Concat", *parts, axis=1)
         return self._activate(x, layer.options.get("activation", "linear"))
 
-    def table(self, layer: Layer, x: str, stride: int) -> str:
-        """(1, places, 5 + classes): centre and size in pixels, confidence, each class's score."""
+    def decode_head(self, layer: Layer, x: str, stride: int) -> str:
+        """(1, boxes, 5 + classes): centre and size in pixels, confidence, each class's score."""
         if layer.number("new_coords", 0):
             raise InputError(f"{self._config}: new_coords, of Scaled-YOLOv4, is not supported")
         shapes = np.reshape(layer.numbers("anchors"), (-1, 2))[np.array(layer.numbers("mask"), int)]
         columns, rows = (side // stride for side in self._size)
         cells = np.mgrid[:columns, :rows].T.reshape(-1, 2).repeat(len(shapes), axis=0)
-        reach, width = float(layer.options.get("scale_x_y", 1)), 5 + layer.number("classes")
+        scale_xy, width = float(layer.options.get("scale_x_y", 1)), 5 + layer.number("classes")
         x = self.node("Reshape", self.node("Transpose", x, perm=[0, 2, 3, 1]), [1, -1, width])
-        offsets, growth, scores = (
+        offsets, log_sizes, scores = (
             self.node("Slice", x, [low], [high], [2]) for low, high in ((0, 2), (2, 4), (4, width))
         )
-        offsets = self.node("Mul", self.node("Sigmoid", offsets), reach * stride)
-        centres = self.node("Add", offsets, (cells - (reach - 1) / 2) * stride)
-        sizes = self.node("Mul", self.node("Exp", growth), np.tile(shapes, (rows * columns, 1)))
+        offsets = self.node("Mul", self.node("Sigmoid", offsets), scale_xy * stride)
+        centres = self.node("Add", offsets, (cells - (scale_xy - 1) / 2) * stride)
+        sizes = self.node("Mul", self.node("Exp", log_sizes), np.tile(shapes, (rows * columns, 1)))
         return self.node("Concat", centres, sizes, self.node("Sigmoid", scores), axis=2)
 
     def _group(self, x: str, which: int, groups: int) -> str:
+        """One of `groups` equal parts of the channels."""
         if groups == 1:
             return x
         parts = [f"node{len(self.nodes)}_{n}" for n in range(groups)]

@@ -1,6 +1,7 @@
-"""From a network's output tensors to candidate boxes in the pixels of its input.
+"""Decodes a network's output tensors into candidate boxes, in the pixels of its input.
 
-Our own networks give a grid of logits, then one of boxes, for each level from the finest.
+Our own networks give two grids for each level of the pyramid, from the finest: one of logits, then
+one of box values. The decoders for other people's networks are in foreign.py.
 """
 
 from collections.abc import Sequence
@@ -23,26 +24,28 @@ from mlsf_perception.kernels import kernel, kernel_input
 
 
 def decode(outputs: Sequence[Array], spec: ModelSpec, min_score: float) -> Candidates:
+    """The boxes of named classes that score at least `min_score`, before suppression."""
     decoders = {
-        "dense": _dense,
+        "dense": _decode_dense,
         "zoo_ssd": decode_zoo_ssd,
         "ultralytics": decode_ultralytics,
         "yolov5": decode_yolov5,
         "yolox": decode_yolox,
         "end_to_end": decode_end_to_end,
     }
-    found = decoders.get(spec.head, _anchored)(outputs, spec, min_score)
+    found = decoders.get(spec.head, _decode_with_anchors)(outputs, spec, min_score)
     kinds, names = found.classes.tolist(), spec.classes
     wanted = [0 <= kind < len(names) and bool(names[kind]) for kind in kinds]
     return found if all(wanted) else found.take(np.array(wanted))
 
 
-def _dense(outputs: Sequence[Array], spec: ModelSpec, min_score: float) -> Candidates:
-    least, width = _logit(min_score), spec.image_size[0]
+def _decode_dense(outputs: Sequence[Array], spec: ModelSpec, min_score: float) -> Candidates:
+    """For the anchor-free head, in which each cell has one box and a logit for each class."""
+    min_logit, width = _logit(min_score), spec.image_size[0]
     table = np.concatenate(
         [
             _proposals(
-                kernel_input(logits, np.float32), kernel_input(values, np.float32), width, least
+                kernel_input(logits, np.float32), kernel_input(values, np.float32), width, min_logit
             )
             for logits, values in zip(outputs[::2], outputs[1::2], strict=True)
         ]
@@ -52,42 +55,44 @@ def _dense(outputs: Sequence[Array], spec: ModelSpec, min_score: float) -> Candi
 
 
 @kernel
-def _proposals(logits: Array, values: Array, width: int, least: float) -> Array:
-    """For each logit from `least` up: its cell's values, centre and stride, its class and score."""
+def _proposals(logits: Array, values: Array, width: int, min_logit: float) -> Array:
+    """A row for each logit of at least `min_logit`.
+
+    Its columns are the cell's four box values, its centre's x and y, its stride, the class and the
+    score.
+    """
     flat, (_, columns, classes), count = logits.ravel(), logits.shape, 0
     for i in range(len(flat)):
-        count += flat[i] >= least
+        count += flat[i] >= min_logit
     table, stride, found = np.empty((count, 9)), width / columns, 0
     for i in range(len(flat) if count else 0):
-        if flat[i] >= least:
+        if flat[i] >= min_logit:
             (row, column), proposal = divmod(i // classes, columns), table[found]
             for k in range(4):
                 proposal[k] = values[row, column, k]
-            proposal[4], proposal[5], proposal[6] = (
-                (column + 0.5) * stride,
-                (row + 0.5) * stride,
-                stride,
-            )
+            proposal[4], proposal[5] = (column + 0.5) * stride, (row + 0.5) * stride
+            proposal[6] = stride
             proposal[7], proposal[8] = i % classes, 1 / (1 + np.exp(-float(flat[i])))
             found += 1
     return table
 
 
-def _anchored(outputs: Sequence[Array], spec: ModelSpec, min_score: float) -> Candidates:
-    """An anchor's first logit is SSD's background class, or YOLO's confidence."""
+def _decode_with_anchors(outputs: Sequence[Array], spec: ModelSpec, min_score: float) -> Candidates:
+    """For heads with anchors. An anchor's first logit is SSD's background or YOLO's confidence."""
     logits = np.vstack([grid.reshape(-1, len(spec.classes) + 1) for grid in outputs[::2]])
     values = np.vstack([grid.reshape(-1, 4) for grid in outputs[1::2]])
     if spec.head == "ssd":
         scores = _softmax(logits)[:, 1:]
     else:
         scores = _sigmoid(logits[:, :1]) * _sigmoid(logits[:, 1:])
-    places, classes = np.nonzero(scores >= min_score)
+    indices, classes = np.nonzero(scores >= min_score)
     levels = sorted(spec.anchors.items())
     anchors = np.vstack([anchor_grid(spec.image_size, *level) for level in levels])
-    boxes = decode_anchored(values[places], anchors[places])
-    return Candidates(boxes, classes, scores[places, classes])
+    boxes = decode_anchored(values[indices], anchors[indices])
+    return Candidates(boxes, classes, scores[indices, classes])
 
 
+# SciPy has these three, but importing scipy.special adds 14 MB and 0.2 s to a detector's node.
 def _logit(probability: float) -> float:
     if not 0 < probability < 1:
         return inf if probability > 0 else -inf

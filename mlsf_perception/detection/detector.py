@@ -1,4 +1,4 @@
-"""The detector stage. One serves all cameras, since a TPU belongs to one process."""
+"""Finds road users in all cameras' images. One detector serves all: a TPU has only one owner."""
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
@@ -19,19 +19,22 @@ from mlsf_perception.detection.survey import survey
 
 
 class Detector(LeadMapper):
+    """Runs the main model on each sector's lead camera, and the extra model on the others."""
+
     def __init__(
         self,
         rig: Rig,
         settings: DetectorSettings,
         timer: Timer = nullcontext,
-        helper: Executor | None = None,
+        executor: Executor | None = None,
         threads: int = 1,
     ) -> None:
-        """A `helper` with one thread runs the extra cameras' model beside the main one.
+        """`timer` is entered around each inference.
 
-        `threads` counts where the settings leave their number open.
+        With an `executor`, which must have a single thread, the extra model runs beside the main
+        one. `threads` is each model's number of threads, unless the settings give one.
         """
-        self._rig, self._helper = rig, helper
+        self._rig, self._executor = rig, executor
         if len(rig.cameras) > 1:
             probe_models((settings.model_path, settings.extra_model_path), settings.device)
         self._model = Model(settings.model_path, settings, timer, threads)
@@ -51,31 +54,34 @@ class Detector(LeadMapper):
         depth_map: Array | None,
         sector_maps: Mapping[str, Array] | None = None,
     ) -> dict[str, Detections]:
-        """Answers for every camera of the rig. Images are rectified.
+        """The detections of every camera of the rig, from rectified images.
 
-        `depth_map` is that of the main sector's lead, and `sector_maps` are the other leads'.
+        `depth_map` belongs to the main sector's lead, and `sector_maps` to the other leads.
         """
 
-        def answer(camera: Camera) -> Detections:
+        def process(camera: Camera) -> Detections:
             if camera.name not in images:
                 return Detections(stamp, camera.name, has_image=False)
-            depth = self._map_for(camera.name, depth_map, sector_maps)
+            depth = self.map_for(camera.name, depth_map, sector_maps)
             return self.look(stamp, camera, images[camera.name], depth)
 
         leads = [camera for camera in self._rig.cameras if camera.name in self.lead.cameras]
-        each = self._helper.map if self._helper and self._extra_model is not self._model else map
-        others = each(answer, [camera for camera in self._rig.cameras if camera not in leads])
-        answers = {found.camera: found for found in (*map(answer, leads), *others)}
-        return {name: answers[name] for name in self._rig.camera_names}
+        executor = self._executor if self._extra_model is not self._model else None
+        rest = [camera for camera in self._rig.cameras if camera not in leads]
+        others = executor.map(process, rest) if executor else map(process, rest)
+        by_camera = {found.camera: found for found in (*map(process, leads), *others)}
+        return {name: by_camera[name] for name in self._rig.camera_names}
 
     def look(
         self, stamp: Stamp, camera: Camera, image: Array, depth_map: Array | None
     ) -> Detections:
+        """One camera's boxes, and the survey of its image for the fault monitor."""
         leads = camera.name in self.lead.cameras
         model = self._model if leads or depth_map is not None else self._extra_model
-        looks = survey(image)  # before the network has pushed the image out of the cache
+        # The survey comes first, while the image is still in the processor's cache.
+        image_survey = survey(image)
         found = self._detect(model, camera, image, depth_map)
-        return Detections(stamp, camera.name, found, leads=leads, survey=looks)
+        return Detections(stamp, camera.name, found, leads=leads, survey=image_survey)
 
     def _detect(
         self, model: Model, camera: Camera, image: Array, depth_map: Array | None
@@ -83,7 +89,7 @@ class Detector(LeadMapper):
         found = model(image, depth_map, camera)
         if depth_map is None:
             return tuple(found)
-        depth_inside = self._mappers.get(camera.name, self.depth_mapper).depth_inside
+        depth_inside = self.mappers.get(camera.name, self.depth_mapper).depth_inside
         return tuple(
             Detection(d.box, d.label, d.score, depth_inside(depth_map, d.box)) for d in found
         )

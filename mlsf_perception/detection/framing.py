@@ -1,7 +1,8 @@
-"""Prepares a camera's image for the network.
+"""Fits a camera's image into the network's input, and maps the boxes back.
 
-The band shows far road users in more pixels. Whatever it cuts, such as a near pedestrian, is
-whole in the overview.
+`prepare` letterboxes the whole image. That leaves much of a wide input empty unless the image is as
+wide as KITTI's, so a `Framing` shows two views side by side: an enlarged band around the horizon,
+for far road users, and a small overview, for near ones that the band cuts off.
 """
 
 from typing import NamedTuple
@@ -13,32 +14,36 @@ from calibration.camera import Camera
 from mlsf_core.geometry import box_area, box_intersection, box_iou, extent_of
 from mlsf_core.types import Array
 from mlsf_perception.detection.depth_map import letterbox_scale, magnified
-from mlsf_perception.detection.levels import percentile
+from mlsf_perception.detection.percentile import percentile_and_count
 from mlsf_perception.detection.suppression import Candidates, suppress
 
+# A dark image is brightened until its 99th percentile has this level.
 _TARGET_HIGHLIGHT = 200.0
-# More gain than this would only enlarge the sensor's noise.
+# More gain than this would only amplify the sensor's noise.
 _MAX_GAIN = 16.0
 
-
-def brighten(image: Array) -> Array:
-    """Scales a dark image up, so that int8 activations keep what contrast it has."""
-    highlight = percentile(image[::8, ::8], 99)
-    if highlight >= _TARGET_HIGHLIGHT:
-        return image
-    gain = _TARGET_HIGHLIGHT / max(highlight, _TARGET_HIGHLIGHT / _MAX_GAIN)
-    return cv2.convertScaleAbs(image, alpha=gain)
-
-
-def resized(image: Array, size: tuple[int, int], out: Array | None = None) -> Array:
-    # Linear interpolation is the faster, but skips pixels once it shrinks by more than half.
-    shrinks = 2 * size[0] < image.shape[1] and 2 * size[1] < image.shape[0]
-    method = cv2.INTER_AREA if shrinks else cv2.INTER_LINEAR
-    return cv2.resize(image, size, out, interpolation=method)
+# The band takes at most this share of the input's width.
+_BAND_SHARE = 0.73
+# The least and greatest ratio of the band's zoom to that of the letterboxed image. Less is not
+# worth two views, and more makes the band too narrow.
+_BAND_GAINS = (1.15, 2.0)
+# The band aims at KITTI's focal length in input pixels, at which a pedestrian 40 m away is 24
+# pixels tall.
+_FOCAL_LENGTH = 560.0
+# To reach that focal length, a wide lens gives up at most this share of the image's width.
+_MAX_SIDE_LOSS = 0.2
+# The black strip between the overview and the band, in input pixels.
+_GAP = 8
+# A box that ends nearer than this to the band's edge may continue beyond it, in input pixels.
+_EDGE_MARGIN = 4.0
+# Boxes from the two views with a higher IoU are of the same object.
+_SAME_IOU = 0.5
+# A band's box is a part of an overview's box if more than this share of it lies inside.
+_PART_SHARE = 0.6
 
 
 def prepare(image: Array, size: tuple[int, int], stretch: bool) -> tuple[Array, Array]:
-    """The image in the top left of a black canvas of `size`, brightened, and its x and y zoom."""
+    """The brightened image in the top left of a black canvas of `size`, and its x and y zoom."""
     extent = extent_of(image)
     width, height = size
     if not stretch:
@@ -46,66 +51,58 @@ def prepare(image: Array, size: tuple[int, int], stretch: bool) -> tuple[Array, 
     zoom = np.array((width / extent[0], height / extent[1]))
     canvas = np.empty((*size[::-1], 3), dtype=np.uint8)
     canvas[height:], canvas[:height, width:] = 0, 0
-    shown = resized(image, (width, height), canvas[:height, :width])
+    shown = _resized(image, (width, height), canvas[:height, :width])
     if (brighter := brighten(shown)) is not shown:
         shown[:] = brighter
     return canvas, zoom
 
 
-_BAND_SHARE = 0.73
-# Of the band's zoom over that of the whole image: less is not worth two views, more is too narrow.
-_GAINS = (1.15, 2.0)
-# In input pixels: KITTI's, at which a pedestrian 40 m away is 24 pixels tall.
-_FOCAL_LENGTH = 560.0
-# To reach that focal length, a wide lens gives up at most this much of the band's width.
-_MAX_SIDE_LOSS = 0.2
-_GAP = 8
-# In input pixels. A box that ends nearer to a view's edge may go on beyond it.
-_EDGE = 4.0
-_SAME_IOU, _PART_SHARE = 0.5, 0.6
-
-
 class View(NamedTuple):
+    """A part of the image, and where it is shown in the network's input."""
+
     window: Array
-    """The part of the image that it shows: left, top, right and bottom in whole pixels."""
+    """The part of the image: left, top, right and bottom in whole pixels."""
     place: Array
-    """Where in the input, likewise."""
+    """Its place in the input, in the same form."""
 
     @property
     def zoom(self) -> Array:
         return (self.place[2:] - self.place[:2]) / (self.window[2:] - self.window[:2])
 
     def to_image(self, boxes: Array) -> Array:
+        """Maps boxes from the input's pixels to the image's, clipped to this view."""
         inside = boxes.clip(np.tile(self.place[:2], 2), np.tile(self.place[2:], 2))
         corners = (inside.reshape(-1, 2, 2) - self.place[:2]) / self.zoom + self.window[:2]
         return corners.reshape(-1, 4)
 
 
 class Framing(NamedTuple):
+    """The layout of the network's input: the overview on the left, and the band on the right."""
+
     overview: View
     band: View
     size: tuple[int, int]
-    """Of the input."""
+    """The width and height of the input."""
 
     def image(self, image: Array) -> Array:
         canvas = np.zeros((*self.size[::-1], 3), np.uint8)
         for view in (self.overview, self.band):
-            place = _part(canvas, view.place)
-            place[:] = brighten(resized(_part(image, view.window), extent_of(place)))
+            place = _crop(canvas, view.place)
+            place[:] = brighten(_resized(_crop(image, view.window), extent_of(place)))
         return canvas
 
     def depth_map(self, whole: Array) -> Array:
-        """The aligned map of the whole image, framed as the image is."""
+        """Lays out the aligned map of the whole image in the same two views."""
         size = extent_of(whole)
         zoom = letterbox_scale(tuple(self.overview.window[2:]), size)
         canvas = np.zeros_like(whole)
         for view in (self.overview, self.band):
-            place = _part(canvas, view.place * size[0] // self.size[0])
+            place = _crop(canvas, view.place * size[0] // self.size[0])
             place[:] = magnified(whole, view.window * zoom, extent_of(place))
         return canvas
 
     def merge(self, candidates: Candidates, max_overlap: float) -> Candidates:
-        """One box for each object, in the image's pixels. Best first."""
+        """Merges both views' candidates into one box for each object, in the image's pixels."""
         middles = (candidates.boxes[:, 0] + candidates.boxes[:, 2]) / 2
         in_band = middles > self.band.place[0] - _GAP / 2
         coarse, fine = (
@@ -114,6 +111,7 @@ class Framing(NamedTuple):
         coarse = coarse._replace(boxes=self.overview.to_image(coarse.boxes))
         fine = fine._replace(boxes=self.band.to_image(fine.boxes))
 
+        # The band has more detail, so the overview keeps only what the band cuts off or misses.
         whole = self._within_band(fine.boxes, self.band)
         repeated = (box_iou(coarse.boxes, fine.boxes[whole]) > _SAME_IOU) & (
             coarse.scores[:, None] < 2 * fine.scores[whole]
@@ -121,7 +119,8 @@ class Framing(NamedTuple):
         coarse = coarse.take(
             ~self._within_band(coarse.boxes, self.overview) & ~repeated.any(axis=1)
         )
-        # A weak box of the overview must not cost the band a strong one.
+        # A box that the band cuts off gives way to the overview's whole one, unless that scores
+        # less than half as much.
         replaced = (
             (box_intersection(coarse.boxes, fine.boxes) > _PART_SHARE * box_area(fine.boxes))
             & (coarse.classes[:, None] == fine.classes)
@@ -134,19 +133,17 @@ class Framing(NamedTuple):
     def _within_band(self, boxes: Array, seen_in: View) -> Array:
         """Which boxes keep clear of the edges at which the band cuts the image."""
         outwards = np.array([-1, -1, 1, 1])
-        clear = (self.band.window - boxes) * outwards > _EDGE / seen_in.zoom[0]
+        clear = (self.band.window - boxes) * outwards > _EDGE_MARGIN / seen_in.zoom[0]
         return np.asarray((clear | (self.band.window == self.overview.window)).all(axis=1))
 
 
-def band_zoom(extent: tuple[int, int], size: tuple[int, int]) -> float:
-    """At which an image of `extent` is seen best, be that in a band or whole."""
-    fit = letterbox_scale(extent, size)
-    zoom = min(_BAND_SHARE * size[0] / extent[0], _GAINS[1] * fit)
-    return zoom if zoom > _GAINS[0] * fit else fit
+def horizon_framing(
+    extent: tuple[int, int], size: tuple[int, int], camera: Camera | None
+) -> Framing | None:
+    """The two views for an image of size `extent`, or None if it fills the input well enough.
 
-
-def frame(extent: tuple[int, int], size: tuple[int, int], camera: Camera | None) -> Framing | None:
-    """None for an image that fills the input well enough. Without a camera, the band is central."""
+    Without a camera, the horizon is taken to be the image's middle row.
+    """
     zoom = band_zoom(extent, size)
     if zoom == letterbox_scale(extent, size):
         return None
@@ -165,16 +162,39 @@ def frame(extent: tuple[int, int], size: tuple[int, int], camera: Camera | None)
     return Framing(View(np.array([0, 0, *extent]), place), band, size)
 
 
+def band_zoom(extent: tuple[int, int], size: tuple[int, int]) -> float:
+    """The zoom at which an image of size `extent` is shown, whether in a band or whole."""
+    fit = letterbox_scale(extent, size)
+    zoom = min(_BAND_SHARE * size[0] / extent[0], _BAND_GAINS[1] * fit)
+    return zoom if zoom > _BAND_GAINS[0] * fit else fit
+
+
+def brighten(image: Array) -> Array:
+    """Brightens a dark image, so that int8 activations keep what little contrast it has."""
+    highlight, _ = percentile_and_count(image[::8, ::8], 99, least=0)
+    if highlight >= _TARGET_HIGHLIGHT:
+        return image
+    gain = _TARGET_HIGHLIGHT / max(highlight, _TARGET_HIGHLIGHT / _MAX_GAIN)
+    return cv2.convertScaleAbs(image, alpha=gain)
+
+
+def _resized(image: Array, size: tuple[int, int], out: Array | None = None) -> Array:
+    # Linear interpolation is faster, but skips pixels when it shrinks by more than half.
+    shrinks = 2 * size[0] < image.shape[1] and 2 * size[1] < image.shape[0]
+    method = cv2.INTER_AREA if shrinks else cv2.INTER_LINEAR
+    return cv2.resize(image, size, out, interpolation=method)
+
+
 def _vanishing_point(camera: Camera) -> Array:
-    """The pixel of the level direction that the camera looks in."""
+    """The pixel on the horizon straight ahead of the camera."""
     axis = camera.from_lidar[2, :3] * (1, 1, 0)
     return camera.project((camera.position + 1000 * axis)[None])[0][0]
 
 
 def _even(length: float) -> int:
-    """The depth map has half the size, and must line up."""
+    """Rounds to an even number, so that the half-size depth map lines up with the image."""
     return max(round(length / 2) * 2, 2)
 
 
-def _part(image: Array, box: Array) -> Array:
+def _crop(image: Array, box: Array) -> Array:
     return image[box[1] : box[3], box[0] : box[2]]

@@ -1,4 +1,4 @@
-"""What must travel with a network for its tensors to mean anything."""
+"""The description of a network's inputs and outputs, which is stored inside its .tflite file."""
 
 import io
 import json
@@ -13,7 +13,8 @@ from mlsf_core.files import read_bytes
 from mlsf_core.settings import Settings, parse
 from mlsf_core.types import Vector2
 
-# TFLite ignores a zip archive after the flatbuffer; its own metadata tools use that too.
+# The spec is this file in a zip archive that is appended to the model. TFLite ignores whatever
+# follows the flatbuffer, and its own metadata tools rely on that too.
 _MEMBER = "mlsf.json"
 
 
@@ -22,11 +23,12 @@ class ModelSpec(Settings):
     head: Literal[
         "dense", "yolo", "ssd", "zoo_ssd", "ultralytics", "yolov5", "yolox", "end_to_end"
     ] = "dense"
-    """How to read the outputs: the first three are `mlsf train`'s, the others foreign."""
+    """How the outputs are decoded. `mlsf train` makes the first three kinds, and others the rest.
+    """
     classes: tuple[str, ...] = Field(min_length=1)
-    """By the model's index. Boxes of a class without a name are dropped."""
+    """The class names, by the model's index. Boxes of a class without a name are dropped."""
     anchors: dict[int, tuple[Vector2, ...]] = Field(default_factory=dict)
-    """By stride, widths and heights in input pixels."""
+    """For each stride, the anchors' widths and heights in input pixels."""
     image_size: tuple[PositiveInt, PositiveInt]
     """Width and height of the image input."""
     stretch: bool = False
@@ -34,16 +36,18 @@ class ModelSpec(Settings):
     framing: Literal["whole", "horizon"] = "whole"
     """With `horizon`, an image that leaves much of the input empty is also shown enlarged."""
     input_range: Vector2 = (-1.0, 1.0)
-    """What the pixel values 0 and 255 stand for."""
+    """The input values that stand for the pixel values 0 and 255."""
     bgr: bool = False
     """Whether the image input's first channel is blue."""
     depth_map: Literal["aligned", "angular"] = "aligned"
     """The projection that the network was trained on."""
     depth_size: tuple[PositiveInt, PositiveInt] = (480, 144)
-    """Width and height of the depth map. Without a depth input, it only ranges the boxes."""
+    """Width and height of the depth map. A model without a depth input still needs one, to give its
+    boxes a depth."""
 
 
 def attach_spec(flatbuffer: bytes, spec: ModelSpec) -> bytes:
+    """The content of a .tflite file, with the spec appended."""
     content = io.BytesIO(flatbuffer)
     with zipfile.ZipFile(content, "a") as archive:
         archive.writestr(zipfile.ZipInfo(_MEMBER), spec.model_dump_json())
@@ -51,7 +55,7 @@ def attach_spec(flatbuffer: bytes, spec: ModelSpec) -> bytes:
 
 
 def embedded_spec(model: Path) -> ModelSpec | None:
-    """None for a model that `mlsf export` did not write."""
+    """The spec that is stored in a model, or None if `mlsf export` did not write the file."""
     content = read_bytes(model)
     if content[4:8] != b"TFL3":
         raise InputError(f"{model}: not a TFLite model")

@@ -1,4 +1,4 @@
-"""An ONNX or Darknet model on the CPU, called like a TFLite `Network`."""
+"""Runs an ONNX or Darknet model on the CPU, with the same interface as a TFLite `Network`."""
 
 from contextlib import nullcontext
 from pathlib import Path
@@ -13,8 +13,8 @@ from mlsf_perception.detection.foreign import infer_spec
 from mlsf_perception.detection.network import Timer
 
 SUFFIXES = (".onnx", ".weights")
-# For an input of any size: what YOLO models are trained at.
-_OPEN_SIDE = 640
+# An input of dynamic size gets the side that YOLO models are trained at, in pixels.
+_DEFAULT_SIDE = 640
 _TYPES = {"tensor(float16)": np.float16, "tensor(uint8)": np.uint8}
 
 
@@ -26,13 +26,13 @@ class OnnxNetwork:
         self.timer: Timer = nullcontext
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = threads
-        content = _content(path)
+        content = _onnx_bytes(path)
         try:
             self._session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
             inputs = self._session.get_inputs()
-            blanks = {tensor.name: _blank(tensor) for tensor in inputs}
+            blanks = {tensor.name: _blank_input(tensor) for tensor in inputs}
             outputs = self._session.run(None, blanks)
-        except Exception as error:  # its errors share no narrower base
+        except Exception as error:  # ONNX Runtime's errors have no narrower base class
             said = str(error).strip().partition("\n")[0]
             raise InputError(f"{path}: not a model that runs here ({said})") from error
         shapes = ([{"shape": a.shape} for a in arrays] for arrays in (blanks.values(), outputs))
@@ -48,7 +48,7 @@ class OnnxNetwork:
         return [output[0].astype(np.float32) for output in outputs]
 
 
-def _content(path: Path) -> bytes:
+def _onnx_bytes(path: Path) -> bytes:
     if path.suffix != ".weights":
         return read_bytes(path)
     require("onnx", "onnx")
@@ -57,6 +57,6 @@ def _content(path: Path) -> bytes:
     return to_onnx(path)
 
 
-def _blank(tensor: Any) -> Array:
-    _, *sides = (side if isinstance(side, int) else _OPEN_SIDE for side in tensor.shape)
+def _blank_input(tensor: Any) -> Array:
+    _, *sides = (side if isinstance(side, int) else _DEFAULT_SIDE for side in tensor.shape)
     return np.zeros((1, *sides), _TYPES.get(tensor.type, np.float32))

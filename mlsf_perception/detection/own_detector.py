@@ -1,4 +1,4 @@
-"""A user's function in the place of the network."""
+"""Runs a user's function in place of the network, as `Pipeline(rig, detect=...)` does."""
 
 from collections.abc import Callable, Iterable, Mapping
 from math import isfinite
@@ -15,7 +15,7 @@ Detect = Callable[[Array], Iterable[Detection]]
 
 
 class OwnDetector(LeadMapper):
-    """It adds what fusion and the fault monitor need: each box's depth, and the image's looks."""
+    """Adds what fusion and the fault monitor need: each box's depth, and each image's survey."""
 
     def __init__(self, rig: Rig, spec: ModelSpec, detect: Detect) -> None:
         super().__init__(rig, spec)
@@ -28,16 +28,18 @@ class OwnDetector(LeadMapper):
         depth_map: Array | None,
         sector_maps: Mapping[str, Array] | None = None,
     ) -> dict[str, Detections]:
-        answers = {name: Detections(stamp, name, has_image=False) for name in self._names}
+        by_camera = {name: Detections(stamp, name, has_image=False) for name in self._names}
         for name, image in images.items():
-            depths = self._map_for(name, depth_map, sector_maps)
-            found = tuple(self._ranged(each, name, depths) for each in self._detect(image))
-            answers[name] = Detections(
+            depths = self.map_for(name, depth_map, sector_maps)
+            found = tuple(
+                self._checked_with_depth(each, name, depths) for each in self._detect(image)
+            )
+            by_camera[name] = Detections(
                 stamp, name, found, True, name in self.lead.cameras, survey(image)
             )
-        return answers
+        return by_camera
 
-    def _ranged(self, found: Detection, camera: str, depths: Array | None) -> Detection:
+    def _checked_with_depth(self, found: Detection, camera: str, depths: Array | None) -> Detection:
         left, top, right, bottom = box = tuple(map(float, found.box))
         if not (
             all(map(isfinite, box)) and left < right and top < bottom and 0 <= found.score <= 1
@@ -46,5 +48,5 @@ class OwnDetector(LeadMapper):
             raise InputError(f"the detector gave {found}, where a detection has {wanted}")
         edges, depth = (left, top, right, bottom), found.depth
         if depth is None and depths is not None:
-            depth = self._mappers[camera].depth_inside(depths, edges)
+            depth = self.mappers[camera].depth_inside(depths, edges)
         return Detection(edges, found.label, float(found.score), depth)

@@ -1,4 +1,8 @@
-"""Opens a TFLite model on the device that the user asked for."""
+"""Opens a TFLite model on the device that the user asked for.
+
+A libedgetpu that does not match the TFLite runtime crashes the process that uses it. So a model is
+first tried on the Edge TPU in a child process, which runs this module as a script.
+"""
 
 import gc
 import importlib
@@ -21,9 +25,10 @@ _EDGE_TPU_LIBRARY = "libedgetpu.so.1"
 _PROBE_SECONDS = 60
 
 logger = logging.getLogger(__name__)
-# While one of these interpreters lives, the driver refuses every other process, our child too.
-_holders: WeakSet[Any] = WeakSet()
-# For a model and a device: the problem that `probe_models` found, until the model is opened.
+# The interpreters that hold an Edge TPU. While one lives, the driver refuses every other process,
+# including our own child.
+_tpu_holders: WeakSet[Any] = WeakSet()
+# What `probe_models` found for each model and address: a problem, or None. `open_model` uses it up.
 _probed: dict[tuple[Path, str], str | None] = {}
 
 
@@ -31,18 +36,9 @@ class _EdgeTpuError(Exception):
     pass
 
 
-def is_compiled(model: Path) -> bool:
-    return _EDGE_TPU_OP in read_bytes(model)
-
-
-def compiled_twin(model: Path) -> Path:
-    """Where `edgetpu_compiler` puts its version of a model."""
-    return model.with_name(f"{model.stem}_edgetpu.tflite")
-
-
 def open_model(model: Path, device: str, threads: int) -> Any:
-    """An interpreter with its tensors allocated. Only `auto` falls back, and it says so."""
-    compiled = _compiled(model)
+    """An interpreter with its tensors allocated. Only `auto` falls back to the CPU, and warns."""
+    compiled = _edge_tpu_file(model)
     if device == "cpu":
         if compiled == model:
             raise InputError(f"{model}: compiled for the Edge TPU, so it cannot run on a CPU")
@@ -63,15 +59,15 @@ def open_model(model: Path, device: str, threads: int) -> Any:
 
 
 def probe_models(models: Iterable[Path], device: str) -> None:
-    """Call it before opening several: once one is open, no child process can try the others."""
+    """Tries several models before any is opened, since no child process gets the TPU after that."""
     for model in dict.fromkeys(models) if device != "cpu" else ():
-        with suppress(InputError):  # opening it will say so
-            key = _compiled(model), _address(device)
+        with suppress(InputError):  # `open_model` will raise it again
+            key = _edge_tpu_file(model), _address(device)
             _probed[key] = _probe(*key)
 
 
 def tensor_details(model: Path) -> tuple[list[Any], list[Any]]:
-    """Its inputs and outputs, read without a device."""
+    """The details of a model's input and output tensors, read without a device."""
     try:
         interpreter = _interpreter_module().Interpreter(str(model))
     except (ValueError, RuntimeError) as error:
@@ -79,18 +75,27 @@ def tensor_details(model: Path) -> tuple[list[Any], list[Any]]:
     return interpreter.get_input_details(), interpreter.get_output_details()
 
 
-def _compiled(model: Path) -> Path:
-    return model if is_compiled(model) else compiled_twin(model)
+def compiled_twin(model: Path) -> Path:
+    """The path at which `edgetpu_compiler` writes its version of a model."""
+    return model.with_name(f"{model.stem}_edgetpu.tflite")
+
+
+def _is_compiled(model: Path) -> bool:
+    return _EDGE_TPU_OP in read_bytes(model)
+
+
+def _edge_tpu_file(model: Path) -> Path:
+    return model if _is_compiled(model) else compiled_twin(model)
 
 
 def _address(device: str) -> str:
-    """libedgetpu's name for a device: empty for any, else as ":0", "usb" or "pci:1"."""
+    """libedgetpu's name for a device, such as ":0", "usb" or "pci:1". Empty stands for any."""
     address = device.partition(":")[2]
     return f":{address}" if address.isdecimal() else address
 
 
 def _interpreter_module() -> Any:
-    """A board's own tflite-runtime matches its libedgetpu, so it comes first."""
+    """Prefers tflite-runtime, since the one that a board ships with matches its libedgetpu."""
     try:
         return importlib.import_module("tflite_runtime.interpreter")
     except ImportError:
@@ -118,7 +123,7 @@ def _open_on_edge_tpu(model: Path, address: str) -> Any:
             raise _EdgeTpuError("no Edge TPU was found, or another process holds it") from error
         cause = _first_line(error)
         raise _EdgeTpuError(f"the Edge TPU runtime refused the model ({cause})") from error
-    _holders.add(interpreter)
+    _tpu_holders.add(interpreter)
     return interpreter
 
 
@@ -133,12 +138,12 @@ def _edge_tpu_interpreter(model: Path, address: str) -> Any:
 
 
 def _probe(model: Path, address: str) -> str | None:
-    """Tries the model in a child process, since a mismatched libedgetpu kills its caller."""
-    if not (model.exists() and is_compiled(model)):
+    """Tries the model on the Edge TPU in a child process. Returns the problem, or None."""
+    if not (model.exists() and _is_compiled(model)):
         return f"there is no compiled {model.name}; `mlsf export` makes it"
-    if _holders:
-        gc.collect()  # it may be one that nobody uses any more
-        if _holders:
+    if _tpu_holders:
+        gc.collect()  # the holder may be garbage that has not been collected yet
+        if _tpu_holders:
             return None
     command = [sys.executable, "-m", __name__, str(model), address]
     try:

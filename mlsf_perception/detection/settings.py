@@ -1,4 +1,4 @@
-"""The detector's settings, apart from it so that reading them loads no runtime."""
+"""The detector's settings. They have their own module so that reading them loads no runtime."""
 
 from pathlib import Path
 
@@ -17,23 +17,26 @@ class DetectorSettings(Settings):
     model: str = "mlsf"
     """A .tflite, .onnx or Darknet .weights file, or the name of a shipped one."""
     extra_model: str = "light"
-    """The model of cameras that look the same way as another. Empty for the main one's."""
+    """The model for cameras that look the same way as a lead camera. If empty, `model` is used."""
     further_sectors: int = Field(0, ge=0)
-    """How many sectors besides the main one are looked at in a frame; they take turns. With 0, a
-    replay looks at all, and the live graph at as many as fit into `time_budget`."""
+    """How many sectors besides the main one are processed in each frame, taking turns. With 0, a
+    replay processes all, and the live graph as many as fit into `time_budget`."""
     time_budget: float = Field(0.08, gt=0)
     """The time that the live graph may spend on one frame's images before sectors take turns, s."""
     labels: str = ""
-    """A foreign model's label file, one class a line. Empty for COCO's classes."""
+    """The label file of a third-party model, with one class on each line. Empty means COCO's
+    classes."""
     device: str = Field("cpu", pattern=DEVICE_PATTERN)
-    """`cpu`, `edgetpu`, one of several as `edgetpu:1` or `edgetpu:usb:0`, or `auto`."""
+    """Where the model runs: `cpu`, `edgetpu`, a particular one such as `edgetpu:1` or
+    `edgetpu:usb:0`, or `auto`, which prefers an Edge TPU and falls back to the CPU."""
     threads: int = Field(0, ge=0)
-    """Of each model's inference on the CPU. With 0, the live graph shares out the cores, and all
-    else takes one."""
+    """The threads for each model's inference on the CPU. With 0, the live graph shares the cores
+    between its models, and everything else uses one thread."""
     min_score: float = Field(0.3, gt=0, lt=1)
-    """Boxes that score less are dropped."""
+    """Boxes with a lower score are dropped."""
     max_overlap: float = Field(0.55, gt=0, lt=1)
-    """Of two boxes of one class with a higher IoU, the weaker is dropped."""
+    """If two boxes of one class have a higher IoU than this, the one with the lower score is
+    dropped."""
 
     @property
     def model_path(self) -> Path:

@@ -1,4 +1,4 @@
-"""Turns the many overlapping boxes that a network proposes into one for each object."""
+"""Non-maximum suppression: merges a network's many overlapping boxes into one for each object."""
 
 from typing import NamedTuple
 
@@ -7,13 +7,15 @@ import numpy as np
 from mlsf_core.types import Array
 from mlsf_perception.kernels import kernel, kernel_input
 
-# Bounds the work on an image that excites the whole network.
+# Bounds the work on an image for which the network proposes boxes everywhere.
 _MAX_CANDIDATES = 600
-# Boxes that agree this well with the best one are the same guess, and their mean is steadier.
+# Boxes that overlap the best one this much are averaged with it, which steadies the result.
 _VOTING_IOU = 0.7
 
 
 class Candidates(NamedTuple):
+    """Proposed boxes, as (N, 4) left, top, right and bottom, with class indices and scores."""
+
     boxes: Array
     classes: Array
     scores: Array
@@ -23,7 +25,7 @@ class Candidates(NamedTuple):
 
 
 def suppress(candidates: Candidates, max_overlap: float) -> Candidates:
-    """Non-maximum suppression within each class, with box voting. Best first."""
+    """Non-maximum suppression within each class, with box voting. The result is best first."""
     order = np.argsort(-candidates.scores, kind="stable")[:_MAX_CANDIDATES]
     boxes, classes, scores = ranked = candidates.take(order)
     boxes = kernel_input(boxes, float)
@@ -33,7 +35,7 @@ def suppress(candidates: Candidates, max_overlap: float) -> Candidates:
 
 @kernel
 def _vote(boxes: Array, classes: Array, scores: Array, max_overlap: float) -> tuple[Array, Array]:
-    """The boxes after voting, and which are kept. They come best first."""
+    """Takes the boxes best first. Returns them after voting, and which of them are kept."""
     merged, kept = boxes.copy(), np.ones(len(boxes), np.bool_)
     for best in range(len(boxes)):
         if not kept[best]:
@@ -41,14 +43,14 @@ def _vote(boxes: Array, classes: Array, scores: Array, max_overlap: float) -> tu
         weights = scores[best] ** 2
         for other in range(best + 1, len(boxes)):
             overlap = _iou(boxes[best], boxes[other]) if kept[other] else 0.0
-            alike = classes[other] == classes[best]
-            if alike and overlap >= _VOTING_IOU:
+            same_class = classes[other] == classes[best]
+            if same_class and overlap >= _VOTING_IOU:
                 weights += scores[other] ** 2
                 for edge in range(4):
                     offset = boxes[other, edge] - merged[best, edge]
                     merged[best, edge] += offset * scores[other] ** 2 / weights
-            # The very same box under a second name is also a duplicate.
-            if overlap > (max_overlap if alike else max(max_overlap, _VOTING_IOU)):
+            # Nearly the same box with another class is also a duplicate.
+            if overlap > (max_overlap if same_class else max(max_overlap, _VOTING_IOU)):
                 kept[other] = False
     return merged, kept
 

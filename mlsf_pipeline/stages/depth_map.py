@@ -1,4 +1,4 @@
-"""Draws the scan as the leading cameras' network takes it."""
+"""The stage that draws the scan as a depth map for each lead camera's network."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _NO_POINTS = np.zeros((0, 4), np.float32)
 
 class DepthMapStage(CameraStage[LeadMapper | None]):
     def build(self) -> LeadMapper | None:
-        """Beside the detector, it draws with that one's mapper."""
+        """None if the detector runs in this process, since its depth mappers are then shared."""
         if "detector" in self.context.algorithms:
             return None
         settings = self.config.detector
@@ -20,9 +20,10 @@ class DepthMapStage(CameraStage[LeadMapper | None]):
 
     def step(self, inputs: Inputs) -> Outputs:
         mapper = self.algorithm or self.context.algorithms["detector"]
-        camera = self.lead(mapper, inputs)
-        # The lack of a return refutes a box, so an incomplete scan is left out. The map of no
-        # points is the same as none, and keeps the detector from waiting.
+        camera = self.choose_lead(mapper, inputs)
+        # The network takes a lack of returns as evidence against a box, so an incomplete scan is
+        # left out. An empty map is still sent: the network treats it as no map, and the detector
+        # does not have to wait for a time-out.
         scan = inputs.scan(self.rig) if inputs.health.scan_is_complete else None
         points = _NO_POINTS if scan is None else scan
         outputs: Outputs = {"depth_map": {camera: mapper.depth_mapper(points)}}

@@ -1,4 +1,4 @@
-"""Finds road users in every camera's image."""
+"""The stage that finds road users in every camera's image."""
 
 import os
 from concurrent.futures import ThreadPoolExecutor
@@ -15,8 +15,8 @@ from mlsf_perception.detection.detector import Detector
 from mlsf_pipeline.stage import Inputs, Outputs
 from mlsf_pipeline.stages.camera import CameraStage
 
-# The layers are too small to keep more threads busy.
-_MOST_THREADS = 4
+# The networks' layers are too small to keep more threads busy.
+_MAX_THREADS = 4
 
 
 class DetectorStage(CameraStage[Detector]):
@@ -24,36 +24,37 @@ class DetectorStage(CameraStage[Detector]):
         rig, settings, timer = self.rig, self.config.detector, partial(self.context.meter, "invoke")
         if not self.context.is_live:
             return Detector(rig, settings, timer)
-        cores = min(len(os.sched_getaffinity(0)), _MOST_THREADS)
-        models = 2 if len(rig.cameras) > len(sectors(rig)) else 1  # they run side by side
+        cores = min(len(os.sched_getaffinity(0)), _MAX_THREADS)
+        # A sector's further cameras have a model of their own, which runs beside the main one.
+        models = 2 if len(rig.cameras) > len(sectors(rig)) else 1
         threads = max(cores // models, 1)
         return Detector(rig, settings, timer, ThreadPoolExecutor(1), threads)
 
     def step(self, inputs: Inputs) -> Outputs:
-        lead = self.lead(self.algorithm, inputs)
+        lead = self.choose_lead(self.algorithm, inputs)
         if not self.is_surround:
             return self._detect(inputs, lead)
-        settings, turns, start = self.config.detector, self._turns, monotonic()
-        count = settings.further_sectors or turns.affordable(settings.time_budget)
-        # A camera that sent nothing is missed at once, whether it is its turn or not.
+        settings, scheduler, start = self.config.detector, self._scheduler, monotonic()
+        count = settings.further_sectors or scheduler.affordable(settings.time_budget)
+        # A camera that sent no image never rests, so that its absence is reported at once.
         resting = tuple(
             name
-            for name in turns.resting(count, inputs.health.ego.motion)
+            for name in scheduler.resting(count, inputs.health.ego.motion)
             if name != lead and inputs.frame.has_any([f"{name}/image"])
         )
         outputs = self._detect(inputs, lead, resting, sector_maps=inputs.get("sector_depth_maps"))
         if self.context.keeps_time:
-            turns.note_time(monotonic() - start, count)
+            scheduler.note_time(monotonic() - start, count)
         return outputs | {"resting_cameras": resting}
 
     @cached_property
-    def _turns(self) -> Turns:
+    def _scheduler(self) -> Turns:
         return Turns(self.rig)
 
     def _detect(
         self, inputs: Inputs, lead: str, resting: tuple[str, ...] = (), **maps: Any
     ) -> Outputs:
-        """The image of a `resting` camera is not even decoded."""
+        """Runs the detector on all cameras but the `resting` ones, whose images stay undecoded."""
         rectified = {
             c.name: self._image(c, inputs) for c in self.rig.cameras if c.name not in resting
         }
@@ -64,7 +65,7 @@ class DetectorStage(CameraStage[Detector]):
         return {f"{name}/detections": detections for name, detections in found.items()}
 
     def _image(self, camera: Camera, inputs: Inputs) -> Array | None:
-        """A bad image costs the frame nothing but that camera."""
+        """The camera's rectified image, or None. A bad image is reported, and the frame goes on."""
         pixels = inputs.get(f"{camera.name}/image")
         try:
             return None if pixels is None else camera.rectify(pixels)

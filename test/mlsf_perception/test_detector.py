@@ -75,7 +75,7 @@ def test_a_missing_image_is_not_an_empty_road(detector):
 def test_a_helper_thread_changes_no_box(rig, depth_map):
     images = {c.name: SimulatedCamera(c, rig.lidar.height)(SCENE) for c in rig.cameras}
     with ThreadPoolExecutor(1) as helper:
-        helped = Detector(rig, DetectorSettings(), helper=helper)(0, images, depth_map)
+        helped = Detector(rig, DetectorSettings(), executor=helper)(0, images, depth_map)
     alone = Detector(rig, DetectorSettings())(0, images, depth_map)
     assert list(helped) == list(rig.camera_names)
     assert all(helped[name].items == alone[name].items != () for name in images)

@@ -73,7 +73,7 @@ def test_a_darknet_model_runs(darknet):
     image[20:30, 90:100, 0] = 255
     (found,) = Model(darknet, DetectorSettings())(image)
     assert (found.label, found.box) == ("car", (86, 12, 106, 52))
-    assert read_spec(darknet).image_size == (64, 32)
+    assert read_spec(darknet, "").image_size == (64, 32)
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,8 @@ from mlsf_core.geometry import box_intersection, box_iou, corners, pair_iou
 from mlsf_core.tables import as_table, as_tuples
 from mlsf_core.types import Object3D, Sensor
 from mlsf_perception.detection.depth_map import ImagePoints, aligned_map
-from mlsf_perception.detection.levels import counted_percentile, percentile
 from mlsf_perception.detection.network import Lookup
+from mlsf_perception.detection.percentile import percentile_and_count
 from mlsf_perception.detection.survey import GRID, survey
 from mlsf_perception.fusion.views import Views
 from mlsf_perception.overlaps import overlapping, shares
@@ -55,10 +55,11 @@ def test_assignment_in_batches_is_optimal(rng):
 def test_a_counted_percentile_is_numpys(rng):
     values = rng.integers(0, 256, rng.integers(1, 300)).astype(np.uint8)
     for percent in (0, 70, 99, 100):
-        assert percentile(values, percent) == pytest.approx(np.percentile(values, percent))
+        expected = np.percentile(values, percent), len(values)
+        assert percentile_and_count(values, percent, 0) == pytest.approx(expected)
     high = values[values >= values[0]]
     expected = np.percentile(high, 70), len(high)
-    assert counted_percentile(values, 70, int(values[0])) == pytest.approx(expected)
+    assert percentile_and_count(values, 70, int(values[0])) == pytest.approx(expected)
 
 
 def test_boxes_project_as_the_camera_projects_them(rng, rig):
