@@ -1,1 +1,1 @@
-"""Readers and writers of drives and bags."""
+"""Everything that frames can come from: bags, KITTI drives, plain files and the simulator."""

@@ -1,45 +1,57 @@
-"""What drives, bags and the simulator have in common."""
+"""The interface that drives, bags and the simulator share, and an excerpt of any of them."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from math import inf
-from typing import Protocol
 
 from calibration.rig import Rig
 from mlsf_core.errors import InputError
 from mlsf_core.types import SECOND, Frame
 
 
-class Recording(Protocol):
+class Recording(ABC):
+    """A sequence of frames, with the rig that sensed them."""
+
     problems: list[str]
     """One line for each file or message that `frames` had to skip."""
 
+    @abstractmethod
     def rig(self) -> Rig:
-        """The rig that it was recorded with."""
+        """Returns the rig that the frames were recorded with."""
 
+    @abstractmethod
     def frames(self, cameras: Sequence[str]) -> Iterator[Frame]:
-        """Its frames in order, with the images of the named cameras."""
+        """Yields the frames in order, with the images of the named cameras."""
 
+    @abstractmethod
     def __len__(self) -> int:
-        """How many frames to expect."""
+        """The number of frames to expect. It may be an estimate."""
+
+    def skip_decoding(self, stamps: range) -> None:  # noqa: B027
+        """Allows frames with these stamps to come without sensor data, as they will be discarded.
+
+        This only saves time, so a recording may ignore it. It may be called during `frames`.
+        """
 
 
-class Derived:
-    """The base of a recording that changes another's frames."""
+class RecordingWrapper(Recording):
+    """The base of a recording that selects or changes the frames of another."""
 
     def __init__(self, recording: Recording) -> None:
         self._recording, self.problems = recording, recording.problems
 
     def __len__(self) -> int:
-        """At most."""
+        """The wrapped recording's length, which is an upper bound."""
         return len(self._recording)
 
     def rig(self) -> Rig:
         return self._recording.rig()
 
 
-class Excerpt(Derived):
+class Excerpt(RecordingWrapper):
+    """The frames from `start` to `end`, in seconds after the first. They keep their numbers."""
+
     def __init__(self, recording: Recording, start: float = 0.0, end: float = inf) -> None:
-        """Both are in seconds from the first frame's stamp. Frames keep their numbers."""
         if not 0 <= start < end:
             raise InputError(f"--start {start:g} must be zero or more, and before --end {end:g}")
         super().__init__(recording)
@@ -50,8 +62,7 @@ class Excerpt(Derived):
         for frame in self._recording.frames(cameras):
             if first is None:
                 first = frame.stamp
-                if hasattr(self._recording, "undecoded"):
-                    self._recording.undecoded = range(first, first + round(self._start * SECOND))
+                self._recording.skip_decoding(range(first, first + round(self._start * SECOND)))
             if (time := (frame.stamp - first) / SECOND) > self._end:
                 return
             if time >= self._start:

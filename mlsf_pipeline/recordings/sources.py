@@ -1,4 +1,4 @@
-"""Opens whatever a user names as a source."""
+"""Finds out what kind of source a user has named, opens it and chooses its rig."""
 
 import sys
 from collections.abc import Iterator
@@ -10,30 +10,31 @@ from calibration.rig import Rig
 from calibration.rig_file import read_rig
 from mlsf_core.errors import InputError, printable
 from mlsf_core.pairing.synchroniser import SyncSettings
+from mlsf_core.topology import LIVE
 from mlsf_core.types import Frame
 from mlsf_pipeline.recordings.bags.bag import Bag
-from mlsf_pipeline.recordings.bags.left_out import left_out, why_blind
+from mlsf_pipeline.recordings.bags.left_out import left_out, why_no_sensor_is_readable
+from mlsf_pipeline.recordings.bags.parts import METADATA, is_bag
 from mlsf_pipeline.recordings.bags.sensor_topics import Choices
-from mlsf_pipeline.recordings.bags.storage import METADATA, BagFile, Storage, is_bag
+from mlsf_pipeline.recordings.bags.storage import BagFile, Storage
 from mlsf_pipeline.recordings.bags.writer import RIG_FILE
 from mlsf_pipeline.recordings.files.folder import Files, assumed_rig, is_sensor_file
 from mlsf_pipeline.recordings.kitti.drive import KittiDrive
 from mlsf_pipeline.recordings.recording import Recording
-from mlsf_pipeline.recordings.simulator.drives import CirclingDrive, DemoDrive
 
-_SIMULATED: dict[str, type[Recording]] = {"demo": DemoDrive, "circling": CirclingDrive}
+_SIMULATED = ("demo", "circling")
 
 
 @dataclass(frozen=True)
 class OpenRecording:
-    """A recording's frames, with the rig that they are of."""
+    """An iterable of a recording's frames, with the rig to build a `Pipeline` from."""
 
     rig: Rig
     source: Recording
 
     @property
     def problems(self) -> list[str]:
-        """One line for each file or message that the frames so far had to do without."""
+        """One line for each file or message that had to be skipped so far."""
         return self.source.problems
 
     def __iter__(self) -> Iterator[Frame]:
@@ -43,8 +44,7 @@ class OpenRecording:
         return len(self.source)
 
 
-def note_on_stderr(text: str) -> None:
-    """Says what was assumed in place of something that the input lacks."""
+def _note_on_stderr(text: str) -> None:
     print(f"note: {printable(text)}", file=sys.stderr)
 
 
@@ -56,7 +56,10 @@ def open_recording(
     image: str = "",
     ego: str = "",
 ) -> OpenRecording:
-    """A bag, drive, folder of files, video or "demo", with the arguments of `mlsf replay`."""
+    """Opens a bag, a KITTI raw drive, a folder of scans or images, a video or "demo".
+
+    The other arguments are the options of `mlsf replay` that have the same names.
+    """
     recording, chosen = open_source(str(source), rig, cameras, None, Choices.of(points, image, ego))
     return OpenRecording(chosen, recording)
 
@@ -67,42 +70,47 @@ def open_source(
     cameras: str = "main",
     sync: SyncSettings | None = None,
     topics: Choices | None = None,
-    note: Note = note_on_stderr,
+    note: Note = _note_on_stderr,
 ) -> tuple[Recording, Rig]:
-    """Any source of `mlsf replay`; and the named rig, else its own, with those cameras."""
-    named = read_rig(rig, note) if rig else None
-    if not isinstance(source, str):
-        storage = source
-    elif source not in _SIMULATED and (
-        stored := _storage_at(path := Path(source).expanduser(), note)
-    ):
-        saved = (path if path.is_dir() else path.parent) / RIG_FILE
-        storage, named = stored, named or (read_rig(saved, note) if saved.exists() else None)
-    else:
-        recording = _SIMULATED[source]() if source in _SIMULATED else KittiDrive(path)
-        return recording, (named or recording.rig()).select(cameras).upright()
+    """Opens a source by its name, or a `Storage` such as the running drivers' topics.
+
+    Returns the recording and its rig, reduced to the chosen `cameras`. The rig is the one that
+    `rig` names, else the one saved with the source, else the one that the source's data gives.
+    `note` is called with one line for each thing that had to be assumed or left out.
+    """
+    named_rig = read_rig(rig, note) if rig else None
+    opened = _open_by_name(source, note) if isinstance(source, str) else source
+    if isinstance(opened, Recording):
+        return opened, (named_rig or opened.rig()).select(cameras).upright()
+
     topics = topics or Choices()
-    if isinstance(storage, Files) and not named:
-        named = assumed_rig(storage, topics, note)
-    bag = _open_bag(storage, sync or SyncSettings(), topics, named, note)
-    chosen = bag.rig().select(cameras).upright()
-    for line in left_out(storage, bag.topics, bag.rig(), chosen.camera_names):
-        note(line)
-    return bag, chosen
-
-
-def _open_bag(
-    storage: Storage, sync: SyncSettings, topics: Choices, rig: Rig | None, note: Note
-) -> Bag:
+    known_rig = named_rig or _saved_rig(source, note)
+    if known_rig is None and isinstance(opened, Files):
+        known_rig = assumed_rig(opened, topics, note)
     try:
-        return Bag(storage, sync, topics, rig, note)
+        bag = Bag(opened, sync or SyncSettings(), topics, known_rig, note)
     except InputError as error:
-        raise InputError("; ".join([str(error), *why_blind(storage)])) from error
+        raise InputError("; ".join([str(error), *why_no_sensor_is_readable(opened)])) from error
+    chosen_rig = bag.rig().select(cameras).upright()
+    for line in left_out(opened, bag.topics, bag.rig(), chosen_rig.camera_names):
+        note(line)
+    return bag, chosen_rig
 
 
-def _storage_at(path: Path, note: Note) -> Storage | None:
-    """None for a KITTI drive, and for a folder that holds nothing to read."""
+def _open_by_name(name: str, note: Note) -> Recording | Storage:
+    """Drives come as whole frames. Other sources hold messages, which still have to be paired."""
+    if name in _SIMULATED:
+        # Imported here, so that replaying a recording does not load the simulator.
+        from mlsf_pipeline.recordings.simulator.drives import CirclingDrive, DemoDrive
+
+        return DemoDrive() if name == "demo" else CirclingDrive()
+    path = Path(name).expanduser()
     if not path.exists():
+        if name == LIVE:
+            raise InputError(
+                f"{LIVE}: no such drive or bag; "
+                "the running drivers are read by the `mlsf` command and the nodes"
+            )
         raise InputError(f"{path}: no such drive or bag")
     if path.is_file():
         return Files(path, note) if is_sensor_file(path) else BagFile(path)
@@ -112,6 +120,16 @@ def _storage_at(path: Path, note: Note) -> Storage | None:
             note(f"{path}: has no {METADATA}, so its {len(bag.parts)} files are taken for one bag")
         return bag
     if any(path.glob("velodyne_points/data")) or any(path.glob("image_*/data")):
-        return None
+        return KittiDrive(path)
     files = Files(path, note)
-    return files if files.types else None
+    # For a folder with nothing to read, KittiDrive raises the error that says what it looked for.
+    return files if files.types else KittiDrive(path)
+
+
+def _saved_rig(source: str | Storage, note: Note) -> Rig | None:
+    """Reads the rig file in the source's folder, if there is one."""
+    if not isinstance(source, str):
+        return None
+    path = Path(source).expanduser()
+    file = (path if path.is_dir() else path.parent) / RIG_FILE
+    return read_rig(file, note) if file.exists() else None

@@ -1,4 +1,4 @@
-"""A raw drive's labels, from its tracklets or a tracking sequence, in the terms of our results."""
+"""Turns a raw drive's tracklets or tracking labels into objects that compare with our tracks."""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -37,9 +37,10 @@ LABEL_OF_KIND = {
     "Pedestrian": PEDESTRIAN,
     "Cyclist": CYCLIST,
 }
-# KITTI's levels for fully visible and partly hidden. The others are mostly hidden or not stated.
+# KITTI's occlusion levels for fully visible and for partly hidden objects.
 _VISIBLE = (0, 1)
-# Labelled positions wobble by decimetres, so a velocity is fitted over this long either way, s.
+# Labelled positions jitter by decimetres, so a velocity is fitted to those within this time of the
+# frame, s.
 _VELOCITY_WINDOW = 0.45
 
 
@@ -48,10 +49,11 @@ class Truth:
     """One labelled object in one frame."""
 
     object: Object3D
-    """Its label is `unknown` for a kind that the product does not name, such as a tram."""
+    """Its label is `unknown` for a kind that mlsf has no class for, such as a tram."""
     visible: bool = True
-    """At most partly hidden."""
+    """Whether it is at most partly hidden."""
     has_velocity: bool = True
+    """False if it is labelled in too few frames to fit a velocity."""
 
 
 @dataclass(frozen=True)
@@ -59,20 +61,25 @@ class LabelledFrame:
     stamp: Stamp
     truths: tuple[Truth, ...]
     image_labels: tuple[KittiLabel, ...]
-    """Those in the main camera's view, for KITTI's own scores. Truncation is a share."""
+    """The 2D labels in the main camera's view, for KITTI's own scores. Truncation is 0 to 1."""
 
 
 def read_ground_truth(drive: KittiDrive, labels: Path | None = None) -> dict[int, LabelledFrame]:
-    """By frame number. `labels` is a tracklet or tracking file, by default the drive's own."""
+    """Returns the drive's labelled frames by number.
+
+    `labels` is a tracklet or tracking file, and by default the drive's own `tracklet_labels.xml`.
+    """
     path = labels or drive.folder / "tracklet_labels.xml"
     if labels is None and not path.exists():
         raise InputError(f"{path}: no such file; name the drive's tracking labels with --labels")
     camera = drive.rig().main_camera
     if path.suffix.lower() == ".xml":
         boxes = read_tracklets(path)
-        flat = {n: [k for t in ts if (k := _projected(t, camera))] for n, ts in boxes.items()}
+        image_labels = {
+            n: [k for t in ts if (k := _projected(t, camera))] for n, ts in boxes.items()
+        }
     else:
-        flat, boxes = _from_tracking(path, drive, camera)
+        image_labels, boxes = _from_tracking(path, drive, camera)
     if not boxes:
         raise InputError(f"{path}: holds no labels")
     motion = {frame.number: (frame.stamp, frame.ego) for frame in drive.frames(())}
@@ -81,7 +88,7 @@ def read_ground_truth(drive: KittiDrive, labels: Path | None = None) -> dict[int
         number: LabelledFrame(
             stamp,
             tuple(_truth(t, velocities.get((t.object.id, number))) for t in boxes.get(number, [])),
-            tuple(flat.get(number, [])),
+            tuple(image_labels.get(number, [])),
         )
         for number, (stamp, _) in motion.items()
     }
@@ -95,6 +102,7 @@ def _truth(tracklet: Tracklet, velocity: Array | None) -> Truth:
 
 
 def _projected(tracklet: Tracklet, camera: Camera) -> KittiLabel | None:
+    """Returns the 2D label of a 3D one, or None if the camera does not see it."""
     box = camera.project_box(corners(tracklet.object))
     if box is None:
         return None
@@ -108,21 +116,20 @@ def _projected(tracklet: Tracklet, camera: Camera) -> KittiLabel | None:
 def _from_tracking(
     path: Path, drive: KittiDrive, camera: Camera
 ) -> tuple[dict[int, list[KittiLabel]], dict[int, list[Tracklet]]]:
-    """Tracking labels state truncation as a level, so its share is measured as for tracklets."""
-    to_lidar = np.linalg.inv(read_label_frame(_calibration(drive.folder)))
-    flat, boxes = defaultdict(list), defaultdict(list)
+    """Reads tracking labels, as 2D labels and as boxes in the LiDAR's frame, by frame number.
+
+    The file states truncation only as a level, so its share is measured from the projected box.
+    """
+    to_lidar = np.linalg.inv(read_label_frame(drive.calibration_folder))
+    image_labels, boxes = defaultdict(list), defaultdict(list)
     for number, labels in read_tracking_labels(path).items():
         for label in labels:
             if label.kind != "DontCare":
                 boxes[number].append(_in_lidar_frame(label, to_lidar))
                 seen = _projected(boxes[number][-1], camera) if label.truncation else label
                 label = replace(label, truncation=seen.truncation if seen else 1.0)
-            flat[number].append(label)
-    return flat, boxes
-
-
-def _calibration(drive: Path) -> Path:
-    return drive if (drive / "calib_cam_to_cam.txt").exists() else drive.resolve().parent
+            image_labels[number].append(label)
+    return image_labels, boxes
 
 
 def _in_lidar_frame(label: KittiLabel, to_lidar: Array) -> Tracklet:
@@ -137,7 +144,10 @@ def _in_lidar_frame(label: KittiLabel, to_lidar: Array) -> Tracklet:
 def _velocities(
     boxes: dict[int, list[Tracklet]], motion: dict[int, tuple[Stamp, EgoMotion]]
 ) -> dict[tuple[int, int], Array]:
-    """By id and frame. Like a track's, it is over the ground where the ego speed is known."""
+    """Fits each object's velocity, by its id and the frame number.
+
+    Like a track's, the velocity is over the ground wherever the ego speed is known.
+    """
     paths: dict[int, list[tuple[int, float, float, float, float]]] = defaultdict(list)
     for number, (time, yaw, origin) in _dead_reckoned(motion).items():
         for tracklet in boxes.get(number, []):
@@ -157,7 +167,7 @@ def _velocities(
 def _dead_reckoned(
     motion: dict[int, tuple[Stamp, EgoMotion]],
 ) -> dict[int, tuple[float, float, Array]]:
-    """By frame, the time since the first one, and the LiDAR's yaw and position in that one."""
+    """Returns each frame's time, and the LiDAR's yaw and position, relative to the first frame."""
     poses = {}
     time, yaw, origin = 0.0, 0.0, np.zeros(2)
     frames = list(motion.values())

@@ -15,16 +15,17 @@ from calibration.camera import Camera
 from mlsf_core.types import CAR, UNKNOWN, Array, Object3D
 from mlsf_pipeline.scoring.ground_truth import Truth
 
-# Centres this near on the ground are the same object: half a car's length, m.
-MATCH_DISTANCE = 2.0
-RANGE_BANDS = (0.0, 10.0, 20.0, 30.0, 45.0, 60.0)
-# A labelled car slower than this is standing: its labels alone wobble by about half of it, m/s.
+# A track can match a label if their centres are this near on the ground: half a car's length, m.
+_MATCH_DISTANCE = 2.0
+# The edges of the range bands that are scored separately, m.
+_RANGE_BANDS = (0.0, 10.0, 20.0, 30.0, 45.0, 60.0)
+# A labelled car counts as parked below this speed, m/s. The labels' jitter gives about half of it.
 _PARKED_SPEED = 0.7
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """A hit has both a truth and a result, a miss only the truth, a false alarm only the result."""
+class _Outcome:
+    """A hit has a truth and a result, a miss only a truth, and a false alarm only a result."""
 
     truth: Truth | None
     result: Object3D | None
@@ -34,19 +35,19 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class TrackedFrame:
-    """One frame's labelled objects and tracks, without those that are not to be judged."""
+    """One frame's labelled objects and tracks, without those that the score ignores."""
 
     truth_ids: Sequence[int]
     track_ids: Sequence[int]
     similarity: Array
-    """(truths, tracks), from 0 to 1. MOTA counts a pair as matched from 0.5."""
+    """A (truths, tracks) matrix from 0 to 1. MOTA counts a pair as matched from 0.5 up."""
 
 
 class PositionScore:
-    """Scores what lies in the camera's view, since KITTI labels nothing else.
+    """Scores the tracks in the camera's view, since KITTI labels nothing outside it.
 
-    A label that is mostly hidden, out of view or of a kind without a class need not be found, and
-    a result on it counts as nothing.
+    A labelled object is ignored if it is mostly hidden, out of view or of a kind that mlsf has no
+    class for. Missing it is no error, and a track on it is neither a hit nor a false alarm.
     """
 
     def __init__(self, camera: Camera, max_range: float = 30.0) -> None:
@@ -54,16 +55,17 @@ class PositionScore:
         self._max_range = max_range
         self.tracked: list[TrackedFrame] = []
         """Each frame's classified objects within `max_range`, for HOTA and MOTA."""
-        self._with_class: list[Outcome] = []
-        self._without_class: list[Outcome] = []
+        self._with_class: list[_Outcome] = []
+        self._without_class: list[_Outcome] = []
         self._ids: dict[tuple[str, int], dict[int, None]] = defaultdict(dict)
+        """For each labelled object, the ids of the tracks that matched it, as an ordered set."""
 
     def add(self, truths: Sequence[Truth], results: Sequence[Object3D]) -> None:
         classified = [item for item in results if item.label != UNKNOWN]
         pairs = _match(truths, classified, by_class=True)
         outcomes = list(self._outcomes(truths, classified, pairs))
         self._with_class += outcomes
-        self.tracked.append(_tracked_frame(_between(outcomes, 0.0, self._max_range)))
+        self.tracked.append(_tracked_frame(_in_range(outcomes, 0.0, self._max_range)))
         self._without_class += self._outcomes(truths, results, _match(truths, results, False))
         for row, column in pairs.items():
             item = truths[row].object
@@ -71,58 +73,63 @@ class PositionScore:
                 self._ids[item.label, item.id][classified[column].id] = None
 
     def summary(self) -> dict[str, Any]:
-        """Plain values, ready for JSON. A figure with nothing to measure it on is None."""
-        named = _between(self._with_class, 0.0, self._max_range)
-        labels = sorted({outcome.label for outcome in named})
+        """Returns plain values for JSON. A figure is None if there was nothing to measure."""
+        classified = _in_range(self._with_class, 0.0, self._max_range)
+        labels = sorted({outcome.label for outcome in classified})
         return {
             "frames": len(self.tracked),
             "max_range": self._max_range,
-            "with_class": _figures(named),
-            "without_class": _figures(_between(self._without_class, 0.0, self._max_range)),
-            "by_class": {name: _figures([o for o in named if o.label == name]) for name in labels},
+            "with_class": _metrics(classified),
+            "without_class": _metrics(_in_range(self._without_class, 0.0, self._max_range)),
+            "by_class": {
+                name: _metrics([o for o in classified if o.label == name]) for name in labels
+            },
             "by_range": [
                 {
                     "from": near,
                     "to": far,
-                    "with_class": _figures(_between(self._with_class, near, far)),
-                    "without_class": _figures(_between(self._without_class, near, far)),
+                    "with_class": _metrics(_in_range(self._with_class, near, far)),
+                    "without_class": _metrics(_in_range(self._without_class, near, far)),
                 }
-                for near, far in pairwise(RANGE_BANDS)
+                for near, far in pairwise(_RANGE_BANDS)
             ],
             "ids": {f"{label} {key}": list(ids) for (label, key), ids in sorted(self._ids.items())},
         }
 
     def _outcomes(
         self, truths: Sequence[Truth], results: Sequence[Object3D], pairs: dict[int, int]
-    ) -> Iterable[Outcome]:
+    ) -> Iterable[_Outcome]:
         for row, truth in enumerate(truths):
             item = truth.object
             if truth.visible and item.label != UNKNOWN and self._in_view(item):
                 result = results[pairs[row]] if row in pairs else None
-                yield Outcome(truth, result, item.label, hypot(*item.position[:2]))
+                yield _Outcome(truth, result, item.label, hypot(*item.position[:2]))
         matched = set(pairs.values())
         for column, item in enumerate(results):
             if column not in matched and self._in_view(item):
-                yield Outcome(None, item, item.label, hypot(*item.position[:2]))
+                yield _Outcome(None, item, item.label, hypot(*item.position[:2]))
 
     def _in_view(self, item: Object3D) -> bool:
-        """By bearing alone: a car just ahead has its centre below the image."""
+        """Judges by bearing alone, since the centre of a car just ahead is below the image."""
         pixels, depths = self._camera.project(np.array([item.position]))
         return bool(depths[0] > 0 and 0 <= pixels[0, 0] < self._camera.width)
 
 
 def _match(truths: Sequence[Truth], results: Sequence[Object3D], by_class: bool) -> dict[int, int]:
-    """As many pairs as can be made, and of those the nearest."""
+    """Returns a result's index for each matched truth's: the most pairs, and then the nearest."""
     distances = _distances([truth.object for truth in truths], results, by_class)
-    allowed = distances <= MATCH_DISTANCE
-    forbidden = MATCH_DISTANCE * (len(truths) + 1)
+    allowed = distances <= _MATCH_DISTANCE
+    forbidden = _MATCH_DISTANCE * (len(truths) + 1)
     rows, columns = linear_sum_assignment(np.where(allowed, distances, forbidden))
     pairs = zip(rows.tolist(), columns.tolist(), strict=True)
     return {row: column for row, column in pairs if allowed[row, column]}
 
 
 def _distances(labelled: Sequence[Object3D], results: Sequence[Object3D], by_class: bool) -> Array:
-    """Between centres on the ground; with `by_class`, infinite where the classes differ."""
+    """Returns the distances between centres on the ground, as a (labelled, results) matrix.
+
+    With `by_class`, a distance is infinite if the label has a class and the result has another.
+    """
     wanted = np.array([item.position[:2] for item in labelled]).reshape(-1, 1, 2)
     found = np.array([item.position[:2] for item in results]).reshape(1, -1, 2)
     distances = np.linalg.norm(wanted - found, axis=2)
@@ -132,22 +139,22 @@ def _distances(labelled: Sequence[Object3D], results: Sequence[Object3D], by_cla
     return distances
 
 
-def _tracked_frame(outcomes: list[Outcome]) -> TrackedFrame:
+def _tracked_frame(outcomes: list[_Outcome]) -> TrackedFrame:
     labelled = [outcome.truth.object for outcome in outcomes if outcome.truth]
     results = [outcome.result for outcome in outcomes if outcome.result]
-    similarity = 1 - _distances(labelled, results, by_class=True) / (2 * MATCH_DISTANCE)
+    similarity = 1 - _distances(labelled, results, by_class=True) / (2 * _MATCH_DISTANCE)
     return TrackedFrame([o.id for o in labelled], [o.id for o in results], similarity.clip(0))
 
 
-def _between(outcomes: list[Outcome], near: float, far: float) -> list[Outcome]:
+def _in_range(outcomes: list[_Outcome], near: float, far: float) -> list[_Outcome]:
     return [outcome for outcome in outcomes if near <= outcome.range < far]
 
 
-def _figures(outcomes: list[Outcome]) -> dict[str, float | None]:
+def _metrics(outcomes: list[_Outcome]) -> dict[str, float | None]:
     hits = [(o.truth, o.result) for o in outcomes if o.truth and o.result]
     labelled = sum(outcome.truth is not None for outcome in outcomes)
     reported = sum(outcome.result is not None for outcome in outcomes)
-    timed = [(truth.object, result) for truth, result in hits if truth.has_velocity]
+    with_velocity = [(truth.object, result) for truth, result in hits if truth.has_velocity]
     return {
         "labelled": labelled,
         "reported": reported,
@@ -155,8 +162,8 @@ def _figures(outcomes: list[Outcome]) -> dict[str, float | None]:
         "recall": len(hits) / labelled if labelled else None,
         "f1": 2 * len(hits) / (labelled + reported) if outcomes else None,
         "position_error": _median([dist(t.object.position[:2], r.position[:2]) for t, r in hits]),
-        "speed_error": _median([dist(t.velocity, r.velocity) for t, r in timed]),
-        "parked_speed": _median([hypot(*r.velocity) for t, r in timed if _is_parked(t)]),
+        "speed_error": _median([dist(t.velocity, r.velocity) for t, r in with_velocity]),
+        "parked_speed": _median([hypot(*r.velocity) for t, r in with_velocity if _is_parked(t)]),
     }
 
 

@@ -1,4 +1,4 @@
-"""The scan, the tracks and the driving path from above, with forward up."""
+"""Draws the scan, the tracks and the driving path from above, with forward pointing up."""
 
 import cv2
 import numpy as np
@@ -10,14 +10,19 @@ from mlsf_core.geometry import footprint
 from mlsf_core.types import Alert, Array, Object3D, Objects, Scan
 from mlsf_pipeline.views import style
 
+# The view reaches this far behind and ahead of the LiDAR, m.
 _BEHIND, _AHEAD = 8.0, 62.0
+# For a surround rig, the same square is moved back so that it reaches only this far ahead, m.
 _AHEAD_WITH_SURROUND = 42.0
+# The distance between the range rings, m.
 _RING_SPACING = 20
 _BACKGROUND, _RING, _ROAD_POINT, _HIGH_POINT = (16, 18, 24), (44, 48, 58), (48, 54, 66), (200,) * 3
+# Points up to this high above the road are drawn as road, m.
 _ROAD_BAND = 0.3
 
 
 def draw_birds_eye(rig: Rig, scan: Scan | None, tracks: Objects, alert: Alert, side: int) -> Array:
+    """Returns a square RGB image that is `side` pixels wide."""
     scale = side / (_BEHIND + _AHEAD)
     ahead = _AHEAD_WITH_SURROUND if is_surround(rig) else _AHEAD
 
@@ -47,6 +52,6 @@ def draw_birds_eye(rig: Rig, scan: Scan | None, tracks: Objects, alert: Alert, s
     for item in sorted(tracks.items, key=lambda item: style.is_notable(item, alert)):
         notable, colour = style.is_notable(item, alert), style.object_colour(item, alert)
         outline(footprint(item), colour, 2 if notable else 1)
-        if notable:  # where it will be in a second
+        if notable:  # a line to where it will be in one second
             outline(np.add(item.position[:2], [(0.0, 0.0), item.velocity]), colour)
     return image

@@ -1,15 +1,16 @@
-"""The main camera's image with the tracks, the driving path and the alert on it."""
+"""Draws the results on the cameras' images."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from math import atan2, ceil, sqrt
 
 import cv2
 import numpy as np
 
-from calibration.camera import NEAR_PLANE
+from calibration.camera import NEAR_PLANE, Camera
 from calibration.rig import Rig
 from mlsf_core.geometry import corners
-from mlsf_core.types import Alert, Array, Box, CameraHealth, Object3D, Objects
+from mlsf_core.types import Alert, Array, Box, CameraHealth, Frame, Object3D, Objects
 from mlsf_pipeline.views import style
 
 _PATH_OPACITY, _REGION_OPACITY = 0.3, 0.2
@@ -23,14 +24,18 @@ def draw_camera_view(
     health: Sequence[CameraHealth],
     size: tuple[int, int] | None = None,
 ) -> Array:
-    """At the camera's own size, unless a width and height are given."""
+    """Draws the tracks, the driving path, the alert and the cameras' health on the main image.
+
+    The result has the camera's size, unless `size` gives a width and a height. If `pixels` is None,
+    the background is black.
+    """
     camera = rig.main_camera
     shown = camera.resized(*size or (camera.width, camera.height))
     image = np.zeros((shown.height, shown.width, 3), np.uint8)
     zoom, scale = shown.width / camera.width, style.magnification(image)
     if pixels is not None:
-        how = cv2.INTER_AREA if zoom < 1 else cv2.INTER_LINEAR
-        image = cv2.resize(pixels, (shown.width, shown.height), interpolation=how)
+        interpolation = cv2.INTER_AREA if zoom < 1 else cv2.INTER_LINEAR
+        image = cv2.resize(pixels, (shown.width, shown.height), interpolation=interpolation)
     _draw_path(image, replace(rig, cameras=(shown,)), alert)
     for state in health[:1]:  # the main camera's
         _draw_bad_regions(image, state, zoom)
@@ -41,6 +46,56 @@ def draw_camera_view(
     lines = [(style.health_text(state), style.STATUS_COLOURS[state.status]) for state in health]
     style.draw_lines(image, lines, size=0.45 * scale)
     return image
+
+
+def draw_camera_tiles(
+    rig: Rig,
+    frame: Frame,
+    tracks: Objects,
+    alert: Alert,
+    health: Sequence[CameraHealth],
+    width: int,
+) -> Array:
+    """Draws all cameras but the main one in a grid, from the vehicle's left to its right."""
+    cameras = sorted(rig.cameras[1:], key=_clockwise_order)
+    columns = max(ceil(sqrt(len(cameras))), min(len(cameras), 3))
+    tile_width = width // columns
+    # The height is even, as H.264 needs, and a tile is no taller than it is wide.
+    tile_height = 2 * ceil(tile_width * min(max(c.height / c.width for c in cameras), 1) / 2)
+    grid = np.zeros((ceil(len(cameras) / columns) * tile_height, width, 3), np.uint8)
+    states = {state.camera: state for state in health}
+    notable = [item for item in tracks.items if style.is_notable(item, alert)]
+    for number, camera in enumerate(cameras):
+        zoom = min(tile_width / camera.width, tile_height / camera.height)
+        size = (max(int(zoom * camera.width), 1), max(int(zoom * camera.height), 1))
+        tile = np.zeros((*size[::-1], 3), np.uint8)
+        if image := frame.images.get(camera.name):
+            tile = cv2.resize(image.pixels, size, interpolation=cv2.INTER_AREA)
+        if state := states.get(camera.name):
+            _draw_bad_regions(tile, state, zoom)
+            style.draw_lines(tile, [(style.health_text(state), style.STATUS_COLOURS[state.status])])
+        for item in notable:
+            if box := _box_in(item, camera):
+                _draw_object(tile, item, _zoomed(box, zoom), alert)
+        row, column = divmod(number, columns)
+        grid[row * tile_height :, column * tile_width :][: size[1], : size[0]] = tile
+    return grid
+
+
+def _clockwise_order(camera: Camera) -> int:
+    """A sort key that goes clockwise from the rear.
+
+    It counts in steps of 10 degrees, so that the cameras of a stereo pair keep the rig's order.
+    """
+    x, y, _ = camera.from_lidar[2, :3].tolist()
+    return (round(-np.degrees(atan2(y, x)) / 10) + 17) % 36
+
+
+def _box_in(item: Object3D, camera: Camera) -> Box | None:
+    """Returns the box in which this camera saw the object, or else its projected 3D box."""
+    if item.seen_in and item.seen_in.camera == camera.name:
+        return item.seen_in.box
+    return camera.project_box(corners(item))
 
 
 def _zoomed(box: Box, zoom: float) -> Box:
@@ -56,6 +111,7 @@ def _draw_object(image: Array, item: Object3D, box: Box, alert: Alert) -> None:
 
 
 def _draw_bad_regions(image: Array, state: CameraHealth, zoom: float) -> None:
+    """Tints the regions that the fault monitor distrusts."""
     colour = style.STATUS_COLOURS[state.status]
     for box in state.bad_regions:
         left, top, right, bottom = (round(edge) for edge in _zoomed(box, zoom))

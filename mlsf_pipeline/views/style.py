@@ -1,4 +1,4 @@
-"""The colours and words that the video and RViz share. Colours are RGB."""
+"""The colours, names and text drawing that all views share. Colours are RGB."""
 
 from collections.abc import Iterable
 from textwrap import wrap
@@ -20,7 +20,7 @@ from mlsf_core.types import (
 
 Colour = tuple[int, int, int]
 
-WHITE, BLACK, UNNAMED = (255, 255, 255), (0, 0, 0), (135, 135, 145)
+WHITE, _BLACK, UNCLASSIFIED = (255, 255, 255), (0, 0, 0), (135, 135, 145)
 LEVEL_COLOURS: dict[Level, Colour] = {
     Level.UNAVAILABLE: (150, 150, 160),
     Level.SAFE: (70, 200, 110),
@@ -36,12 +36,12 @@ _LABEL_COLOURS: dict[str, Colour] = {
     CAR: (70, 190, 255),
     PEDESTRIAN: (255, 130, 230),
     CYCLIST: (190, 240, 80),
-    UNKNOWN: UNNAMED,
+    UNKNOWN: UNCLASSIFIED,
 }
 _OTHER_LABEL = (160, 150, 255)
 _FONT = cv2.FONT_HERSHEY_SIMPLEX
-# Gives the width of a typical letter.
-_SAMPLE = "LiDAR DEGRADED: short range"
+# This text is measured to find the width of a typical letter.
+_SAMPLE_TEXT = "LiDAR DEGRADED: short range"
 
 
 def object_colour(item: Object3D, alert: Alert) -> Colour:
@@ -51,7 +51,7 @@ def object_colour(item: Object3D, alert: Alert) -> Colour:
 
 
 def is_notable(item: Object3D, alert: Alert) -> bool:
-    """Whether it gets a name. Most unknown objects are walls, posts and bushes."""
+    """Whether an object is drawn with a name. Most unknown ones are walls, posts and bushes."""
     return item.label != UNKNOWN or item.id == alert.object_id
 
 
@@ -60,11 +60,12 @@ def object_name(item: Object3D) -> str:
 
 
 def magnification(image: Array) -> float:
-    """Of text and lines, so that they look alike on a screen whatever the image's size."""
+    """Returns the factor that makes text and lines look alike on a screen at any image size."""
     return max(image.shape[0] / 400, image.shape[1] / 1300, 0.8)
 
 
 def health_text(health: CameraHealth) -> str:
+    """Describes a camera's health. K is its confidence, the weight of its boxes."""
     text = f"{health.camera} K {health.confidence:.2f} {health.status.name}"
     return f"{text}: {health.cause}" if health.cause else text
 
@@ -72,30 +73,26 @@ def health_text(health: CameraHealth) -> str:
 def draw_lines(
     image: Array, lines: Iterable[tuple[str, Colour]], top: int | None = None, size: float = 0.45
 ) -> None:
-    """Tags along the left edge, wrapped to the image's width: from `top`, or else at the bottom."""
-    (width, height), below = cv2.getTextSize(_SAMPLE, _FONT, size, _stroke(size))
-    letters, step = (
-        max(len(_SAMPLE) * image.shape[1] // width - 2, 1),
-        height + below + round(6 * size),
-    )
+    """Writes wrapped lines along the left edge, from `top` down, or else at the image's bottom."""
+    (width, height), baseline = cv2.getTextSize(_SAMPLE_TEXT, _FONT, size, _stroke(size))
+    letters = max(len(_SAMPLE_TEXT) * image.shape[1] // width - 2, 1)
+    step = height + baseline + round(6 * size)
     rows = [(row, colour) for text, colour in lines for row in wrap(text, letters)]
     first = image.shape[0] - step * len(rows) if top is None else top
     for number, (row, colour) in enumerate(rows, 1):
         draw_tag(image, row, (0, first + step * number), colour, size)
 
 
-def draw_tag(
-    image: Array, text: str, corner: tuple[int, int], colour: Colour, size: float = 0.45
-) -> None:
-    """Black text on a coloured patch above `corner`, moved into the image if need be."""
-    (width, height), below = cv2.getTextSize(text, _FONT, size, _stroke(size))
+def draw_tag(image: Array, text: str, corner: tuple[int, int], colour: Colour, size: float) -> None:
+    """Writes black text on a coloured patch above `corner`, moved into the image if need be."""
+    (width, height), baseline = cv2.getTextSize(text, _FONT, size, _stroke(size))
     margin = round(6 * size)
     left = max(min(corner[0], image.shape[1] - width - 2 * margin), 0)
-    top = max(corner[1] - height - below - margin, 0)
-    far_corner = (left + width + 2 * margin, top + height + below + margin)
+    top = max(corner[1] - height - baseline - margin, 0)
+    far_corner = (left + width + 2 * margin, top + height + baseline + margin)
     cv2.rectangle(image, (left, top), far_corner, colour, cv2.FILLED)
     start = (left + margin, top + height + margin)
-    cv2.putText(image, text, start, _FONT, size, BLACK, _stroke(size), cv2.LINE_AA)
+    cv2.putText(image, text, start, _FONT, size, _BLACK, _stroke(size), cv2.LINE_AA)
 
 
 def _stroke(size: float) -> int:

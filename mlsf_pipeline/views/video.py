@@ -1,4 +1,4 @@
-"""H.264 video, which browsers play and OpenCV's wheels cannot write."""
+"""Writes H.264 video through FFmpeg. Browsers play H.264, but OpenCV's wheels cannot write it."""
 
 import errno
 from pathlib import Path
@@ -9,16 +9,17 @@ import imageio_ffmpeg
 from mlsf_core.geometry import extent_of
 from mlsf_core.types import Array
 
-_INPUT = "-v error -y -f rawvideo -pix_fmt rgb24 -r 10"
-# Sides must be even. Fragments keep the file playable if the writer is killed.
-_OUTPUT = (
+_INPUT_OPTIONS = "-v error -y -f rawvideo -pix_fmt rgb24 -r 10"
+# H.264 needs even sides, so odd ones are padded. A fragmented MP4 stays playable if the writer is
+# killed.
+_OUTPUT_OPTIONS = (
     "-vf pad=ceil(iw/2)*2:ceil(ih/2)*2 -vcodec libx264 -pix_fmt yuv420p -crf 20 "
     "-preset veryfast -g 20 -movflags frag_keyframe+empty_moov"
 )
 
 
 class Video:
-    """Creates its file with the first picture. Raises OSError if it cannot be written."""
+    """Takes RGB pictures. The first creates the file, and a failure to write raises OSError."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -36,16 +37,16 @@ class Video:
         encoder, self._encoder = self._encoder, None
         if encoder is None:
             return
-        complaints = encoder.communicate()[1].decode(errors="replace").splitlines()
-        if encoder.returncode or complaints:
-            cause = complaints[0].rpartition(": ")[2] if complaints else "the encoder was ended"
+        errors = encoder.communicate()[1].decode(errors="replace").splitlines()
+        if encoder.returncode or errors:
+            cause = errors[0].rpartition(": ")[2] if errors else "the encoder was ended"
             raise OSError(errno.EIO, cause, str(self._path))
 
     def _start(self, width: int, height: int) -> "Popen[bytes]":
-        """imageio-ffmpeg's own writer does not tell when FFmpeg has failed, as on a full disk."""
+        """Starts FFmpeg directly, as imageio-ffmpeg's writer hides failures such as a full disk."""
         self._path.parent.mkdir(parents=True, exist_ok=True)
-        source = [*_INPUT.split(), "-s", f"{width}x{height}", "-i", "-"]
-        target = [*_OUTPUT.split(), str(self._path.absolute())]
-        # In a session of its own it outlasts Ctrl-C, and finishes the file.
+        source = [*_INPUT_OPTIONS.split(), "-s", f"{width}x{height}", "-i", "-"]
+        target = [*_OUTPUT_OPTIONS.split(), str(self._path.absolute())]
         command = [imageio_ffmpeg.get_ffmpeg_exe(), *source, *target]
+        # In a session of its own, FFmpeg does not get Ctrl-C and can finish the file.
         return Popen(command, stdin=PIPE, stderr=PIPE, start_new_session=True)

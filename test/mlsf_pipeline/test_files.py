@@ -7,7 +7,10 @@ from pypcd4 import Encoding, PointCloud
 
 from mlsf_core.errors import InputError
 from mlsf_core.types import SECOND
-from mlsf_pipeline.recordings.kitti.drive import KittiDrive, read_scan
+from mlsf_pipeline import open_recording
+from mlsf_pipeline.recordings.files.sensor_files import read_scan
+from mlsf_pipeline.recordings.kitti.drive import KittiDrive
+from mlsf_pipeline.recordings.recording import Excerpt
 from mlsf_pipeline.recordings.sources import open_source
 
 START, MS = 1_700_000_000 * SECOND, SECOND // 1000
@@ -121,6 +124,30 @@ def test_a_folder_of_images_runs_on_an_assumed_camera_and_says_so(tmp_path):
     assert [frame.images["camera"].pixels.max() for frame in frames] == [9, 10, 11]
     assert rig.main_camera.project(np.array([[10.0, 0, 0]]))[0][0] == pytest.approx([32, 24])
     assert "distances and alerts are guesses" in notes
+
+
+def test_the_python_api_takes_live_only_as_the_name_of_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match="running drivers are read by the `mlsf` command"):
+        open_recording("live")
+    save_pcd(tmp_path / "live/0.pcd", road())
+    recording = open_recording("live")
+    assert (len(recording), len(list(recording)), recording.problems) == (1, 1, [])
+
+
+@pytest.mark.parametrize("folder", ["top", "velodyne_points/data"], ids=["files", "KITTI"])
+def test_an_excerpt_does_not_decode_the_scans_before_its_start(tmp_path, folder):
+    for number in range(5):
+        save_pcd(tmp_path / f"{folder}/{number}.pcd", road(number))
+    recording = open_source(str(tmp_path), "kitti", note=lambda _: None)[0]
+    if folder == "top":  # such a file is read as a message, and fails only when it is decoded
+        PointCloud.from_points([np.zeros(9)], ("t",), (np.float32,)).save(tmp_path / "top/1.pcd")
+    else:
+        (tmp_path / folder / "1.pcd").write_text("lost")
+    assert [frame.number for frame in Excerpt(recording, 0.3).frames([])] == [3, 4]
+    assert not recording.problems
+    recording.skip_decoding(range(0))
+    assert sum(frame.scan is None for frame in recording.frames([])) == len(recording.problems) == 1
 
 
 def test_a_video_gives_its_pictures_at_its_own_rate_up_to_any_damage(mlsf, tmp_path):

@@ -15,8 +15,8 @@ from rosbags.typesys import Stores, get_typestore
 from calibration.rig_file import write_rig
 from mlsf_core.errors import InputError
 from mlsf_core.types import SECOND, Frame, Image
+from mlsf_pipeline.recordings.bags.messages import TYPES, frame_messages
 from mlsf_pipeline.recordings.bags.storage import BagFile
-from mlsf_pipeline.recordings.bags.writer import TYPES, frame_messages
 from mlsf_pipeline.recordings.sources import open_source
 
 CLOUD, IMAGE = "sensor_msgs/msg/PointCloud2", "sensor_msgs/msg/Image"

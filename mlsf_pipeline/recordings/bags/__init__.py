@@ -1,1 +1,1 @@
-"""ROS bags: their storage formats, their sensors' topics, and frames from their messages."""
+"""Reads ROS bags as frames, and writes frames as ROS messages and bags."""

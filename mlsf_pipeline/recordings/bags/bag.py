@@ -1,8 +1,7 @@
-"""ROS messages as frames: those of a bag, or of the live graph."""
+"""Pairs the ROS messages of a bag, or of the running drivers, into frames."""
 
 from collections.abc import Iterator, Sequence
 from functools import cache, partial
-from itertools import count
 from typing import Any
 
 from calibration.discovery.reports import Note
@@ -21,12 +20,16 @@ from mlsf_core.types import SECOND, Cloud, Frame, Image
 from mlsf_pipeline.recordings.bags.sensor_topics import Choices, SensorTopics
 from mlsf_pipeline.recordings.bags.storage import Storage, Stored
 from mlsf_pipeline.recordings.bags.survey import check_rig, first_messages, survey_rig
+from mlsf_pipeline.recordings.recording import Recording
 
-# Slashes keep these apart from the names of cameras.
+# Names of the synchroniser's streams. A camera's stream has the camera's name, and the slashes
+# keep these two from colliding with one. A LiDAR's name is appended to the first.
 _SCAN, _EGO = "/scan/", "/ego"
 
 
-class Bag:
+class Bag(Recording):
+    """A recording made of a `Storage`'s messages, which are paired as the live nodes pair them."""
+
     def __init__(
         self,
         storage: Storage,
@@ -35,10 +38,9 @@ class Bag:
         rig: Rig | None,
         note: Note,
     ) -> None:
-        """Without `rig`, it is what the messages tell."""
+        """If `rig` is None, the rig is worked out from the messages."""
         self.problems: list[str] = getattr(storage, "problems", [])
-        self.undecoded = range(0)
-        """Frames with these stamps come without scans and images."""
+        self._skipped_stamps = range(0)
         self._storage, self._name = storage, storage.name
         self._settings, self._note = settings, note
         with naming(self._name):
@@ -55,52 +57,58 @@ class Bag:
     def rig(self) -> Rig:
         return self._rig
 
+    def skip_decoding(self, stamps: range) -> None:
+        self._skipped_stamps = stamps
+
     def frames(self, cameras: Sequence[str]) -> Iterator[Frame]:
-        ego, chosen = EgoSources(self.topics.ego_sources, self._rig.motion_frames), set[str]()
+        ego, noted_sources = (
+            EgoSources(self.topics.ego_sources, self._rig.motion_frames),
+            set[str](),
+        )
         clock = FrameClock()
-        for number, bundle in zip(count(), self._bundles(cameras, ego)):
+        for number, bundle in enumerate(self._bundles(cameras, ego)):
             where = f"{self._name}: frame {number}"
             motion, age = ego.at(bundle.stamp), clock.age(bundle.stamp, bundle.arrival)
-            if len(self.topics.ego_sources) > 1 and motion.source not in {"", *chosen}:
-                chosen.add(motion.source)
+            if len(self.topics.ego_sources) > 1 and motion.source not in {"", *noted_sources}:
+                noted_sources.add(motion.source)
                 offered = ", ".join(self.topics.ego_sources)
                 self._note(f"ego motion is from {motion.source}; --ego chooses among {offered}")
             scans, images = (
-                ({}, {}) if bundle.stamp in self.undecoded else self._sensed(bundle, where)
+                ({}, {}) if bundle.stamp in self._skipped_stamps else self._decode(bundle, where)
             )
             main = scans.pop(MAIN).points if MAIN in scans else None
             yield Frame(number, bundle.stamp, main, images, motion, age, scans)
 
     def _bundles(self, cameras: Sequence[str], ego: EgoSources) -> Iterator[Bundle]:
+        """Yields each frame's messages, with the recorded times of receipt as the clock."""
         with naming(self._name):
             topics = {_SCAN + name: topic for name, topic in self.topics.lidars.items()}
-            topics |= self.topics.image_of(cameras)
-        if not (leads := [stream for stream, topic in topics.items() if topic]):
+            topics |= self.topics.image_topics(cameras)
+        if not (sensor_streams := [stream for stream, topic in topics.items() if topic]):
             raise InputError(f"{self._name}: holds no PointCloud2")
         topics[_EGO] = self.topics.ego
         streams = {topic: stream for stream, topic in topics.items() if topic}
         streams |= dict.fromkeys(self.topics.ego_sources, _EGO)
-        synchroniser = Synchroniser(leads, [_EGO] if topics[_EGO] else [], self._settings)
+        synchroniser = Synchroniser(sensor_streams, [_EGO] if topics[_EGO] else [], self._settings)
         mounts = {MAIN: self._rig.mount, **{e.name: e.mount for e in self._rig.more_lidars}}
         sweeps = {t: Sweeps(mounts.get(n, Mount()).rotation) for n, t in self.topics.lidars.items()}
-        note = cache(self._note)  # each is said once
-        named: set[str] = set()
+        note = cache(self._note)  # so that no note is repeated
+        noted_offsets: set[str] = set()
         clocks = Clocks(self._settings.clocks)
-        for unknown in set(clocks.topics).difference(
-            f"/{t.lstrip('/')}" for t in self._storage.types
-        ):
+        absolute_topics = (f"/{topic.lstrip('/')}" for topic in self._storage.types)
+        for unknown in set(clocks.topics).difference(absolute_topics):
             note(f"sync.clocks: there is no topic {unknown}")
 
         def note_timing() -> None:
-            for stream in synchroniser.offsets.keys() - named:
-                named.add(stream)
+            for stream in synchroniser.offsets.keys() - noted_offsets:
+                noted_offsets.add(stream)
                 note(f"{topics[stream]}: {synchroniser.describe_offset(stream, topics[stream])}")
             for stream in synchroniser.late:
                 note(f"{topics[stream]}: {synchroniser.describe_lateness()}")
 
-        for stored in self._stored(list(streams)):
+        for stored in self._read(list(streams)):
             yield from synchroniser.ready(now := stored.received / SECOND)
-            if (message := self._load(stored, self.problems)) is None:
+            if (message := self._load(stored)) is None:
                 continue
             clocks.correct(stored.topic, message, stored.received)
             if not stamp_of(message):
@@ -108,7 +116,7 @@ class Bag:
                 stamp = message.header.stamp
                 stamp.sec, stamp.nanosec = divmod(stored.received, SECOND)
             if stored.topic in sweeps and (message := sweeps[stored.topic].add(message)) is None:
-                continue
+                continue  # the rest of the LiDAR's turn is still to come
             if streams[stored.topic] != _EGO or self._add_ego(ego, stored.topic, message, now):
                 synchroniser.add(streams[stored.topic], stamp_of(message), message, now)
             note_timing()
@@ -116,31 +124,33 @@ class Bag:
         note_timing()
 
     def _add_ego(self, ego: EgoSources, topic: str, message: Any, now: float) -> bool:
+        """Gives the message to `ego`. Returns whether frames should wait for its source."""
         try:
             return ego.add(topic, message, now)
         except InputError as error:
             self.problems.append(f"{self._name}: {topic}: {error}")
             return False
 
-    def _stored(self, topics: list[str]) -> Iterator[Stored]:
-        """Damage ends the stream, and what came before it is kept."""
+    def _read(self, topics: list[str]) -> Iterator[Stored]:
+        """Yields messages until the storage fails, which is then listed in `problems`."""
         try:
             yield from self._storage.messages(topics)
         except InputError as error:
             self.problems.append(str(error))
 
-    def _load(self, stored: Stored, problems: list[str]) -> Any:
+    def _load(self, stored: Stored) -> Any:
+        """Deserialises a message. One that fails is listed in `problems`, and gives None."""
         try:
             return stored.load()
         except InputError as error:
-            problems.append(f"{stored.topic}: {error}")
+            self.problems.append(f"{stored.topic}: {error}")
             return None
         except Exception as error:
-            problems.append(printable(f"{self._name}: {stored.topic}: damaged ({error})"))
+            self.problems.append(printable(f"{self._name}: {stored.topic}: damaged ({error})"))
             return None
 
-    def _sensed(self, bundle: Bundle, where: str) -> tuple[dict[str, Cloud], dict[str, Image]]:
-        """As live, a frame goes without a message that is unusable."""
+    def _decode(self, bundle: Bundle, where: str) -> tuple[dict[str, Cloud], dict[str, Image]]:
+        """Decodes scans and images. As in the live nodes, an unusable one is left out."""
         scans, images = {}, {}
         for stream, message in bundle.messages.items():
             name = stream.removeprefix(_SCAN)

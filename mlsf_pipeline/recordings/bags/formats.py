@@ -1,7 +1,8 @@
-"""One data file of a bag, in each storage format. No topic's definition is parsed here.
+"""Counts and reads the serialised messages in one bag file: ROS 1, MCAP or SQLite.
 
-rosbags' readers of ROS 2 files refuse a whole file over one topic that they do not understand, or
-over a missing end. So SQLite and MCAP are read with those formats' own libraries.
+rosbags' readers of ROS 2 files refuse a whole file if they cannot parse one topic's definition, or
+if its end is missing. So SQLite and MCAP are read with those formats' own libraries, and no
+definition is parsed here.
 """
 
 import sqlite3
@@ -17,39 +18,52 @@ from mlsf_core.types import Stamp
 
 
 class Channel(NamedTuple):
+    """A topic, with all that is needed to deserialise its messages."""
+
     topic: str
     kind: str
+    """The message type, such as sensor_msgs/msg/Image."""
     encoding: str
-    """Of its messages, such as cdr or ros1."""
+    """How its messages are serialised, such as cdr or ros1."""
     definition: str
+    """The text that defines the message type, or empty if the file has none."""
 
 
 Counts = Iterator[tuple[Channel, int]]
+"""Numbers of messages. A channel may come many times, and its numbers then add up."""
 Records = Iterator[tuple[Channel, Stamp, bytes]]
+"""Each message's channel, time of receipt and serialised data."""
 
 
 class Format(NamedTuple):
-    """Both functions yield what comes before any damage, and then raise the library's error."""
+    """How one storage format is read.
+
+    Both functions yield what comes before any damage, and then raise the library's error.
+    """
 
     counts: Callable[[Path], Counts]
     read: Callable[[Path, Collection[str]], Records]
-    remedy: str
+    repair_command: str
 
 
-def _ros1_channel(link: Any) -> Channel:
-    return Channel(link.topic, link.msgtype, "ros1", link.msgdef.data)
+def _ros1_channel(connection: Any) -> Channel:
+    return Channel(connection.topic, connection.msgtype, "ros1", connection.msgdef.data)
 
 
 def _count_ros1(path: Path) -> Counts:
     with rosbag1.Reader(path) as reader:
-        yield from ((_ros1_channel(link), link.msgcount) for link in reader.connections)
+        yield from (
+            (_ros1_channel(connection), connection.msgcount) for connection in reader.connections
+        )
 
 
 def _read_ros1(path: Path, topics: Collection[str]) -> Records:
     with rosbag1.Reader(path) as reader:
-        if wanted := [link for link in reader.connections if link.topic in topics]:
-            for link, received, data in reader.messages(wanted):
-                yield _ros1_channel(link), received, data
+        if wanted := [
+            connection for connection in reader.connections if connection.topic in topics
+        ]:
+            for connection, received, data in reader.messages(wanted):
+                yield _ros1_channel(connection), received, data
 
 
 def _mcap_channel(channel: Any, schema: Any) -> Channel:
@@ -59,8 +73,8 @@ def _mcap_channel(channel: Any, schema: Any) -> Channel:
 
 
 def _mcap_index(path: Path) -> Any:
-    """The summary at the file's end, or None if it has none that covers its messages."""
-    with path.open("rb") as file, suppress(Exception):  # reading from the start names the damage
+    """Returns the summary at the file's end, or None if it is missing or incomplete."""
+    with path.open("rb") as file, suppress(Exception):  # a read from the start will report it
         summary = SeekingReader(file).get_summary()
         if summary and summary.chunk_indexes and summary.channels and summary.statistics:
             return summary if summary.statistics.channel_message_counts else None
@@ -88,15 +102,16 @@ def _read_mcap(path: Path, topics: Collection[str] | None) -> Records:
 
 
 def _connect(path: Path) -> tuple[sqlite3.Connection, bool]:
-    """The database, and whether the file is as long as its header says."""
-    # A killed recorder leaves its last messages in the log, which an immutable file goes without.
+    """Returns the read-only database, and whether the file is as long as its header says."""
+    # A killed recorder leaves its last messages in the write-ahead log, and SQLite ignores that
+    # log if the file is opened as immutable.
     mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
     address = f"{path.absolute().as_uri()}?{mode}"
     database = sqlite3.connect(address, uri=True, check_same_thread=False)
     try:
         database.execute("PRAGMA schema_version")
     except sqlite3.DatabaseError:
-        database.execute("PRAGMA writable_schema = ON")  # this has SQLite accept a short file
+        database.execute("PRAGMA writable_schema = ON")  # makes SQLite accept a truncated file
         return database, False
     return database, True
 
@@ -125,7 +140,7 @@ def _read_sqlite(path: Path, topics: Collection[str]) -> Records:
     database, is_whole = _connect(path)
     with closing(database):
         channels = {k: c for k, c in _sqlite_channels(database).items() if c.topic in topics}
-        # The index of times may lie in the part that is lost.
+        # A truncated file may have lost its index of timestamps, so it is read in the order of ids.
         query = (
             "SELECT topic_id, timestamp, data FROM messages "
             f"WHERE topic_id IN ({','.join('?' * len(channels))}) "

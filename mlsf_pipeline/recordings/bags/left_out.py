@@ -1,4 +1,4 @@
-"""Names the sensors' topics that a run does not use, each with the reason."""
+"""Tells the user which sensor topics a run does not use, and why."""
 
 import re
 from collections import defaultdict
@@ -17,9 +17,10 @@ from mlsf_pipeline.recordings.bags.sensor_topics import (
 )
 from mlsf_pipeline.recordings.bags.storage import Storage
 
-_READ = (CLOUD, *IMAGES, *EGO_INPUTS)
-# What the name of another type says that it holds, and the remedy. The first that fits counts.
-_UNREAD = {
+_SUPPORTED_TYPES = (CLOUD, *IMAGES, *EGO_INPUTS)
+# Advice for sensors' message types that are not supported, by a pattern in the type's name. The
+# first pattern that matches is used.
+_ADVICE = {
     r"radar|LaserScan|/Range$|NavSatFix": "that kind of sensor is not used",
     r"video|ffmpeg|theora|h26[45]|Image$": "republish it as Image or CompressedImage",
     r"livox.*Custom|Cloud2?$|Scan$|Packets?(Msg)?$": "have its driver publish PointCloud2",
@@ -28,57 +29,62 @@ _UNREAD = {
 
 
 def left_out(storage: Storage, topics: SensorTopics, rig: Rig, cameras: Sequence[str]) -> list[str]:
-    """One line for each reason. `cameras` are the chosen ones of the `rig`'s."""
+    """Returns one line for each reason. `cameras` are those of the rig that the run uses."""
     used = {*topics.as_inputs(()).values(), *topics.ego_sources}
-    with suppress(InputError):  # reading the images raises it again, and they may not be read
-        used |= {*topics.image_of(cameras).values()}
-    reasons, own = _unread_types(storage), topics.cameras()
+    with suppress(InputError):  # it is raised again if the images are actually read
+        used |= {*topics.image_topics(cameras).values()}
+    reasons, camera_topics = _unreadable_topics(storage), topics.cameras()
     for topic, kind in storage.types.items():
-        if topic in used or kind not in _READ:
+        if topic in used or kind not in _SUPPORTED_TYPES:
             continue
         name = camera_name(topic)
         if kind not in IMAGES:
             reasons[topic] = f"not chosen (--{'points' if kind == CLOUD else 'ego'})"
         elif topic not in topics.images:
             reasons[topic] = "not chosen (--image)"
-        elif own[name] != topic:
-            reasons[topic] = f"{own[name]} is of the same camera"
+        elif camera_topics[name] != topic:
+            reasons[topic] = f"{camera_topics[name]} is of the same camera"
         elif not {name, *topic.split("/")}.isdisjoint(rig.camera_names):
             reasons[topic] = "not chosen (--cameras)"
         else:
-            reasons[topic] = _image_fault(storage, topic) or "the rig has no camera of that name"
+            reasons[topic] = _image_error(storage, topic) or "the rig has no camera of that name"
     return _lines(reasons)
 
 
-def why_blind(storage: Storage) -> list[str]:
-    """Where no scan or image can be read, what keeps each sensor from it."""
+def why_no_sensor_is_readable(storage: Storage) -> list[str]:
+    """Returns each sensor topic's reason, or nothing if any scan or image can be read."""
     sensors = [topic for topic, kind in storage.types.items() if kind in (CLOUD, *IMAGES)]
-    faults = {topic: _image_fault(storage, topic) for topic in sensors}
-    return _lines(_unread_types(storage) | faults) if all(faults.values()) else []
+    errors = {topic: _image_error(storage, topic) for topic in sensors}
+    return _lines(_unreadable_topics(storage) | errors) if all(errors.values()) else []
 
 
-def _unread_types(storage: Storage) -> dict[str, str]:
+def _unreadable_topics(storage: Storage) -> dict[str, str]:
+    """Returns the reason for each sensor topic that is empty or has an unsupported type."""
     silent = getattr(storage, "silent", {})
-    reasons = {topic: "no messages were recorded" for topic in silent if silent[topic] in _READ}
+    reasons = {
+        topic: "no messages were recorded" for topic in silent if silent[topic] in _SUPPORTED_TYPES
+    }
     for topic, kind in storage.types.items():
-        remedies = (remedy for name, remedy in _UNREAD.items() if re.search(name, kind, re.I))
-        if kind not in _READ and (remedy := next(remedies, "")):
-            reasons[topic] = f"{kind} is not read; {remedy}"
+        matches = (advice for name, advice in _ADVICE.items() if re.search(name, kind, re.I))
+        if kind not in _SUPPORTED_TYPES and (advice := next(matches, "")):
+            reasons[topic] = f"{kind} is not read; {advice}"
     return reasons
 
 
-def _image_fault(storage: Storage, topic: str) -> str:
-    """Of its first image. A live driver counts no messages, and is not waited for."""
+def _image_error(storage: Storage, topic: str) -> str:
+    """Tries to decode the topic's first image, and returns the error if there is one."""
+    # The running drivers have no message counts, so no image of theirs is waited for.
     is_stored = storage.types[topic] in IMAGES and storage.counts[topic]
     try:
         if is_stored and (first := next(storage.messages([topic]), None)):
             decode_image(first.load())
-    except Exception as error:  # the generated decoders raise whatever they run into
+    except Exception as error:  # rosbags' generated deserialisers may raise any exception
         return str(error)
     return ""
 
 
 def _lines(reasons: Mapping[str, str]) -> list[str]:
+    """Groups topics that have the same reason into one line."""
     topics = defaultdict(list)
     for topic, reason in sorted(reasons.items()):
         topics[reason].append(topic)

@@ -1,7 +1,8 @@
 """What each kind of fault does to an image."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import cv2
 import numpy as np
@@ -9,18 +10,26 @@ from numpy.random import Generator
 
 from mlsf_core.types import Array
 
-_SENSOR_NOISE = 1.5
-_MUD = (72, 60, 48)
-# Dirt on the lens is far out of focus: its rim is this share of the image's width.
-_RIM = 0.02
+# The standard deviation of a working sensor's noise, grey levels. It is added after a fault in
+# front of the sensor, which would not remove it.
+_SENSOR_NOISE_STD = 1.5
+_MUD_COLOUR = (72, 60, 48)
+# The width of the mud's soft edge, as a share of the image's. Dirt on a lens is far out of focus.
+_MUD_EDGE = 0.02
+
+Function = TypeVar("Function")
 
 
-class Effect(NamedTuple):
-    apply: Callable[[Array, float, Generator], Array]
-    strength: float
-    """The usual one."""
-    limits: tuple[float, float]
-    unit: str
+@dataclass(frozen=True)
+class Effect(Generic[Function]):
+    """One kind of fault, with the strengths that a user may give it."""
+
+    apply: Function
+    default_strength: float | None = None
+    """None for a kind of fault that has no strength."""
+    limits: tuple[float, float] = (0.0, 0.0)
+    meaning: str = ""
+    """What the strength is, in the words of the error message for one outside the limits."""
 
 
 def _out_of_focus(image: Array, step: float, _: Generator) -> Array:
@@ -31,7 +40,7 @@ def _out_of_focus(image: Array, step: float, _: Generator) -> Array:
 
 
 def _scrambled(image: Array, share: float, rng: Generator) -> Array:
-    """The FDA paper's equation (11), on the middle rows."""
+    """The FDA paper's equation (11): shuffles the middle `share` of the rows."""
     rows = np.arange(len(image))
     margin = round(len(image) * (1 - share) / 2)
     rng.shuffle(rows[margin : len(image) - margin])
@@ -39,15 +48,15 @@ def _scrambled(image: Array, share: float, rng: Generator) -> Array:
 
 
 def _blurred(image: Array, sigma: float, rng: Generator) -> Array:
-    return _noisy(cv2.GaussianBlur(image, (0, 0), sigma), _SENSOR_NOISE, rng)
+    return _noisy(cv2.GaussianBlur(image, (0, 0), sigma), _SENSOR_NOISE_STD, rng)
 
 
 def _dark(image: Array, gain: float, rng: Generator) -> Array:
-    return _noisy(cv2.convertScaleAbs(image, alpha=gain), _SENSOR_NOISE, rng)
+    return _noisy(cv2.convertScaleAbs(image, alpha=gain), _SENSOR_NOISE_STD, rng)
 
 
 def _glare(image: Array, share: float, _: Generator) -> Array:
-    """A low sun just above the middle of the image, which whitens `share` of its width."""
+    """Adds a low sun just above the middle of the image, which whitens `share` of its width."""
     height, width = image.shape[:2]
     down, across = np.ogrid[:height, :width]
     squared = ((across - width / 2) ** 2 + (down - 0.4 * height) ** 2) / (share * width / 2) ** 2
@@ -56,20 +65,20 @@ def _glare(image: Array, share: float, _: Generator) -> Array:
 
 
 def _blocked(image: Array, share: float, rng: Generator) -> Array:
-    """Mud over `share` of the width, from the left."""
+    """Covers `share` of the width with mud, from the left."""
     height, width = image.shape[:2]
-    cover = np.clip((share - np.arange(width) / width) / _RIM + 1, 0, 1).astype(np.float32)
+    cover = np.clip((share - np.arange(width) / width) / _MUD_EDGE + 1, 0, 1).astype(np.float32)
     weights = np.tile(cover, (height, 1))
-    mud = _noisy(np.full_like(image, _MUD), _SENSOR_NOISE, rng)
+    mud = _noisy(np.full_like(image, _MUD_COLOUR), _SENSOR_NOISE_STD, rng)
     return cv2.blendLinear(mud, image, weights, 1 - weights)
 
 
-def _noisy(image: Array, deviation: float, rng: Generator) -> Array:
-    noise = rng.standard_normal((*image.shape[:2], 1), dtype=np.float32) * np.float32(deviation)
+def _noisy(image: Array, std: float, rng: Generator) -> Array:
+    noise = rng.standard_normal((*image.shape[:2], 1), dtype=np.float32) * np.float32(std)
     return np.rint(image + noise).clip(0, 255).astype(np.uint8)
 
 
-EFFECTS = {
+IMAGE_EFFECTS: dict[str, Effect[Callable[[Array, float, Generator], Array]]] = {
     "out_of_focus": Effect(_out_of_focus, 16, (1, 256), "the step s, pixels"),
     "scrambled": Effect(_scrambled, 0.4, (0, 1), "the share of the rows"),
     "blurred": Effect(_blurred, 6, (0.1, 64), "a Gaussian's deviation, pixels"),

@@ -1,4 +1,4 @@
-"""Folders of scans and images, and videos, as if they were a bag."""
+"""Presents a folder of scans and images, or a video, as messages, to be read like a bag."""
 
 import heapq
 import re
@@ -26,23 +26,26 @@ from mlsf_core.files import read_bytes
 from mlsf_core.types import SECOND, Array, Stamp
 from mlsf_pipeline.recordings.bags.sensor_topics import CLOUD, IMAGES, Choices, SensorTopics
 from mlsf_pipeline.recordings.bags.storage import Storage, Stored
-from mlsf_pipeline.recordings.files.scans import read_cloud
+from mlsf_pipeline.recordings.files.sensor_files import IMAGE_SUFFIXES, read_cloud
 from mlsf_pipeline.recordings.files.times import (
     DEFAULT_START,
     NOMINAL_PERIOD,
     read_times,
     times_in_names,
 )
-from mlsf_pipeline.recordings.files.video import VIDEO_SUFFIXES, count_pictures, pictures
-from mlsf_pipeline.recordings.kitti.drive import IMAGE_SUFFIXES
+from mlsf_pipeline.recordings.files.video import VIDEO_SUFFIXES, count_frames, read_frames
 
 _RAW, _COMPRESSED = IMAGES
+# The type of message that each kind of file is presented as.
 _TYPES = {
     **dict.fromkeys((".pcd", ".bin"), CLOUD),
     **dict.fromkeys((*IMAGE_SUFFIXES, ".bmp", ".tif", ".tiff", ".webp", ".pgm"), _COMPRESSED),
     **dict.fromkeys(VIDEO_SUFFIXES, _RAW),
 }
 _TIME_LISTS = ("timestamps.txt", "times.txt")
+# A camera without calibration is taken to be behind a car's windscreen: its horizontal field of
+# view in degrees, its height in m, and its distance behind the front bumper in m.
+_FIELD_OF_VIEW, _HEIGHT, _FRONT = 70, 1.4, 2.0
 
 
 def is_sensor_file(file: Path) -> bool:
@@ -50,7 +53,11 @@ def is_sensor_file(file: Path) -> bool:
 
 
 class Files:
-    """Each subfolder is a sensor, and its name the topic. Loose files are `lidar` or `camera`."""
+    """A `Storage` of plain files.
+
+    Each subfolder is a sensor, whose topic is the subfolder's name. Files that are not in a
+    subfolder are on /lidar, /camera or /video.
+    """
 
     def __init__(self, path: Path, note: Note) -> None:
         self.name = str(path)
@@ -60,33 +67,65 @@ class Files:
         self._videos = {t: self._files.pop(t) for t, kind in self.types.items() if kind == _RAW}
         if self._files:
             for topic, videos in self._videos.items():
-                note(f"left out {', '.join(map(str, videos))}: a video is read only on its own")
+                note(
+                    f"left out {', '.join(map(str, videos))}: a video is read only on its of_topic"
+                )
                 del self.types[topic]
             self._videos = {}
         elif (count := sum(map(len, self._videos.values()))) > 1:
             raise InputError(f"{path}: holds {count} videos; name one")
         self.counts = Counter({topic: len(files) for topic, files in self._files.items()})
-        self.counts.update({t: count_pictures(video) for t, (video,) in self._videos.items()})
+        self.counts.update({t: count_frames(video) for t, (video,) in self._videos.items()})
         self._stamps = _stamps(self._files, path, note) if self._files else {}
 
     def messages(self, topics: Collection[str]) -> Iterator[Stored]:
-        streams = [(self._of_video if t in self._videos else self._of_files)(t) for t in topics]
+        streams = [
+            (self._video_messages if t in self._videos else self._file_messages)(t) for t in topics
+        ]
         return heapq.merge(*streams, key=lambda stored: (stored.received, stored.topic))
 
-    def _of_files(self, topic: str) -> Iterator[Stored]:
+    def _file_messages(self, topic: str) -> Iterator[Stored]:
         for stamp, file in sorted(zip(self._stamps[topic], self._files[topic], strict=True)):
             yield Stored(topic, stamp, partial(_file_message, file, _header(topic, stamp)))
 
-    def _of_video(self, topic: str) -> Iterator[Stored]:
+    def _video_messages(self, topic: str) -> Iterator[Stored]:
         try:
-            for time, pixels in pictures(self._videos[topic][0]):
+            for time, pixels in read_frames(self._videos[topic][0]):
                 stamp = DEFAULT_START + time
                 yield Stored(topic, stamp, partial(_image_message, pixels, _header(topic, stamp)))
         except InputError as error:
-            self.problems += {str(error)}.difference(self.problems)
+            if str(error) not in self.problems:  # the video may be read more than once
+                self.problems.append(str(error))
+
+
+def assumed_rig(storage: Storage, choices: Choices, note: Note) -> Rig | None:
+    """Guesses a rig with one forward camera, for images or a video that have no calibration.
+
+    Returns None if there are scans, since a guessed camera would give their objects wrong classes.
+    """
+    if CLOUD in storage.types.values():
+        return None
+    cameras = SensorTopics(storage.types, choices).cameras()
+    name, topic = min(cameras.items(), key=lambda camera: "front" not in camera[0].lower())
+    for stored in storage.messages([topic]):
+        with suppress(InputError):
+            height, width = decode_image(stored.load()).shape[:2]
+            break
+    else:
+        return None
+    note(
+        f"{topic}: has no calibration, so it is taken to look level ahead from {_HEIGHT} m, "
+        f"{_FIELD_OF_VIEW}° wide; distances and alerts are guesses until --rig describes it"
+    )
+    focal_length = width / 2 / tan(radians(_FIELD_OF_VIEW / 2))
+    intrinsics = np.array([[focal_length, 0, width / 2], [0, focal_length, height / 2], [0, 0, 1]])
+    camera = Camera(name, width, height, intrinsics, pose_matrix(OPTICAL_AXES.T))
+    vehicle = KITTI_VEHICLE.model_copy(update={"front": _FRONT})
+    return Rig(Lidar(frame=name, height=_HEIGHT), vehicle, (camera,))
 
 
 def _by_topic(path: Path) -> dict[str, list[Path]]:
+    """Returns each topic's files in order. A subfolder with several kinds has a topic for each."""
     found = defaultdict(list)
     for file in [path] if path.is_file() else [*path.glob("[!.]*"), *path.glob("[!.]*/[!.]*")]:
         if is_sensor_file(file) and file.is_file():
@@ -101,11 +140,16 @@ def _by_topic(path: Path) -> dict[str, list[Path]]:
 
 
 def _natural_order(file: Path) -> list[str | int]:
+    """A sort key that puts scan9 before scan10."""
     return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", file.stem)]
 
 
 def _stamps(files: dict[str, list[Path]], root: Path, note: Note) -> dict[str, list[Stamp]]:
-    """The sensor with the most files decides whether they go by stated times or by numbers."""
+    """Returns the stamp of every file, by topic.
+
+    If the sensor with the most files has no stated times, all files are timed by the numbers in
+    their names, at 10 Hz. A sensor that still has no times is paired with that one by order.
+    """
     main = max(files, key=lambda topic: len(files[topic]))
     stamps = {topic: _stated_times(files[topic], root, note) for topic in files}
     if not stamps[main]:
@@ -113,13 +157,15 @@ def _stamps(files: dict[str, list[Path]], root: Path, note: Note) -> dict[str, l
             f"{main}: the files have no times, so 10 Hz is assumed; "
             f"name them by their times, or list those in {_TIME_LISTS[0]}"
         )
-        numbers = {topic: _numbers(files[topic]) for topic in files}
+        numbers = {topic: _frame_numbers(files[topic]) for topic in files}
         numbers[main] = numbers[main] or list(range(len(files[main])))
         first = min(chain(*numbers.values()))
         step = median_low([later - earlier for earlier, later in pairwise(numbers[main])] or [1])
         stamps = {
-            topic: [DEFAULT_START + (number - first) * NOMINAL_PERIOD // step for number in own]
-            for topic, own in numbers.items()
+            topic: [
+                DEFAULT_START + (number - first) * NOMINAL_PERIOD // step for number in of_topic
+            ]
+            for topic, of_topic in numbers.items()
         }
     for topic in files:
         if not stamps[topic]:
@@ -129,10 +175,10 @@ def _stamps(files: dict[str, list[Path]], root: Path, note: Note) -> dict[str, l
 
 
 def _stated_times(files: list[Path], root: Path, note: Note) -> list[Stamp]:
-    """From a list in their folder or in the root, else from their names."""
+    """Reads the times from a list in the files' folder or in `root`, else from their names."""
     lists = [folder / name for folder in (files[0].parent, root) for name in _TIME_LISTS]
     if root.is_dir() and (listed := next(filter(Path.is_file, lists), None)):
-        times, numbers = read_times(listed), _numbers(files)
+        times, numbers = read_times(listed), _frame_numbers(files)
         if len(times) == len(files):
             return list(times.values())
         if numbers and times.keys() >= set(numbers):  # some files are missing
@@ -142,8 +188,8 @@ def _stated_times(files: list[Path], root: Path, note: Note) -> list[Stamp]:
         return times_in_names([file.stem for file in files])
 
 
-def _numbers(files: list[Path]) -> list[int]:
-    """Empty unless the names differ in one number, and in nothing else."""
+def _frame_numbers(files: list[Path]) -> list[int]:
+    """Returns the number in each name, or nothing unless the names differ in only one number."""
     names = [_natural_order(file) for file in files]
     if len({len(name) for name in names}) > 1:
         return []
@@ -167,31 +213,3 @@ def _image_message(pixels: Array, header: Any) -> Any:
     height, width = pixels.shape[:2]
     layout = {"height": height, "width": width, "step": 3 * width, "is_bigendian": False}
     return SimpleNamespace(header=header, encoding="bgr8", data=pixels.ravel(), **layout)
-
-
-# A camera behind a car's windscreen: its field of view in degrees, and its height and its distance
-# behind the bumper in m.
-_FIELD_OF_VIEW, _HEIGHT, _FRONT = 70, 1.4, 2.0
-
-
-def assumed_rig(storage: Storage, choices: Choices, note: Note) -> Rig | None:
-    """None where there are scans, since a guessed camera would give their objects wrong classes."""
-    if CLOUD in storage.types.values():
-        return None
-    cameras = SensorTopics(storage.types, choices).cameras()
-    name, topic = min(cameras.items(), key=lambda camera: "front" not in camera[0].lower())
-    for stored in storage.messages([topic]):
-        with suppress(InputError):
-            height, width = decode_image(stored.load()).shape[:2]
-            break
-    else:
-        return None
-    note(
-        f"{topic}: has no calibration, so it is taken to look level ahead from {_HEIGHT} m, "
-        f"{_FIELD_OF_VIEW}° wide; distances and alerts are guesses until --rig describes it"
-    )
-    focal_length = width / 2 / tan(radians(_FIELD_OF_VIEW / 2))
-    intrinsics = np.array([[focal_length, 0, width / 2], [0, focal_length, height / 2], [0, 0, 1]])
-    camera = Camera(name, width, height, intrinsics, pose_matrix(OPTICAL_AXES.T))
-    vehicle = KITTI_VEHICLE.model_copy(update={"front": _FRONT})
-    return Rig(Lidar(frame=name, height=_HEIGHT), vehicle, (camera,))

@@ -1,4 +1,4 @@
-"""Times as people write them into lists and file names."""
+"""Parses times in the many forms that people give them in lists and in file names."""
 
 import re
 from collections.abc import Sequence
@@ -15,22 +15,29 @@ from mlsf_core.files import read_text
 from mlsf_core.types import SECOND, Stamp
 
 NOMINAL_PERIOD = SECOND // 10
+"""The time between frames that is assumed if a recording gives none, ns."""
 DEFAULT_START = SECOND
 """ROS takes a zero stamp for "not set", so a recording without times starts here."""
 
+# A time may be in s, ms, µs or ns.
 _UNITS = (SECOND, SECOND // 1000, SECOND // 1_000_000, 1)
-# The years 2001 to 2096, and the longest that a recording pauses.
-_EPOCH, _DAY = range(10**9 * SECOND, 4 * 10**9 * SECOND), 86_400 * SECOND
+# The stamps that are taken for dates: the years 2001 to 2096.
+_DATES = range(10**9 * SECOND, 4 * 10**9 * SECOND)
+# The typical step between a recording's times is shorter than this.
+_DAY = 86_400 * SECOND
 _NUMBER = re.compile(r"\d{1,19}(\.\d*)?([eE][-+]?\d\d?)?")
 _DATE_IN_NAME = re.compile(
     r"(20\d\d)[-_]?(\d\d)[-_]?(\d\d)[-_T ](\d\d)[-_:]?(\d\d)[-_:]?(\d\d)(?:[-_.](\d{1,9}))?$"
 )
-# A frame's number has no fraction, and is shorter or starts with a zero.
+# A time has a fraction, or ten or more digits and no leading zero. Other numbers count frames.
 _TIME_IN_NAME = re.compile(r"(?:[1-9]\d{9}_\d{9}|\d{1,19}\.\d+|(?<!\d)[1-9]\d{9,18})$")
 
 
 def read_times(path: Path) -> dict[int, Stamp]:
-    """By line, from 0: dates, or numbers in any unit from s to ns. A blank line has none."""
+    """Reads a list of dates, or of numbers in any unit from s to ns.
+
+    Returns the stamps by line number, from 0. A blank line has no stamp.
+    """
     lines = {
         n: text for n, line in enumerate(read_text(path).split("\n")) if (text := line.strip())
     }
@@ -48,7 +55,7 @@ def read_times(path: Path) -> dict[int, Stamp]:
 
 
 def times_in_names(stems: Sequence[str]) -> list[Stamp]:
-    """Empty unless each name ends in a time of its own."""
+    """Returns the time at the end of each name, or nothing unless each has a different one."""
     stamps = []
     if len(dates := [d for d in map(_DATE_IN_NAME.search, stems) if d]) == len(stems):
         stamps = [_from_date("{}-{}-{}T{}:{}:{}.{}".format(*date.groups("0"))) for date in dates]
@@ -58,7 +65,7 @@ def times_in_names(stems: Sequence[str]) -> list[Stamp]:
 
 
 def _from_date(text: str) -> Stamp:
-    """Negative if it is none."""
+    """Parses an ISO date with a time of day. Returns a negative stamp if the text is not one."""
     try:
         return int(np.datetime64(text, "ns").astype(np.int64)) if ":" in text else -1
     except (ValueError, OverflowError):
@@ -66,11 +73,15 @@ def _from_date(text: str) -> Stamp:
 
 
 def _from_numbers(texts: Sequence[str]) -> list[Stamp]:
-    """The unit is the one that dates them in this century, or else gives a sensor's rate."""
+    """Converts times whose unit is not known.
+
+    Units that make the times a date in this century are preferred. Among those, or else among all,
+    the unit is chosen that brings the rate nearest to 10 Hz.
+    """
     numbers = [Decimal(text) for text in texts]
     step = float(median([b - a for a, b in pairwise(sorted(set(numbers)))] or [Decimal(1)]))
-    dated = [unit for unit in _UNITS if int(numbers[0] * unit) in _EPOCH and step * unit < _DAY]
+    dated = [unit for unit in _UNITS if int(numbers[0] * unit) in _DATES and step * unit < _DAY]
     unit = min(dated or _UNITS, key=lambda unit: abs(log(step * unit / NOMINAL_PERIOD)))
-    if max(numbers) * unit >= _EPOCH.stop:
+    if max(numbers) * unit >= _DATES.stop:
         raise InputError(f"{max(numbers)} is no time in seconds, ms, µs or ns")
     return [max(int(number * unit), 1) for number in numbers]

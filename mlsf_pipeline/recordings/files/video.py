@@ -1,4 +1,4 @@
-"""The pictures of a video file."""
+"""Reads the frames of a video file with OpenCV."""
 
 import os
 from collections.abc import Iterator
@@ -13,29 +13,35 @@ from mlsf_core.errors import InputError, naming
 from mlsf_core.types import SECOND, Array, Stamp
 
 VIDEO_SUFFIXES = (".mp4", ".mov", ".avi", ".mkv", ".webm", ".m4v", ".mpg", ".mpeg", ".ts", ".mts")
-# Some containers only estimate their count of pictures.
-_WHOLE_SHARE = 0.9
+# A video counts as truncated if less than this share of its stated frames can be read. The share
+# is below 1, since some containers only estimate that count.
+_MIN_SHARE_READ = 0.9
 
 
-def count_pictures(file: Path) -> int:
+def count_frames(file: Path) -> int:
     with _opened(file) as video:
         return max(int(video.get(cv2.CAP_PROP_FRAME_COUNT)), 1)
 
 
-def pictures(file: Path) -> Iterator[tuple[Stamp, Array]]:
-    """Each in BGR, with its time from the start. One that ends early raises after its last."""
+def read_frames(file: Path) -> Iterator[tuple[Stamp, Array]]:
+    """Yields each frame's time from the start, and its pixels in BGR.
+
+    A truncated video raises InputError after its last readable frame.
+    """
     with _opened(file) as video:
         count, expected = 0, int(video.get(cv2.CAP_PROP_FRAME_COUNT))
         while (pixels := video.read()[1]) is not None:
             yield round(video.get(cv2.CAP_PROP_POS_MSEC) * SECOND / 1000), pixels
             count += 1
-    if count < _WHOLE_SHARE * expected:
+    if count < _MIN_SHARE_READ * expected:
         raise InputError(f"{file}: cut short or damaged after {count} of {expected} pictures")
 
 
 @contextmanager
 def _opened(file: Path) -> Iterator[Any]:
-    os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")  # our own line names the damage
+    os.environ.setdefault(
+        "OPENCV_FFMPEG_LOGLEVEL", "-8"
+    )  # silent, since we report damage ourselves
     # FFmpeg would take the start of a relative name such as 12:30.mp4 for a protocol.
     video = cv2.VideoCapture(str(file.absolute()))
     try:

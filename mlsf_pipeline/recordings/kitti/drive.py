@@ -1,4 +1,4 @@
-"""A KITTI raw drive, whole or partly downloaded. Files are paired by frame number."""
+"""Reads a KITTI raw drive, whole or partly downloaded. Files are paired by frame number."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -9,53 +9,30 @@ import numpy as np
 
 from calibration.kitti import read_imu_position, read_kitti_rig
 from calibration.rig import Rig
-from mlsf_core.decoding.images import decompress
-from mlsf_core.decoding.messages import decode_scan
-from mlsf_core.errors import InputError, naming
-from mlsf_core.files import read_bytes, read_text, require_folder
-from mlsf_core.types import Array, EgoMotion, Frame, Image, Scan, Stamp
-from mlsf_pipeline.recordings.files.scans import read_cloud
+from mlsf_core.errors import InputError
+from mlsf_core.files import read_text, require_folder
+from mlsf_core.types import EgoMotion, Frame, Image, Stamp
+from mlsf_pipeline.recordings.files.sensor_files import IMAGE_SUFFIXES, read_image, read_scan
 from mlsf_pipeline.recordings.files.times import DEFAULT_START, NOMINAL_PERIOD, read_times
+from mlsf_pipeline.recordings.recording import Recording
 
-IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg")
-
-
-def read_scan(path: Path) -> Scan:
-    """KITTI's binary or text, with any further columns, or PCD."""
-    cloud = read_cloud(path)
-    with naming(path):
-        return decode_scan(cloud)
-
-
-def read_image(path: Path) -> Array:
-    content = np.frombuffer(read_bytes(path), dtype=np.uint8)
-    with naming(path):
-        pixels = decompress(content)
-    if pixels is None:
-        raise InputError(f"{path}: unreadable image")
-    return pixels
-
-
-def numbered_files(folder: Path, suffixes: tuple[str, ...]) -> dict[int, Path]:
-    """The files named by a frame number, in order. A missing folder has none."""
-    paths = sorted(folder.glob("*"))
-    return {int(p.stem): p for p in paths if p.stem.isdecimal() and p.suffix.lower() in suffixes}
-
-
+# The columns vf, vl and wu in a file of the oxts unit, which is KITTI's GPS and IMU.
 _OXTS_FORWARD, _OXTS_LEFT, _OXTS_YAW_RATE = 8, 9, 22
-# An unsynced drive has ten oxts files to a scan. With more than so many, it is taken for one.
+# A drive counts as unsynced if it has more oxts files per scan than this. Such drives have ten.
 _OXTS_UNSYNCED = 5
 _LIDAR = "velodyne_points"
 
 T = TypeVar("T")
 
 
-class KittiDrive:
+class KittiDrive(Recording):
     def __init__(self, folder: Path) -> None:
         self.folder = require_folder(folder)
         self.problems: list[str] = []
-        self.undecoded = range(0)
-        """Frames with these stamps come without scans and images."""
+        self._skipped_stamps = range(0)
+        # KITTI puts a day's calibration beside its drives, and people also copy it into one.
+        has_calibration = (folder / "calib_cam_to_cam.txt").exists()
+        self.calibration_folder = folder if has_calibration else folder.resolve().parent
         scans = folder / _LIDAR / "data"
         self.scans = numbered_files(scans, (".bin",)) or numbered_files(scans, (".pcd", ".txt"))
         self.images = {
@@ -77,36 +54,39 @@ class KittiDrive:
             self._oxts = self._oxts_by_time() or self._oxts
         # The oxts unit is not at the LiDAR, so in a turn the two move differently.
         self._imu_position = np.zeros(3)
-        if (self._calibration_folder() / "calib_imu_to_velo.txt").exists():
-            self._imu_position = read_imu_position(self._calibration_folder())
+        if (self.calibration_folder / "calib_imu_to_velo.txt").exists():
+            self._imu_position = read_imu_position(self.calibration_folder)
 
     def __len__(self) -> int:
         return len(self._numbers)
 
     def rig(self) -> Rig:
-        """With only the cameras that were downloaded, if any were."""
-        rig = read_kitti_rig(self._calibration_folder())
+        """Returns the rig with only the cameras that were downloaded, or with all if none was."""
+        rig = read_kitti_rig(self.calibration_folder)
         present = tuple(camera for camera in rig.cameras if camera.name in self.images)
         return replace(rig, cameras=present or rig.cameras)
 
+    def skip_decoding(self, stamps: range) -> None:
+        self._skipped_stamps = stamps
+
     def frames(self, cameras: Sequence[str]) -> Iterator[Frame]:
-        """A frame goes without a file that is damaged, which is noted in `problems`."""
+        """A damaged file is left out of its frame, and listed in `problems`."""
         return (self._frame(number, cameras) for number in self._numbers)
 
     def _frame(self, number: int, cameras: Sequence[str]) -> Frame:
         stamp = self._frame_stamp(number, cameras)
-        if stamp in self.undecoded:
+        if stamp in self._skipped_stamps:
             return Frame(number, stamp)
-        scan = self._try(read_scan, self.scans[number]) if number in self.scans else None
+        scan = self._try_read(read_scan, self.scans[number]) if number in self.scans else None
         images = {}
         for name in cameras:
             path = self.images.get(name, {}).get(number)
-            if path and (pixels := self._try(read_image, path)) is not None:
+            if path and (pixels := self._try_read(read_image, path)) is not None:
                 images[name] = Image(self._stamps[name].get(number, stamp), pixels)
-        ego = self._try(self._read_ego, self._oxts[number]) if number in self._oxts else None
+        ego = self._try_read(self._read_ego, self._oxts[number]) if number in self._oxts else None
         return Frame(number, stamp, scan, images, ego or EgoMotion())
 
-    def _try(self, read: Callable[[Path], T], path: Path) -> T | None:
+    def _try_read(self, read: Callable[[Path], T], path: Path) -> T | None:
         try:
             return read(path)
         except InputError as error:
@@ -114,7 +94,7 @@ class KittiDrive:
             return None
 
     def _frame_stamp(self, number: int, cameras: Sequence[str]) -> Stamp:
-        """The scan's, else a camera's, else counted at 10 Hz from the nearest frame with one."""
+        """Returns the scan's stamp, else a camera's, else one extrapolated at 10 Hz."""
         known = [self._stamps[s] for s in (_LIDAR, *cameras, *self.images) if self._stamps.get(s)]
         for stamps in known:
             if number in stamps:
@@ -124,7 +104,7 @@ class KittiDrive:
         return stamps[nearest] + (number - nearest) * NOMINAL_PERIOD
 
     def _oxts_by_time(self) -> dict[int, Path]:
-        """For each stamped scan the nearest file, where their numbers do not pair them."""
+        """Returns the oxts file that is nearest in time to each scan, by the scan's number."""
         stamps = _read_stamps(self.folder / "oxts" / "timestamps.txt")
         if not (numbers := [number for number in self._oxts if number in stamps]):
             return {}
@@ -135,6 +115,7 @@ class KittiDrive:
         }
 
     def _read_ego(self, path: Path) -> EgoMotion:
+        """Reads an oxts file, and converts its velocity to that of the LiDAR."""
         try:
             values = np.asarray_chkfinite(read_text(path).split(), dtype=float)
             forward, left, yaw_rate = values[[_OXTS_FORWARD, _OXTS_LEFT, _OXTS_YAW_RATE]].tolist()
@@ -143,12 +124,13 @@ class KittiDrive:
         x, y = self._imu_position[:2].tolist()
         return EgoMotion((forward + yaw_rate * y, left - yaw_rate * x), yaw_rate, "oxts")
 
-    def _calibration_folder(self) -> Path:
-        """KITTI puts a day's calibration beside its drives; people also copy it into one."""
-        inside = (self.folder / "calib_cam_to_cam.txt").exists()
-        return self.folder if inside else self.folder.resolve().parent
+
+def numbered_files(folder: Path, suffixes: tuple[str, ...]) -> dict[int, Path]:
+    """Returns the files that are named by a frame number, in order. A missing folder has none."""
+    paths = sorted(folder.glob("*"))
+    return {int(p.stem): p for p in paths if p.stem.isdecimal() and p.suffix.lower() in suffixes}
 
 
 def _read_stamps(path: Path) -> dict[int, Stamp]:
-    """By frame number, which is the line's. A blank line is a frame that the sensor missed."""
+    """Returns stamps by frame number. A blank line stands for a frame that the sensor missed."""
     return read_times(path) if path.exists() else {}

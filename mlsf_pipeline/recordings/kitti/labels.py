@@ -1,4 +1,4 @@
-"""KITTI's ground truth: object labels, tracking labels and raw drives' tracklets."""
+"""Reads KITTI's ground truth: object labels, tracking labels and raw drives' tracklets."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -9,12 +9,16 @@ from mlsf_core.errors import InputError
 from mlsf_core.files import read_bytes, read_rows
 from mlsf_core.types import NO_ID, Box, Object3D, Vector3
 
+# A result has one more field, its score.
 _LABEL_FIELDS = 15
 
 
 @dataclass(frozen=True)
 class KittiLabel:
-    """A line of a label or result file, still in KITTI's camera axes."""
+    """A line of a label or result file, in KITTI's camera axes.
+
+    The defaults of the 3D fields are KITTI's own values for "not given".
+    """
 
     kind: str
     box: Box
@@ -38,12 +42,12 @@ class Tracklet:
 
 
 def read_labels(path: Path) -> list[KittiLabel]:
-    """An object-benchmark label file, or a result file with its scores."""
+    """Reads a label file of the object benchmark, or a result file with its scores."""
     return [_parse(words, f"{path}: line {line}") for line, words in read_rows(path)]
 
 
 def read_tracking_labels(path: Path) -> dict[int, list[KittiLabel]]:
-    """A tracking sequence's labels by frame number."""
+    """Returns a tracking sequence's labels by frame number."""
     frames = defaultdict(list)
     for line, words in read_rows(path):
         where = f"{path}: line {line}"
@@ -78,7 +82,7 @@ def _parse(words: list[str], where: str, identity: int = NO_ID) -> KittiLabel:
 
 
 def read_tracklets(path: Path) -> dict[int, list[Tracklet]]:
-    """A raw drive's `tracklet_labels.xml` by frame number."""
+    """Returns the objects in a raw drive's `tracklet_labels.xml` by frame number."""
     frames = defaultdict(list)
     try:
         root = ElementTree.fromstring(read_bytes(path))

@@ -1,12 +1,13 @@
-"""The layout of KITTI's object benchmark."""
+"""Finds the files of each frame in the layout of KITTI's object benchmark."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
-from calibration.discovery.discover import Note
+from calibration.discovery.reports import Note
 from mlsf_core.errors import InputError
 from mlsf_core.files import read_rows, require_folder
-from mlsf_pipeline.recordings.kitti.drive import IMAGE_SUFFIXES, numbered_files
+from mlsf_pipeline.recordings.files.sensor_files import IMAGE_SUFFIXES
+from mlsf_pipeline.recordings.kitti.drive import numbered_files
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class ObjectFrame:
 
 
 def read_ids(path: Path) -> list[int]:
-    """The frame numbers of a split such as `ImageSets/val.txt`."""
+    """Reads the frame numbers of a split such as `ImageSets/val.txt`."""
     rows = read_rows(path)
     for line, words in rows:
         if len(words) != 1 or not words[0].isdecimal():
@@ -27,7 +28,7 @@ def read_ids(path: Path) -> list[int]:
 
 
 def object_frames(folder: Path, ids: Path | None, note: Note) -> list[ObjectFrame]:
-    """The frames of a folder with `image_2` and `calib`: all, or those that `ids` lists."""
+    """Returns the frames of a folder with `image_2` and `calib`: all, or those listed in `ids`."""
     images = numbered_files(require_folder(require_folder(folder) / "image_2"), IMAGE_SUFFIXES)
     files = sorted(
         f for f in (folder / "image_2").glob("[!.]*") if f.suffix.lower() in IMAGE_SUFFIXES

@@ -1,4 +1,4 @@
-"""A camera's view of the simulated world."""
+"""Renders a camera's view of the simulated world by ray casting."""
 
 import cv2
 import numpy as np
@@ -8,8 +8,11 @@ from mlsf_core.types import Array
 from mlsf_pipeline.recordings.simulator.rays import BACKGROUND, Hits, Rays
 from mlsf_pipeline.recordings.simulator.world import LANE_WIDTH, Scene
 
-_ROAD_EDGES = (-0.5 * LANE_WIDTH - 2.5, 1.5 * LANE_WIDTH + 2.5)  # with a parking strip each side
+# The right and left edges of two lanes with a parking strip on each side, m across the road.
+_ROAD_EDGES = (-0.5 * LANE_WIDTH - 2.5, 1.5 * LANE_WIDTH + 2.5)
+# The road markings, m.
 _LINE_WIDTH, _DASH_LENGTH, _DASH_PERIOD = 0.15, 4.0, 12.0
+# Ground beyond this distance is drawn as sky, m.
 _VISIBILITY = 400.0
 _SKY, _GRASS, _ASPHALT, _PAINT = range(4)
 _PALETTE = np.array([(175, 205, 235), (88, 122, 70), (98, 98, 102), (225, 225, 220)], np.uint8)
@@ -24,19 +27,20 @@ class SimulatedCamera:
         self._rays = Rays(camera.position, directions, lidar_height, self._pixels_covering)
         self._level_ground = self._ground(self._rays.road_distance)
 
-    def _ground(self, distance: Array) -> tuple[Array, Array]:
-        """Which pixels show the ground, and where that is in the LiDAR's frame."""
-        shown = distance < _VISIBILITY
-        offsets = np.array([axis[shown] for axis in self._rays.directions]) * distance[shown]
-        return shown, offsets + self._camera.position[:, None].astype(np.float32)
-
     def __call__(self, scene: Scene) -> Array:
+        """Returns the RGB image."""
         return self._image(scene, self._rays.cast(scene))
 
     def render(self, scene: Scene) -> tuple[Array, Array]:
-        """The RGB image, and for each pixel the index of the actor that it shows."""
+        """Returns the RGB image, and for each pixel the index of the actor shown, or -1."""
         hits = self._rays.cast(scene)
         return self._image(scene, hits), hits.actors.take(hits.surface)
+
+    def _ground(self, distance: Array) -> tuple[Array, Array]:
+        """Returns which pixels show the ground, and their (3, N) points in the LiDAR's frame."""
+        shown = distance < _VISIBILITY
+        offsets = np.array([axis[shown] for axis in self._rays.directions]) * distance[shown]
+        return shown, offsets + self._camera.position[:, None].astype(np.float32)
 
     def _image(self, scene: Scene, hits: Hits) -> Array:
         shown = np.full(hits.surface.shape, _SKY, dtype=np.intp)
@@ -47,10 +51,11 @@ class SimulatedCamera:
         # Whole pixels are looked up several times faster as one 32-bit word than as three bytes.
         palette = np.pad(np.vstack([_PALETTE, hits.colours]), ((0, 0), (0, 1))).view(np.uint32)
         image = cv2.cvtColor(palette.take(shown)[..., None].view(np.uint8), cv2.COLOR_RGBA2RGB)
-        # Stands in for the lens: without it, edges would jump by whole pixels.
+        # The blur stands in for the lens. Without it, edges would move by whole pixels.
         return cv2.GaussianBlur(image, (3, 3), 0.7)
 
     def _ground_surface(self, scene: Scene, places: Array) -> Array:
+        """Returns whether each point on the ground is grass, asphalt or paint."""
         pose = scene.world_from_lidar(self._lidar_height).astype(np.float32)
         x, y = pose[:2, :3] @ places + pose[:2, 3:]
         across = scene.road.across(x, y)
@@ -63,6 +68,7 @@ class SimulatedCamera:
         return surface
 
     def _pixels_covering(self, corners: Array) -> Array:
+        """Returns the window of pixels that each cuboid may cover, as `rays.Windows` defines."""
         camera = self._camera
         optical = corners @ camera.from_lidar[:3, :3].T + camera.from_lidar[:3, 3]
         sideways, depth = optical[..., 1::-1], optical[..., 2:]

@@ -1,4 +1,4 @@
-"""A ray-cast LiDAR; by default KITTI's, a Velodyne HDL-64E."""
+"""Simulates a LiDAR's scan of the world by ray casting."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from mlsf_pipeline.recordings.simulator.world import SPRAY, Actor, Scene
 
 
 class LidarModel(NamedTuple):
-    """Angles are in degrees. The defaults are those of KITTI's Velodyne HDL-64E."""
+    """A LiDAR's beam pattern, in degrees. The defaults are KITTI's Velodyne HDL-64E."""
 
     beams: int = 64
     highest: float = 2.0
@@ -28,14 +28,13 @@ MODELS = {
     "forward": LidarModel(126, 12.5, -12.5, 0.2, 120.0),  # as the solid-state units of cars
 }
 
-
-ELEVATIONS = np.radians(np.linspace(2.0, -24.8, 64))
-AZIMUTH_STEP = np.radians(0.18)
 RANGE_NOISE = 0.02
+"""The standard deviation of a range, m."""
 DROP_OUT = 0.05
-MAX_RANGE = 120.0
+"""The share of beams that give no return."""
+_MAX_RANGE = 120.0
 _REFLECTANCE_NOISE = 0.04
-# How far a beam gets through spray, on average, before droplets send it back, m.
+# The mean distance that a beam travels through spray before a droplet reflects it, m.
 _SPRAY_FREE_PATH = 40.0
 
 
@@ -43,7 +42,7 @@ class SimulatedLidar:
     def __init__(self, height: float, model: LidarModel = MODELS["64"]) -> None:
         self._model, columns = model, round(model.field_of_view / model.azimuth_step)
         self._elevations = np.radians(np.linspace(model.highest, model.lowest, model.beams))
-        # The seam is at the back, so that what is ahead takes one slice of columns.
+        # The azimuth wraps around at the back, so that an object ahead is one slice of columns.
         self._azimuths = (np.arange(columns) - columns // 2) * np.radians(model.azimuth_step)
         azimuth, elevation = np.meshgrid(self._azimuths, self._elevations)
         level = np.cos(elevation)
@@ -55,26 +54,26 @@ class SimulatedLidar:
         distance, reflectance = hits.distance, hits.reflectances.take(hits.surface)
         for actor in scene.actors:
             if actor.kind == SPRAY:
-                self._scatter(scene, actor, distance, reflectance, rng)
+                self._add_spray(scene, actor, distance, reflectance, rng)
         scan = self._returns(distance, reflectance, rng)
         if not self._model.intensity:
             scan[:, 3] = 0
         return np.repeat(scan, 2, axis=0) if self._model.dual_return else scan
 
     def plant(self, scan: Scan, scene: Scene, rng: np.random.Generator) -> Scan:
-        """A recorded scan with the scene's actors in it, hiding what lies behind them."""
+        """Inserts the scene's actors into a recorded scan. Whichever is nearer hides the other."""
         hits = self._rays.cast(scene)
         distance = np.where(hits.surface == BACKGROUND, np.float32(np.inf), hits.distance)
         x, y, z = scan[:, :3].T
-        rows = _nearest(self._elevations, np.arctan2(z, np.hypot(x, y)))
-        columns = _nearest(self._azimuths, np.arctan2(y, x))
+        rows = _nearest_index(self._elevations, np.arctan2(z, np.hypot(x, y)))
+        columns = _nearest_index(self._azimuths, np.arctan2(y, x))
         beams = rows.clip(0, len(self._elevations) - 1), columns % len(self._azimuths)
         in_front = np.linalg.norm(scan[:, :3], axis=1) < distance[beams]
         distance[beams[0][in_front], beams[1][in_front]] = np.inf
         planted = self._returns(distance, hits.reflectances.take(hits.surface), rng)
         return np.vstack([scan[in_front], planted])
 
-    def _scatter(
+    def _add_spray(
         self,
         scene: Scene,
         spray: Actor,
@@ -82,6 +81,7 @@ class SimulatedLidar:
         reflectance: Array,
         rng: np.random.Generator,
     ) -> None:
+        """Changes `distance` and `reflectance` in place for the beams that hit a droplet."""
         bounds = np.array([[(-0.5, -0.5, 0.0), (0.5, 0.5, 1.0)]]) * spray.size
         for _, rays, entries, leave in self._rays.through(scene, spray, bounds):
             droplet = entries.max(axis=0).clip(0) + rng.exponential(_SPRAY_FREE_PATH, leave.shape)
@@ -89,8 +89,9 @@ class SimulatedLidar:
             distance[rays][returned], reflectance[rays][returned] = droplet[returned], 0.0
 
     def _returns(self, distance: Array, reflectance: Array, rng: np.random.Generator) -> Scan:
+        """Turns each beam's true distance into a point, with noise and drop-outs."""
         kept = rng.random(distance.shape, dtype=np.float32) >= DROP_OUT
-        beams = np.flatnonzero((distance < MAX_RANGE) & kept)
+        beams = np.flatnonzero((distance < _MAX_RANGE) & kept)
         noise = rng.standard_normal((2, len(beams)), dtype=np.float32)
         ranges = distance.take(beams) + RANGE_NOISE * noise[0]
         scan = np.empty((len(beams), 4), dtype=np.float32)
@@ -100,6 +101,7 @@ class SimulatedLidar:
         return scan
 
     def _beams_facing(self, corners: Array) -> Array:
+        """Returns the window of beams that may hit each cuboid, as `rays.Windows` defines."""
         x, y, z = corners.transpose(2, 0, 1)
         farthest = np.hypot(x, y).max(axis=1)
         nearest = np.hypot(*(np.maximum(c.min(axis=1), -c.max(axis=1)).clip(0) for c in (x, y)))
@@ -107,17 +109,17 @@ class SimulatedLidar:
         bottom = np.minimum(*np.arctan2(z.min(axis=1), (nearest, farthest)))
         azimuths = np.arctan2(y, x)
         first, last = azimuths.min(axis=1), azimuths.max(axis=1)
-        all_round = last - first >= np.pi  # over or under the sensor, or across the seam
+        all_around = last - first >= np.pi  # over or under the sensor, or straight behind it
         return np.column_stack(
             [
                 np.searchsorted(-self._elevations, -top),
                 np.searchsorted(-self._elevations, -bottom),
-                np.where(all_round, 0, np.searchsorted(self._azimuths, first)),
-                np.where(all_round, len(self._azimuths), np.searchsorted(self._azimuths, last)),
+                np.where(all_around, 0, np.searchsorted(self._azimuths, first)),
+                np.where(all_around, len(self._azimuths), np.searchsorted(self._azimuths, last)),
             ]
         )
 
 
-def _nearest(evenly_spaced: Array, angles: Array) -> Array:
+def _nearest_index(evenly_spaced: Array, angles: Array) -> Array:
     first, second = evenly_spaced[:2]
     return np.asarray(np.rint((angles - first) / (second - first)), int)

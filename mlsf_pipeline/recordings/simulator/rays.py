@@ -1,4 +1,4 @@
-"""Ray casting, which both simulated sensors are made of."""
+"""Casts rays against the world's cuboids and road, for both the camera and the LiDAR."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -9,27 +9,30 @@ import numpy as np
 from mlsf_core.types import Array
 from mlsf_pipeline.recordings.simulator.world import SHAPES, Actor, Scene
 
-NO_ACTOR = -1
+_NO_ACTOR = -1
 BACKGROUND = 0
-"""The surface of a ray that meets only the road or the sky."""
+"""The surface index of a ray that hits only the road or the sky."""
 _ROAD_REFLECTANCE = 0.25
-# The light on a face whose normal is the actor's x, y or z.
+# The brightness of a face whose normal is the actor's x, y or z axis.
 _SHADING = np.array([0.8, 0.62, 1.0], dtype=np.float32)
 _CORNERS = np.array(list(product((False, True), repeat=3)))
 
 Windows = Callable[[Array], Array]
-"""Given (N, 8, 3) corners of cuboids in the LiDAR's frame, the (N, 4) top, bottom, left and right
-of the slice of rays that may hit each."""
+"""Bounds the rays that may hit each cuboid, so that only those have to be tested.
+
+It takes (N, 8, 3) corners in the LiDAR's frame, and returns (N, 4) limits of slices of the grid of
+rays: top, bottom, left and right.
+"""
 
 
 @dataclass(frozen=True, eq=False)
 class Hits:
-    """For each ray of a grid, the first surface that it meets."""
+    """The first surface that each ray of a grid hits."""
 
     distance: Array
-    """In lengths of the ray's direction; infinite for the sky."""
+    """In multiples of the ray's direction vector. It is infinite for the sky."""
     surface: Array
-    """Indexes the three tables below."""
+    """An index into the three tables below, which have a row for each surface."""
     actors: Array
     colours: Array
     reflectances: Array
@@ -43,12 +46,13 @@ class Rays:
     ) -> None:
         self.origin = origin
         self.directions = np.ascontiguousarray(directions, dtype=np.float32)
-        """(3, rows, columns)."""
+        """The rays' directions, (3, rows, columns)."""
         self._lidar_height = lidar_height
         self._windows = windows
         self.road_distance = self.to_road(0.0)
 
     def to_road(self, pitch: float) -> Array:
+        """Returns each ray's distance to the road while the vehicle is pitched by this angle."""
         up = np.array([-np.sin(pitch), 0, np.cos(pitch)], np.float32)
         down = np.abs(np.minimum(up[0] * self.directions[0] + up[2] * self.directions[2], 0))
         with np.errstate(divide="ignore"):
@@ -57,7 +61,7 @@ class Rays:
     def cast(self, scene: Scene) -> Hits:
         distance = self.to_road(scene.ego_pitch) if scene.ego_pitch else self.road_distance.copy()
         surface = np.full(distance.shape, BACKGROUND, dtype=np.int32)
-        actors, colours, reflectances = [NO_ACTOR], [np.zeros((1, 3))], [_ROAD_REFLECTANCE]
+        actors, colours, reflectances = [_NO_ACTOR], [np.zeros((1, 3))], [_ROAD_REFLECTANCE]
         for index, actor in enumerate(scene.actors):
             parts = SHAPES[actor.kind]
             if not parts:
@@ -86,10 +90,11 @@ class Rays:
     def through(
         self, scene: Scene, actor: Actor, bounds: Array
     ) -> Iterator[tuple[int, tuple[slice, slice], Array, Array]]:
-        """The slab test on cuboids given by (N, 2, 3) low and high corners in the actor's frame.
+        """Intersects the rays with cuboids, by the slab method.
 
-        For each cuboid in view: its number, the rays that may hit it, where each of them enters
-        the three slabs, and where it first leaves one.
+        `bounds` are the cuboids' (N, 2, 3) low and high corners in the actor's frame. For each
+        cuboid in view, this yields its index, the slice of rays that may hit it, the distances at
+        which they enter each of the three slabs, and the distance at which they first leave one.
         """
         to_lidar = np.linalg.solve(scene.world_from_lidar(self._lidar_height), actor.pose)
         rotation, translation = to_lidar[:3, :3], to_lidar[:3, 3]

@@ -1,4 +1,4 @@
-"""Keeps what a report shows while a replay runs, and fills in the templates."""
+"""Writes the HTML reports of a replay and of a fleet, from the templates beside this file."""
 
 from base64 import b64encode
 from collections import Counter
@@ -22,13 +22,50 @@ from mlsf_pipeline.views import style
 from mlsf_pipeline.views.dashboard import draw_result
 from mlsf_pipeline.views.report.timeline import Timeline
 
-__all__ = ["REPORT_FILE", "write_fleet_report", "write_report"]
+# A page lists at most this many entries of each kind. summary.json has them all.
+_MAX_LISTED = 1000
+# The bytes of JPEG that each kind of entry may use, so that a flood of one leaves room for others.
+_BUDGETS = {"BRAKE": 4e6, "WARN": 3.5e6, "UNAVAILABLE": 1e6, FAULTS: 2e6, DISMISSALS: 1e6}
+_MAX_PICTURE_WIDTH, _JPEG_QUALITY = 1500, 72
 
-# A page lists so many entries of a kind, and the summary has them all.
-_MOST_LISTED = 1000
+
+class Recorder:
+    """Collects a timeline and a picture of each event in a replay, and writes report.html."""
+
+    def __init__(self, rig: Rig, results: ResultWriter, folder: Path) -> None:
+        self._rig, self._results, self._path = rig, results, folder / REPORT_FILE
+        self._timeline, self._bytes_used = Timeline(), Counter[str]()
+        self._pictures: dict[tuple[str, int], bytes] = {}
+        """JPEG data, by the name of the entry's list in the summary and by its first frame."""
+
+    def add(self, frame: Frame, result: Result) -> None:
+        """Call this after the `ResultWriter` has been given the same frame."""
+        chronicle, picture = self._results.chronicle, b""
+        self._timeline.add(chronicle.time, result)
+        for name, entry in chronicle.opened:
+            kind = name if name in _BUDGETS else entry["level"]
+            if self._bytes_used[kind] < _BUDGETS[kind]:
+                picture = picture or self._picture(frame, result)
+                self._pictures[name, frame.number] = picture
+                self._bytes_used[kind] += len(picture)
+
+    def close(self) -> None:
+        """Writes the report. Call this after the `ResultWriter` has finished its summary."""
+        if self._results.summary:
+            _write_replay_report(self._path, self._results.summary, self._timeline, self._pictures)
+
+    def _picture(self, frame: Frame, result: Result) -> bytes:
+        drawn = cv2.cvtColor(draw_result(self._rig, frame, result), cv2.COLOR_RGB2BGR)
+        zoom = min(_MAX_PICTURE_WIDTH / drawn.shape[1], 1.0)
+        shrunk = cv2.resize(drawn, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA)
+        return bytes(cv2.imencode(".jpg", shrunk, [cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY])[1])
 
 
-def write_report(
+def write_fleet_report(path: Path, summary: Mapping[str, Any]) -> None:
+    write_whole(path, _render("fleet.html", fleet=summary))
+
+
+def _write_replay_report(
     path: Path,
     summary: Mapping[str, Any],
     timeline: Timeline,
@@ -50,10 +87,6 @@ def write_report(
     write_whole(path, page)
 
 
-def write_fleet_report(path: Path, summary: Mapping[str, Any]) -> None:
-    write_whole(path, _render("fleet.html", fleet=summary))
-
-
 def _render(template: str, **values: Any) -> bytes:
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
@@ -65,7 +98,7 @@ def _render(template: str, **values: Any) -> bytes:
     environment.filters |= {"clock": _clock, "text": printable, "yaml": _as_yaml}
     states = [*style.LEVEL_COLOURS.items(), *style.STATUS_COLOURS.items()]
     colours = {state.name: bytes(colour).hex() for state, colour in states}
-    page = environment.get_template(template).render(colours=colours, most=_MOST_LISTED, **values)
+    page = environment.get_template(template).render(colours=colours, most=_MAX_LISTED, **values)
     return page.encode(errors="backslashreplace")
 
 
@@ -79,42 +112,8 @@ def _as_yaml(values: object) -> str:
 
 
 def _ticks(duration: float) -> list[float]:
-    """Up to ten, at round seconds or minutes."""
+    """Returns up to ten ticks for the time axis, at round numbers of seconds or minutes."""
     unit = 60 if duration > 200 else 1
     decade = unit * 10 ** floor(log10(max(duration / unit, 1) / 10))
     step = next(decade * each for each in (1, 2, 5, 10) if duration <= 10 * decade * each)
     return [number * step for number in range(ceil(duration / step))]
-
-
-# The bytes of JPEG that each kind may take, so that a flood of one leaves room for the others.
-_ROOM = {"BRAKE": 4e6, "WARN": 3.5e6, "UNAVAILABLE": 1e6, FAULTS: 2e6, DISMISSALS: 1e6}
-_WIDTH, _QUALITY = 1500, 72
-
-
-class Recorder:
-    def __init__(self, rig: Rig, results: ResultWriter, folder: Path) -> None:
-        self._rig, self._results, self._path = rig, results, folder / REPORT_FILE
-        self._timeline, self._used = Timeline(), Counter[str]()
-        self._pictures: dict[tuple[str, int], bytes] = {}
-        """By the list that an entry is in, and its first frame."""
-
-    def add(self, frame: Frame, result: Result) -> None:
-        """After the results have been given the same frame."""
-        chronicle, picture = self._results.chronicle, b""
-        self._timeline.add(chronicle.time, result)
-        for name, entry in chronicle.opened:
-            kind = name if name in _ROOM else entry["level"]
-            if self._used[kind] < _ROOM[kind]:
-                picture = picture or self._picture(frame, result)
-                self._pictures[name, frame.number] = picture
-                self._used[kind] += len(picture)
-
-    def close(self) -> None:
-        if self._results.summary:
-            write_report(self._path, self._results.summary, self._timeline, self._pictures)
-
-    def _picture(self, frame: Frame, result: Result) -> bytes:
-        drawn = cv2.cvtColor(draw_result(self._rig, frame, result), cv2.COLOR_RGB2BGR)
-        zoom = min(_WIDTH / drawn.shape[1], 1.0)
-        shrunk = cv2.resize(drawn, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA)
-        return bytes(cv2.imencode(".jpg", shrunk, [cv2.IMWRITE_JPEG_QUALITY, _QUALITY])[1])

@@ -1,4 +1,4 @@
-"""A run's alerts, speed and sensor health at a page's resolution, however long the run is."""
+"""Keeps a run's alerts, speed and sensor health for the report's timeline, in bounded memory."""
 
 from dataclasses import dataclass
 from itertools import groupby
@@ -8,16 +8,18 @@ from mlsf_core.types import CameraStatus, Level
 from mlsf_pipeline.events import healths, speed_of
 from mlsf_pipeline.pipeline import Result
 
-ALERT = "Alert"
-_MOST_COLUMNS = 2000
-# Of the states in one column, the last of these shows.
-_GRAVITY = [
+_ALERT_ROW = "Alert"
+_MAX_COLUMNS = 2000
+# A column that covers several frames shows the most severe of their states, which is last here.
+_BY_SEVERITY = [
     *(Level.SAFE.name, Level.UNAVAILABLE.name, Level.WARN.name, Level.BRAKE.name),
     *(status.name for status in CameraStatus),
 ]
 
 
 class Band(NamedTuple):
+    """A stretch of time over which a row of the timeline has one state."""
+
     state: str
     start: float
     end: float
@@ -29,34 +31,36 @@ class _Column:
     speed: float | None
     states: dict[str, str]
 
-    def take_in(self, states: dict[str, str]) -> None:
+    def merge(self, states: dict[str, str]) -> None:
         for row, state in states.items():
-            self.states[row] = max(self.states.get(row, state), state, key=_GRAVITY.index)
+            self.states[row] = max(self.states.get(row, state), state, key=_BY_SEVERITY.index)
 
 
 class Timeline:
+    """A column covers a number of frames, which doubles when there are too many columns."""
+
     def __init__(self) -> None:
         self._columns: list[_Column] = []
         self._frames, self._frames_in_column, self._time = 0, 1, 0.0
 
     def add(self, time: float, result: Result) -> None:
         states = {name: health.status.name for name, health in healths(result).items()}
-        states = {ALERT: result.alert.level.name} | states
+        states = {_ALERT_ROW: result.alert.level.name} | states
         if self._frames % self._frames_in_column:
-            self._columns[-1].take_in(states)
+            self._columns[-1].merge(states)
         else:
-            if len(self._columns) == _MOST_COLUMNS:
-                self._halve()
+            if len(self._columns) == _MAX_COLUMNS:
+                self._halve_resolution()
             self._columns.append(_Column(time, speed_of(result), states))
         self._frames, self._time = self._frames + 1, time
 
     @property
     def duration(self) -> float:
-        """Until the frame after the last would have come."""
+        """The time from the first frame until the one after the last would have come, s."""
         return self._time + (self._time / max(self._frames - 1, 1) or 0.1)
 
     def bands(self) -> dict[str, list[Band]]:
-        """By row."""
+        """Returns the bands of each row: the alert's, and one for each sensor."""
         ends = [*(column.start for column in self._columns[1:]), self.duration]
         rows: dict[str, list[Band]] = {row: [] for each in self._columns for row in each.states}
         for row, bands in rows.items():
@@ -67,11 +71,11 @@ class Timeline:
         return rows
 
     def speeds(self) -> list[list[tuple[float, float]]]:
-        """Times and speeds, in a list for each stretch over which the speed is known."""
+        """Returns pairs of time and speed, in one list for each stretch with a known speed."""
         stretches = groupby(self._columns, lambda column: column.speed is not None)
         return [[(c.start, c.speed or 0.0) for c in group] for known, group in stretches if known]
 
-    def _halve(self) -> None:
+    def _halve_resolution(self) -> None:
         for first, second in zip(self._columns[::2], self._columns[1::2], strict=True):
-            first.take_in(second.states)
+            first.merge(second.states)
         self._columns, self._frames_in_column = self._columns[::2], 2 * self._frames_in_column

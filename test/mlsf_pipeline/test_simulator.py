@@ -1,9 +1,10 @@
+"""The simulated LiDAR, camera and road."""
+
 import numpy as np
 import pytest
 
 from mlsf_core.geometry import corners
 from mlsf_core.types import CAR
-from mlsf_pipeline.recordings.simulator import camera as camera_module
 from mlsf_pipeline.recordings.simulator.camera import SimulatedCamera
 from mlsf_pipeline.recordings.simulator.lidar import DROP_OUT, RANGE_NOISE, SimulatedLidar
 from mlsf_pipeline.recordings.simulator.world import SIZES, SPRAY, WALL, Actor, Road, Scene
@@ -84,7 +85,7 @@ def test_casting_only_the_rays_near_a_shape_loses_none(rig, monkeypatch):
 
     quick = sense()
     monkeypatch.setattr(SimulatedLidar, "_beams_facing", every_ray(64, 2000))
-    monkeypatch.setattr(camera_module.SimulatedCamera, "_pixels_covering", every_ray(38, 124))
+    monkeypatch.setattr(SimulatedCamera, "_pixels_covering", every_ray(38, 124))
     for windowed, whole in zip(quick, sense(), strict=True):
         np.testing.assert_allclose(windowed, whole, atol=1e-3)
 

@@ -1,4 +1,7 @@
-"""A scan's file as a PointCloud2: PCD, or KITTI's bare numbers in binary or as text."""
+"""Reads one scan or one image from its file.
+
+A scan may be PCD, or bare numbers as KITTI stores them: float32 in binary, or text.
+"""
 
 from pathlib import Path
 from types import SimpleNamespace
@@ -8,23 +11,50 @@ import numpy as np
 import pointcloud2
 
 from mlsf_core import limits
+from mlsf_core.decoding.images import decompress
+from mlsf_core.decoding.messages import decode_scan
 from mlsf_core.errors import InputError, naming
-from mlsf_core.files import read_start, read_text, size_of_file
-from mlsf_core.types import Array
+from mlsf_core.files import read_bytes, read_start, read_text, size_of_file
+from mlsf_core.types import Array, Scan
+
+IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg")
+"""The suffixes that images may have in KITTI's layouts."""
 
 _FIELDS = ("x", "y", "z", "intensity")
 _NUMBER_BYTES = 4
-# How many numbers a point may have, the likeliest first. Each divides a block.
-_COLUMNS, _BLOCK, _BLOCKS_SAMPLED = (4, 3, 5, 6, 7), 840, 8
-# The share of the numbers' variance that true columns explain at least, and of the best count's.
-_EXPLAINED, _NEARLY_BEST = 0.05, 0.95
-# No coordinate is larger, m. A quarter or more of the low halves of float64 numbers are.
-_FARTHEST, _WILD_SHARE = 1e4, 0.1
 _PCD_HEADER_BYTES = 4096
+# How many numbers a point in a binary file may have, the likeliest first.
+_COLUMNS = (4, 3, 5, 6, 7)
+# The file is sampled in blocks of this many numbers, which every count of columns divides.
+_BLOCK, _BLOCKS_SAMPLED = 840, 8
+# A count of columns is accepted if it explains this share of the numbers' variance, and this share
+# of what the best count explains.
+_MIN_EXPLAINED, _NEARLY_BEST = 0.05, 0.95
+# No true coordinate is larger than this, m.
+_MAX_COORDINATE = 1e4
+# The share of larger x values that marks a file as float64. Such a file has a quarter or more.
+_FLOAT64_SHARE = 0.1
+
+
+def read_scan(path: Path) -> Scan:
+    """Reads a .pcd, .txt or binary file. In the last two, columns after the fourth are ignored."""
+    cloud = read_cloud(path)
+    with naming(path):
+        return decode_scan(cloud)
+
+
+def read_image(path: Path) -> Array:
+    """Returns the image in RGB."""
+    content = np.frombuffer(read_bytes(path), dtype=np.uint8)
+    with naming(path):
+        pixels = decompress(content)
+    if pixels is None:
+        raise InputError(f"{path}: unreadable image")
+    return pixels
 
 
 def read_cloud(path: Path) -> Any:
-    """It has no header."""
+    """Returns a scan file as an object with the fields of a PointCloud2, except for the header."""
     read = {".pcd": _read_pcd, ".txt": _read_text}.get(path.suffix.lower(), _read_binary)
     columns = read(path)
     points = np.empty(len(next(iter(columns.values()))), [(name, "<f4") for name in columns])
@@ -55,23 +85,27 @@ def _read_binary(path: Path) -> dict[str, Array]:
     if size % point_bytes:
         raise InputError(f"{path}: truncated scan ({size} bytes; a point takes {point_bytes})")
     table = numbers.reshape(-1, columns)
-    # Read as two float32, a float64 is a wild number and a tame one.
-    wild_x, wild_y = (np.abs(table[:_BLOCK, :2]) > _FARTHEST).mean(axis=0)
-    if wild_x > _WILD_SHARE and not wild_y:
+    # If a float64 is read as two float32, the first is random bits and the second is plausible.
+    huge_x, huge_y = (np.abs(table[:_BLOCK, :2]) > _MAX_COORDINATE).mean(axis=0)
+    if huge_x > _FLOAT64_SHARE and not huge_y:
         raise InputError(f"{path}: its numbers seem to be float64; save them as float32")
     return dict(zip(_FIELDS, table.T, strict=False))
 
 
 def _count_columns(numbers: Array) -> int:
-    """The file does not say. But x, z, reflectance and ring differ in size, and so set a rhythm."""
+    """Works out how many numbers each point has, which the file does not say.
+
+    Columns such as x, z, reflectance and ring differ in magnitude, so the magnitudes repeat with
+    the count of columns as their period. That count explains the most of their variance.
+    """
     blocks = numbers[: len(numbers) // _BLOCK * _BLOCK].reshape(-1, _BLOCK)
     if not len(blocks):
         return _COLUMNS[0]
     sample = np.abs(blocks[:: max(len(blocks) // _BLOCKS_SAMPLED, 1)])
-    sizes = np.log1p(np.where(sample < _FARTHEST, sample, 0))
-    profile = sizes.mean(axis=0)
+    magnitudes = np.log1p(np.where(sample < _MAX_COORDINATE, sample, 0))
+    profile = magnitudes.mean(axis=0)
     explained = {count: profile.reshape(-1, count).mean(axis=0).var() for count in _COLUMNS}
-    enough = max(_NEARLY_BEST * max(explained.values()), _EXPLAINED * sizes.var())
+    enough = max(_NEARLY_BEST * max(explained.values()), _MIN_EXPLAINED * magnitudes.var())
     return next((count for count in _COLUMNS if explained[count] >= enough), _COLUMNS[0])
 
 
@@ -101,7 +135,7 @@ def _read_pcd(path: Path) -> dict[str, Array]:
             points: Any = PointCloud.from_path(path).pc_data.reshape(-1)
         except InputError:
             raise
-        except Exception as error:  # the library passes on whatever it runs into
+        except Exception as error:  # pypcd4 may raise any exception on a damaged file
             cause = str(error).partition("\n")[0]
             raise InputError(f"not a readable PCD file ({cause})") from error
         if len(points) < count:

@@ -1,3 +1,5 @@
+"""A replay's report and video, and its excerpts."""
+
 import json
 import os
 import re
@@ -12,6 +14,7 @@ from mlsf_core.topology import Topology
 from mlsf_core.types import SECOND, Alert, Frame, Level, Objects
 from mlsf_pipeline import Config, Result
 from mlsf_pipeline.results import ResultWriter
+from mlsf_pipeline.views.report.pages import Recorder
 from mlsf_pipeline.views.report.timeline import Timeline
 from mlsf_tools.replay import Job, Output
 
@@ -107,12 +110,10 @@ def test_a_single_brake_frame_shows_in_the_timeline_of_an_hour():
 
 
 def test_a_flood_of_events_leaves_the_report_small(rig, tmp_path, monkeypatch):
-    from mlsf_pipeline.views.report import pages as recorder
-
-    monkeypatch.setattr(recorder.Recorder, "_picture", lambda *_: bytes(200_000))
+    monkeypatch.setattr(Recorder, "_picture", lambda *_: bytes(200_000))
     details = {"topology": "lidar", "skipped": 0, "problems": [], "version": "", "rig": {}}
     with ResultWriter(tmp_path, False, details | {"settings": {}}) as results:
-        report = recorder.Recorder(rig, results, tmp_path)
+        report = Recorder(rig, results, tmp_path)
         for number in range(4000):
             stamp = number * SECOND
             result = Result(Objects(stamp), Alert(stamp, Level(number % 4), "why"), (), {})

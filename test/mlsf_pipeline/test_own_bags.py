@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 
 from mlsf_core.pairing.synchroniser import SyncSettings
 from mlsf_core.types import SECOND
-from mlsf_pipeline.recordings.bags.writer import TYPES, frame_messages
+from mlsf_pipeline.recordings.bags.messages import TYPES, frame_messages
 from mlsf_pipeline.recordings.simulator.drives import DemoDrive
 from mlsf_pipeline.recordings.sources import open_source
 
