@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from math import inf
 
 from calibration.rig import Rig
 from mlsf_core.errors import InputError
@@ -51,7 +50,7 @@ class RecordingWrapper(Recording):
 class Excerpt(RecordingWrapper):
     """The frames from `start` to `end`, in seconds after the first. They keep their numbers."""
 
-    def __init__(self, recording: Recording, start: float = 0.0, end: float = inf) -> None:
+    def __init__(self, recording: Recording, start: float, end: float) -> None:
         if not 0 <= start < end:
             raise InputError(f"--start {start:g} must be zero or more, and before --end {end:g}")
         super().__init__(recording)

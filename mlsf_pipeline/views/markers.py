@@ -57,9 +57,8 @@ def shapes(
     if len(path):
         yield from _path(path, style.LEVEL_COLOURS[alert.level])
     notable = [item for item in tracks.items if style.is_notable(item, alert)]
-    yield from _unclassified(
-        [item for item in tracks.items if not style.is_notable(item, alert)], path
-    )
+    others = [item for item in tracks.items if not style.is_notable(item, alert)]
+    yield from _unclassified(others, path)
     for item in notable:
         colour = style.object_colour(item, alert)
         yield Shape("road users", _LINES, _edges([item]), colour, 0.08)

@@ -144,7 +144,7 @@ def test_an_excerpt_does_not_decode_the_scans_before_its_start(tmp_path, folder)
         PointCloud.from_points([np.zeros(9)], ("t",), (np.float32,)).save(tmp_path / "top/1.pcd")
     else:
         (tmp_path / folder / "1.pcd").write_text("lost")
-    assert [frame.number for frame in Excerpt(recording, 0.3).frames([])] == [3, 4]
+    assert [frame.number for frame in Excerpt(recording, 0.3, 1.0).frames([])] == [3, 4]
     assert not recording.problems
     recording.skip_decoding(range(0))
     assert sum(frame.scan is None for frame in recording.frames([])) == len(recording.problems) == 1

@@ -160,9 +160,8 @@ def _glimpses(storage: Storage, topics: SensorTopics) -> Generator[Glimpse, None
     wanted = [topic for topic in (topics.points, topics.ego) if topic and topics.points]
     due, motion = 0.0, None
     with suppress(InputError):  # the replay will report the damage when it reaches it
-        for seconds, stored in _first_seconds(
-            storage, wanted, _search_time(storage, _DRIVING_WITHIN)
-        ):
+        span = _search_time(storage, _DRIVING_WITHIN)
+        for seconds, stored in _first_seconds(storage, wanted, span):
             if stored.topic != topics.points:
                 motion = stored
             elif seconds >= due and _is_usable(cloud := _try_load(stored)):

@@ -24,7 +24,7 @@ _SPEED, _FIRST_GAP = 40 / 3.6, 58.0
 _DEMO_FRAMES = int(_FIRST_GAP / _SPEED * _RATE) - 1
 
 # The radius of each circling actor's path in m, and its direction: 1 is anticlockwise. They go
-# opposite ways, so the nearer one hides the rear_scan twice in a lap.
+# opposite ways, so the nearer one hides the other twice in a lap.
 _CIRCLES = {CAR: (13.0, 1), PEDESTRIAN: (7.5, -1)}
 # A little over one lap, so that an actor that starts between two cameras' views crosses there too.
 _LAPS = 1.1
