@@ -150,6 +150,12 @@ def test_an_excerpt_does_not_decode_the_scans_before_its_start(tmp_path, folder)
     assert sum(frame.scan is None for frame in recording.frames([])) == len(recording.problems) == 1
 
 
+def test_a_video_beside_scans_is_left_out_with_a_note(tmp_path):
+    save_pcd(tmp_path / "0.pcd", road())
+    (tmp_path / "dash.mp4").touch()
+    assert "dash.mp4: a video is read only on its own" in opened(tmp_path)[2]
+
+
 def test_a_video_gives_its_pictures_at_its_own_rate_up_to_any_damage(mlsf, tmp_path):
     file = tmp_path / "dash 100%.avi"
     video = cv2.VideoWriter(

@@ -67,9 +67,7 @@ class Files:
         self._videos = {t: self._files.pop(t) for t, kind in self.types.items() if kind == _RAW}
         if self._files:
             for topic, videos in self._videos.items():
-                note(
-                    f"left out {', '.join(map(str, videos))}: a video is read only on its of_topic"
-                )
+                note(f"left out {', '.join(map(str, videos))}: a video is read only on its own")
                 del self.types[topic]
             self._videos = {}
         elif (count := sum(map(len, self._videos.values()))) > 1:
