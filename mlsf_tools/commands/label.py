@@ -1,4 +1,4 @@
-"""`mlsf label`."""
+"""`mlsf label`, which makes a model-labelled data set from a user's images or recordings."""
 
 from collections import Counter
 from pathlib import Path
@@ -30,19 +30,19 @@ def label(
     ] = False,
 ) -> None:
     """Make a data set for `mlsf train`, labelled by a teacher model. Run it again to resume."""
-    from mlsf_tools.training.labelling.labels import LabelledImage, judge, write_coco
+    from mlsf_tools.training.labelling.labels import LabelledImage, choose_labels, write_coco
     from mlsf_tools.training.labelling.pictures import read_pictures
     from mlsf_tools.training.labelling.teacher import Teacher
 
     if Path(source).expanduser().resolve() in (out.resolve(), out.resolve() / "images"):
         raise InputError(f"{out}: holds the source; name another folder")
-    look = Teacher(teacher, size, out / ".teacher", bfloat16)
+    detect = Teacher(teacher, size, out / ".teacher", bfloat16)
     problems: list[str] = []
     images = []
     for picture in console.progress(
         read_pictures(source, every, rig, cameras, problems), "Labelling"
     ):
-        labels = judge(look(picture.pixels), picture.labels, min_score)
+        labels = choose_labels(detect(picture.pixels), picture.labels, min_score)
         (out / "images").mkdir(parents=True, exist_ok=True)
         picture.save(out / "images")
         height, width = picture.pixels.shape[:2]

@@ -1,4 +1,7 @@
-"""`mlsf train` and `mlsf export`."""
+"""`mlsf train` and `mlsf export`.
+
+TensorFlow is optional and slow to import, so it is loaded only by the steps that need it.
+"""
 
 import math
 import os
@@ -12,17 +15,21 @@ from mlsf_core.files import read_bytes, write_whole
 from mlsf_core.resources import file_or_shipped
 from mlsf_core.settings import load
 from mlsf_tools import console
-from mlsf_tools.training.export.sizes import Size, parse_size, smaller
 from mlsf_tools.training.recipe import Recipe
 
 if TYPE_CHECKING:
     from mlsf_tools.training.examples.sample import Example
     from mlsf_tools.training.export.trained import Trained
 
-Backbone = Annotated[
-    str, Option(help="MobileNetV1 weights: an .npz file, or imagenet:WIDTH for Keras' download.")
-]
-_PRUNING = 0.005
+_Size = tuple[int, int]
+
+# The share of its output's variance that a tower's layer may lose to pruning.
+_DEFAULT_PRUNING = 0.005
+# Both sides of an input are multiples of the networks' coarsest stride.
+_SIZE_STEP = 32
+# An input that is too large for the compiler shrinks by this factor, but not below this many
+# pixels. With fewer, pedestrians would be too small to detect.
+_SHRINK_FACTOR, _MIN_PIXELS = 0.85, 224 * 224
 
 
 def train(
@@ -45,7 +52,10 @@ def train(
     camera_backbone: Annotated[
         str, Option(help="As --lidar-backbone, or the .weights file of Yolo-Fastest.")
     ] = "imagenet:0.5",
-    lidar_backbone: Backbone = "imagenet:0.25",
+    lidar_backbone: Annotated[
+        str,
+        Option(help="MobileNetV1 weights: an .npz file, or imagenet:WIDTH for Keras' download."),
+    ] = "imagenet:0.25",
     steps: Annotated[int | None, Option(min=1, help="In place of the recipe's.")] = None,
     seed: Annotated[int | None, Option(min=0, help="In place of the recipe's.")] = None,
     bfloat16: Annotated[
@@ -65,12 +75,12 @@ def train(
     settings = load(Recipe, file_or_shipped(recipe, "config/recipes", ".yaml"))
     changes = {"steps": steps, "seed": seed, "bfloat16": bfloat16 or None}
     settings = settings.model_copy(update={k: v for k, v in changes.items() if v is not None})
-    earlier = _load(start) if start else None
-    if earlier:
-        form = {"network": earlier.model.name, "image_size": earlier.spec.image_size}
-        settings = settings.model_copy(update=form)
+    initial = _load_trained(start) if start else None
+    if initial:
+        inherited = {"network": initial.model.name, "image_size": initial.spec.image_size}
+        settings = settings.model_copy(update=inherited)
     classes = PAPER_CLASSES if settings.network == "paper" else CLASSES
-    examples = [e for path in sources for e in _examples(path, ids, tracking_labels, classes)]
+    examples = [e for path in sources for e in _read_examples(path, ids, tracking_labels, classes)]
     if (out / "checkpoints").exists() and not resume:
         raise InputError(f"{out}: holds an earlier run; pass --resume or another folder")
     _require_tensorflow()
@@ -78,34 +88,10 @@ def train(
 
     console.out.print(f"{len(examples)} labelled views, {settings.steps} steps")
     backbones = (camera_backbone, lidar_backbone)
-    trained = run.train([*examples, *simulated_examples()], backbones, settings, out, earlier)
-    _report(_write(trained, out, _PRUNING, quantise=True))
-
-
-def _examples(
-    folder: Path, ids: Path | None, tracking: Path | None, classes: tuple[str, ...]
-) -> list["Example"]:
-    from mlsf_tools.training.examples.images import image_examples
-    from mlsf_tools.training.examples.kitti import find_examples
-    from mlsf_tools.training.labelling.image_sets import image_files, read_image_set
-
-    is_kitti = (folder / "label_2").is_dir() or (folder / "tracklet_labels.xml").exists()
-    if not is_kitti and (images := read_image_set(folder)):
-        console.out.print(images.description)
-        return image_examples(images, classes)
-    if not is_kitti and not (tracking and image_files(folder)[0].stem.isdecimal()):
-        raise InputError(
-            f"{folder}: holds no labels; `mlsf label` makes them, "
-            "and a tracking sequence's images need --tracking-labels"
-        )
-    return find_examples(folder, ids, tracking, classes)
-
-
-def _load(model: Path) -> "Trained":
-    _require_tensorflow()
-    from mlsf_tools.training.export.trained import Trained
-
-    return Trained.load(model) if model.is_dir() else Trained.beside(_model_file(model))
+    trained = run.train([*examples, *simulated_examples()], backbones, settings, out, initial)
+    file = out / f"{trained.model.name}.tflite"
+    _write_tflite(trained, file, _DEFAULT_PRUNING, quantise=True)
+    _check(file)
 
 
 def export(
@@ -115,7 +101,7 @@ def export(
     out: Annotated[Path, Option(help="Folder for the model files.")],
     prune: Annotated[
         float, Option(min=0, max=1, help="Share of its variance that a tower's layer may lose.")
-    ] = _PRUNING,
+    ] = _DEFAULT_PRUNING,
     float32: Annotated[
         bool, Option("--float32", help="Leave it unquantised, for comparison on a CPU.")
     ] = False,
@@ -126,12 +112,12 @@ def export(
     """Prune, quantise, check against the Edge TPU's rules and, where possible, compile."""
     from mlsf_tools.training.export import compiler
 
-    wanted = parse_size(size) if size else None
-    files = [_export_one(model, out, prune, not float32, wanted) for model in models]
+    input_size = _parse_size(size) if size else None
+    files = [_export_one(model, out, prune, not float32, input_size) for model in models]
     if float32:
         return
     for file in files:
-        _report(file)
+        _check(file)
     if not compiler.is_installed():
         console.out.print("edgetpu_compiler is not installed, so nothing was compiled.")
         return
@@ -146,56 +132,95 @@ def export(
         console.out.print(f"{file}: every operation is mapped to the Edge TPU")
 
 
+def _read_examples(
+    folder: Path, ids: Path | None, tracking: Path | None, classes: tuple[str, ...]
+) -> list["Example"]:
+    from mlsf_tools.training.examples.images import image_examples
+    from mlsf_tools.training.examples.kitti import kitti_examples
+    from mlsf_tools.training.labelling.image_sets import image_files, read_image_set
+
+    is_kitti = (folder / "label_2").is_dir() or (folder / "tracklet_labels.xml").exists()
+    if not is_kitti and (images := read_image_set(folder)):
+        console.out.print(images.description)
+        return image_examples(images, classes)
+    if not is_kitti and not (tracking and image_files(folder)[0].stem.isdecimal()):
+        raise InputError(
+            f"{folder}: holds no labels; `mlsf label` makes them, "
+            "and a tracking sequence's images need --tracking-labels"
+        )
+    return kitti_examples(folder, ids, tracking, classes)
+
+
+def _load_trained(model: Path) -> "Trained":
+    _require_tensorflow()
+    from mlsf_tools.training.export.trained import Trained
+
+    return Trained.load(model) if model.is_dir() else Trained.from_exported(_model_file(model))
+
+
 def _shrink_largest(models: list[Path], files: list[Path], prune: float) -> bool:
-    """Exports the model with the largest input again, smaller. False if none can be."""
+    """Exports the model with the largest input again, at a smaller size. False if none shrinks."""
     from mlsf_perception.detection.model_spec import embedded_spec
 
     choices = [
         (size, model, file)
         for model, file in zip(models, files, strict=True)
         if model.is_dir() or _model_file(model).with_suffix(".keras").exists()
-        if (spec := embedded_spec(file)) and (size := smaller(spec.image_size))
+        if (spec := embedded_spec(file)) and (size := _smaller_size(spec.image_size))
     ]
     if choices:
         size, model, file = max(choices, key=lambda choice: math.prod(choice[0]))
         console.note(f"{file}: too large for the compiler, so trying {size[0]}x{size[1]}")
-        _report(_export_one(model, file.parent, prune, True, size))
+        _check(_export_one(model, file.parent, prune, True, size))
     return bool(choices)
 
 
-def _export_one(model: Path, out: Path, prune: float, quantise: bool, size: Size | None) -> Path:
+def _parse_size(text: str) -> _Size:
+    sides = [int(side) if side.isdecimal() else 0 for side in text.lower().split("x")]
+    if len(sides) != 2 or any(side == 0 or side % _SIZE_STEP for side in sides):
+        raise InputError(f"--size {text}: expected WIDTHxHEIGHT, both multiples of {_SIZE_STEP}")
+    return sides[0], sides[1]
+
+
+def _smaller_size(size: _Size) -> _Size | None:
+    """The next input size to try, of about the same shape. None if that would be too small."""
+    width, height = (max(round(n * _SHRINK_FACTOR / _SIZE_STEP), 1) * _SIZE_STEP for n in size)
+    return (width, height) if _MIN_PIXELS <= width * height < size[0] * size[1] else None
+
+
+def _export_one(model: Path, out: Path, prune: float, quantise: bool, size: _Size | None) -> Path:
+    """Writes a model's TFLite file into `out`. One that needs no new size is only copied."""
     if not model.is_dir() and not size:
         from mlsf_perception.detection.model_spec import embedded_spec
 
         source = _model_file(model)
-        embedded_spec(source)  # refuses what is no TFLite model
+        embedded_spec(source)  # raises unless the file is a TFLite model
         out.mkdir(parents=True, exist_ok=True)
         write_whole(out / source.name, read_bytes(source))
         return out / source.name
-    trained = _load(model)
-    name = None if model.is_dir() else _model_file(model).stem
-    return _write(trained.resized(size) if size else trained, out, prune, quantise, name)
+    trained = _load_trained(model)
+    name = trained.model.name if model.is_dir() else _model_file(model).stem
+    file = out / f"{name}.tflite"
+    _write_tflite(trained.resized(size) if size else trained, file, prune, quantise)
+    return file
 
 
 def _model_file(model: Path) -> Path:
     return file_or_shipped(model, "models", ".tflite")
 
 
-def _write(
-    trained: "Trained", out: Path, prune: float, quantise: bool, name: str | None = None
-) -> Path:
+def _write_tflite(trained: "Trained", file: Path, prune: float, quantise: bool) -> None:
     from mlsf_tools.training.export import conversion, pruning
 
     if prune and trained.model.name == "mlsf":
         trained = pruning.prune(trained, prune)
-    out.mkdir(parents=True, exist_ok=True)
-    file = out / f"{name or trained.model.name}.tflite"
+    file.parent.mkdir(parents=True, exist_ok=True)
     write_whole(file, conversion.convert(trained, quantise))
     console.out.print(f"Wrote {file}")
-    return file
 
 
-def _report(file: Path) -> None:
+def _check(file: Path) -> None:
+    """Refuses a model that breaks the Edge TPU's rules, and otherwise prints its cost."""
     from mlsf_tools.training.export.edge_tpu_rules import inspect
 
     content = read_bytes(file)
@@ -210,5 +235,6 @@ def _report(file: Path) -> None:
 def _require_tensorflow() -> None:
     require("tensorflow", "train")
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
-    # TensorFlow leaves oneDNN off without AVX-512, where it still saves a quarter of each step.
+    # TensorFlow turns oneDNN off on CPUs without AVX-512, but there too it saves a quarter of the
+    # time of a step.
     os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "1")

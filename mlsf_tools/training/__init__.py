@@ -1,1 +1,1 @@
-"""Training the detectors. It needs Keras, which the vehicle never imports."""
+"""Labelling, training and export of the detectors. A vehicle never imports this package."""

@@ -1,4 +1,7 @@
-"""Draws augmented batches. A batch depends only on the seed and its step, so a run can resume."""
+"""Draws training batches: which examples are chosen, and which augmentations each one gets.
+
+A batch depends only on the seed and its step, so a resumed run sees the same batches.
+"""
 
 from collections import Counter
 from dataclasses import replace
@@ -12,17 +15,16 @@ from mlsf_core.geometry import box_intersection, extent_of
 from mlsf_core.types import CAR, PEDESTRIAN, Array
 from mlsf_perception.detection.depth_map import ImagePoints, aligned_map, angular_map
 from mlsf_perception.detection.framing import band_zoom, brighten
-from mlsf_tools.training.augmentation.degrading import (
-    blind_camera,
-    cheapen,
+from mlsf_tools.training.augmentation.camera import (
+    add_lamps,
     darken,
-    excuse_invisible,
-    light_lamps,
-    other_lidar,
-    recolour,
-    roughen,
+    degrade_quality,
+    drop_camera,
+    ignore_invisible,
+    jitter_colour,
 )
-from mlsf_tools.training.augmentation.pasting import cut_out, inset, paste, with_stray_scan
+from mlsf_tools.training.augmentation.lidar import imitate_other_lidar, jitter_points
+from mlsf_tools.training.augmentation.pasting import add_stray_scan, add_tile, paste, person_mask
 from mlsf_tools.training.augmentation.warping import random_crop, warp
 from mlsf_tools.training.examples.sample import (
     CLASSES,
@@ -32,103 +34,128 @@ from mlsf_tools.training.examples.sample import (
     points_inside,
     select_points,
 )
+from mlsf_tools.training.labelling.classes import TRUCK
 from mlsf_tools.training.recipe import Recipe
 
-TYPICAL_BATCHES = 24
+_TYPICAL_BATCHES = 24
 _CACHED_SAMPLES = 4000  # about 5 GB
-# Crops are cheaper and more varied than whole inputs, but teach nothing of wide context.
-_WHOLE_INPUT_EVERY = 6
+# Crops are cheaper and more varied than full-size inputs, but teach nothing about wide context.
+# So one batch in this many is at full size.
+_FULL_SIZE_EVERY = 6
+
+# When a crop is scaled to give one object a random height: the least such height in pixels, and
+# the limits of the scale.
+_MIN_RESCALED_HEIGHT, _RESCALING_LIMITS = 26, (0.15, 2.0)
+_MIN_TILE_SIDE = 64  # pixels
+
+# A donor is the frame from which an object is pasted. Its object must be this many pixels tall.
 _MIN_DONOR_HEIGHT = 44
-# By class. Pedestrians are scarce, and vary the most.
+# How often each of `CLASSES` is pasted. Pedestrians are scarce, and vary the most.
 _PASTE_SHARES = np.array([0.1, 0.5, 0.32, 0.08])
-_CUT_OUT_SHARE = 0.5
+# The share of pasted pedestrians that are cut out along their outline.
+_MASKED_SHARE = 0.5
+# The share of pastes that copy only background, so that a seam does not indicate an object.
 _DECOY_SHARE = 0.3
-# Of the objects that are pasted into a scan without points, as if the LiDAR had missed them.
-_UNSEEN_SHARE = 0.4
-_MIN_RESCALED_HEIGHT = 26
-_SCALES = (0.15, 2.0)
-_MIN_PIECE = 64
-_STRAY_TRIES = 12
-_LIT_NIGHTS = 0.55
-_VEHICLES = (CLASSES.index(CAR), CLASSES.index("truck"))
+# How often an object without points is still pasted into a scan, as if the LiDAR had missed it.
+_MISSED_BY_LIDAR_SHARE = 0.4
+
+# How many examples are tried in search of one with a scan to borrow.
+_STRAY_SCAN_TRIES = 12
+# The share of darkened images that get lamps.
+_LAMPS_SHARE = 0.55
+_VEHICLE_CLASSES = (CLASSES.index(CAR), CLASSES.index(TRUCK))
 
 
 class Batch(NamedTuple):
     inputs: dict[str, Array]
-    """uint8, by the name of the network's input."""
+    """The network's inputs by name, as uint8."""
     samples: list[Sample]
 
 
 class Batches:
+    """Called with a step's number, it returns that step's batch."""
+
     def __init__(self, examples: list[Example], recipe: Recipe) -> None:
         self._recipe = recipe
         self._examples = examples
-        self._load = lru_cache(_CACHED_SAMPLES)(self._read)
-        self._figure = lru_cache(4 * _CACHED_SAMPLES)(self._cut_out)
+        self._sample = lru_cache(_CACHED_SAMPLES)(self._load_sample)
+        self._mask = lru_cache(4 * _CACHED_SAMPLES)(self._compute_mask)
         self._chances = _balanced_chances(examples, recipe)
         plain = self._chances * [example.plain for example in examples]
         self._plain_chances = plain / (plain.sum() or 1)
-        weights = np.array([example.weight for example in examples])
-        # Squared weights keep the one cyclist of a long drive from standing for all cyclists.
-        donors = [weights**2 * [e.classes.count(k) for e in examples] for k in range(len(CLASSES))]
-        self._donors = {kind: d / d.sum() for kind, d in enumerate(donors) if d.any()}
+        self._donor_chances = _donor_chances(examples)
 
     def __call__(self, step: int) -> Batch:
-        return self.crops(step) if step % _WHOLE_INPUT_EVERY else self.whole_inputs(step)
+        return self.crops(step) if step % _FULL_SIZE_EVERY else self.full_size(step)
 
     def crops(self, step: int) -> Batch:
         return self._batch(step, self._recipe.crop_size, self._recipe.batch_size)
 
-    def whole_inputs(self, step: int) -> Batch:
-        """A batch at the exported model's size, with about as many pixels as one of crops."""
+    def full_size(self, step: int) -> Batch:
+        """A batch at the exported model's size, with about as many pixels as a batch of crops."""
         recipe = self._recipe
         count = round(recipe.batch_size * np.prod(recipe.crop_size) / np.prod(recipe.image_size))
         return self._batch(step, recipe.image_size, max(count, 2))
 
-    def _read(self, index: int) -> Sample:
-        sample = self._examples[index].load()
-        return replace(sample, points=None) if self._recipe.network == "light" else sample
+    def typical(self) -> list[Batch]:
+        """Enough full-size batches to represent the training data."""
+        return [self.full_size(step) for step in range(_TYPICAL_BATCHES)]
+
+    def calibration_inputs(self) -> dict[str, Array]:
+        """The inputs on which pruning and int8 quantisation measure the network's activations."""
+        drawn = [batch.inputs for batch in self.typical()]
+        return {name: np.concatenate([inputs[name] for inputs in drawn]) for name in drawn[0]}
 
     def _batch(self, step: int, size: tuple[int, int], count: int) -> Batch:
         rng = np.random.default_rng([self._recipe.seed, step])
         samples = [self._draw(size, rng) for _ in range(count)]
         inputs = {"image": np.stack([brighten(sample.image) for sample in samples])}
         if self._recipe.network == "mlsf":
-            inputs["depth"] = np.stack([_depth_input(sample, size) for sample in samples])
+            inputs["depth"] = np.stack([_aligned_depth_input(sample, size) for sample in samples])
         return Batch(inputs, samples)
 
     def _draw(self, size: tuple[int, int], rng: np.random.Generator) -> Sample:
+        """Chooses an example, and takes it through all augmentations."""
         recipe = self._recipe
         index = int(rng.choice(len(self._examples), p=self._chances))
-        example, sample = self._examples[index], self._load(index)
+        example, sample = self._examples[index], self._sample(index)
         has_image = _has_image(sample)
         if not has_image and not sample.points:
             return self._draw(size, rng)
         if has_image and rng.random() < recipe.lidar_drop_out:
             sample = replace(sample, points=None)
         if sample.points and sample.camera and rng.random() < recipe.other_lidars:
-            sample = replace(sample, points=other_lidar(sample.points, sample.camera, rng))
+            sample = replace(sample, points=imitate_other_lidar(sample.points, sample.camera, rng))
+
         sample = self._mosaic(sample, size, rng) if example.plain else self._crop(sample, size, rng)
         if has_image and not example.simulated:
             for _ in range(rng.poisson(recipe.pastes)):
-                sample = self._paste_into(sample, rng)
+                sample = self._try_paste(sample, rng)
+
         lacks_scan = recipe.network == "mlsf" and not sample.points and not example.simulated
         if lacks_scan and rng.random() < recipe.stray_scans:
-            sample = with_stray_scan(sample, self._stray_scan(size, rng), rng)
+            if scan := self._stray_scan(size, rng):
+                sample = add_stray_scan(sample, scan, rng)
         elif sample.points:
-            sample = replace(sample, points=roughen(sample.points, rng))
+            sample = replace(sample, points=jitter_points(sample.points, rng))
             if not has_image or rng.random() < recipe.camera_drop_out:
-                return blind_camera(sample)
-        image = recolour(sample.image, rng)
+                return drop_camera(sample)
+
+        image = jitter_colour(sample.image, rng)
         if rng.random() < recipe.night:
             image = darken(image, rng)
-            if rng.random() < _LIT_NIGHTS:
-                image = light_lamps(image, sample.boxes[np.isin(sample.classes, _VEHICLES)], rng)
-        # A camera sets its gain before it compresses.
-        return excuse_invisible(replace(sample, image=cheapen(brighten(image), rng)))
+            if rng.random() < _LAMPS_SHARE:
+                vehicles = sample.boxes[np.isin(sample.classes, _VEHICLE_CLASSES)]
+                image = add_lamps(image, vehicles, rng)
+        # Brightening comes first, since a camera applies its gain before it compresses.
+        return ignore_invisible(replace(sample, image=degrade_quality(brighten(image), rng)))
 
-    def _scale(self, sample: Sample, rng: np.random.Generator) -> tuple[float, Array | None]:
-        """Near the scale at which the model will see the image, or else to suit the box given."""
+    def _choose_scale(self, sample: Sample, rng: np.random.Generator) -> tuple[float, Array | None]:
+        """A scale for the sample, and the box that the crop must contain, if any.
+
+        Usually the scale is near the one at which the detector would see this image. Sometimes it
+        gives one object a random height instead, and then that object's box is returned.
+        """
         recipe = self._recipe
         scale = band_zoom(extent_of(sample.image), recipe.image_size)
         scale *= np.exp(rng.uniform(-1, 1) * np.log(recipe.zoom))
@@ -136,117 +163,116 @@ class Batches:
         if not len(objects):
             return scale, None
         box = rng.choice(objects)
-        height, tallest = max(box[3] - box[1], 1), recipe.crop_size[1]
-        # Photographs of people show them far larger than a road camera does.
-        if rng.random() < recipe.rescaled or height * scale > tallest:
-            wanted = np.exp(rng.uniform(np.log(_MIN_RESCALED_HEIGHT), np.log(1.1 * tallest)))
-            return np.clip(wanted / height, *_SCALES), box
+        height, crop_height = max(box[3] - box[1], 1), recipe.crop_size[1]
+        # An object that is taller than a crop, as people in photographs are, is always rescaled.
+        if rng.random() < recipe.rescaled or height * scale > crop_height:
+            wanted = np.exp(rng.uniform(np.log(_MIN_RESCALED_HEIGHT), np.log(1.1 * crop_height)))
+            return np.clip(wanted / height, *_RESCALING_LIMITS), box
         return scale, None
 
     def _crop(self, sample: Sample, size: tuple[int, int], rng: np.random.Generator) -> Sample:
-        scale, box = self._scale(sample, rng)
-        # Below this the crop would be mostly black.
-        least = 0.8 * size[1] / sample.image.shape[0] / self._recipe.zoom
-        return random_crop(sample, max(scale, least), size, rng, box)
+        scale, box = self._choose_scale(sample, rng)
+        # At a smaller scale the crop would be mostly black.
+        min_scale = 0.8 * size[1] / sample.image.shape[0] / self._recipe.zoom
+        return random_crop(sample, max(scale, min_scale), size, box, rng)
 
     def _mosaic(self, sample: Sample, size: tuple[int, int], rng: np.random.Generator) -> Sample:
-        """A crop. Where the image is too small for it, other plain images fill the rest."""
-        scale, box = self._scale(sample, rng)
+        """Crops a plain image. If it is too small, other plain images fill the rest of the crop."""
+        scale, box = self._choose_scale(sample, rng)
         extent = np.multiply(extent_of(sample.image), scale).astype(int)
         width, height = extent.clip(1, size).tolist()
-        piece = random_crop(sample, scale, (width, height), rng, box)
+        tile = random_crop(sample, scale, (width, height), box, rng)
         below, beside = size[1] - height, size[0] - width
-        border = ((0, below), (0, beside), (0, 0))
-        crop = replace(piece, image=np.pad(piece.image, border))
-        for corner, rest in (((width, 0), (beside, size[1])), ((0, height), (width, below))):
-            if min(rest) >= _MIN_PIECE:
-                other = self._load(int(rng.choice(len(self._examples), p=self._plain_chances)))
-                crop = inset(crop, self._mosaic(other, rest, rng), np.array(corner))
-        return crop
+        mosaic = replace(tile, image=np.pad(tile.image, ((0, below), (0, beside), (0, 0))))
+        for corner, gap in (((width, 0), (beside, size[1])), ((0, height), (width, below))):
+            if min(gap) >= _MIN_TILE_SIDE:
+                other = self._sample(int(rng.choice(len(self._examples), p=self._plain_chances)))
+                mosaic = add_tile(mosaic, self._mosaic(other, gap, rng), np.array(corner))
+        return mosaic
 
     def _stray_scan(self, size: tuple[int, int], rng: np.random.Generator) -> ImagePoints | None:
-        """The background of another frame's scan. Its objects would be taught as background."""
-        for index in rng.choice(len(self._examples), _STRAY_TRIES, p=self._chances):
-            other = self._load(int(index))
+        """Another frame's scan without its objects, which would be learnt as background."""
+        for index in rng.choice(len(self._examples), _STRAY_SCAN_TRIES, p=self._chances):
+            other = self._sample(int(index))
             if other.points and other.camera:
-                other = replace(other, points=other_lidar(other.points, other.camera, rng))
+                other = replace(other, points=imitate_other_lidar(other.points, other.camera, rng))
                 other = self._crop(other, size, rng)
                 assert other.points
-                hits = [points_inside(other.points, box) for box in other.boxes]
-                free = ~np.any([np.zeros(len(other.points.scales), bool), *hits], axis=0)
-                return select_points(other.points, free)
+                on_object = np.zeros(len(other.points.scales), bool)
+                for box in other.boxes:
+                    on_object |= points_inside(other.points, box)
+                return select_points(other.points, ~on_object)
         return None
 
-    def _paste_into(self, sample: Sample, rng: np.random.Generator) -> Sample:
-        kinds = list(self._donors)
+    def _try_paste(self, sample: Sample, rng: np.random.Generator) -> Sample:
+        """Pastes an object from a random donor, unless that donor has none that is suitable."""
+        kinds = list(self._donor_chances)
         shares = _PASTE_SHARES[kinds]
         kind = rng.choice(kinds, p=shares / shares.sum())
-        index = int(rng.choice(len(self._examples), p=self._donors[kind]))
-        donor = self._load(index)
+        index = int(rng.choice(len(self._examples), p=self._donor_chances[kind]))
+        donor = self._sample(index)
         tall = donor.boxes[:, 3] - donor.boxes[:, 1] >= _MIN_DONOR_HEIGHT
-        whole = (donor.boxes > 1) & (donor.boxes < np.tile(extent_of(donor.image), 2) - 2)
-        choices = np.flatnonzero((donor.classes == kind) & tall & whole.all(axis=1))
-        if not _has_image(donor) or not len(choices):
+        off_border = (donor.boxes > 1) & (donor.boxes < np.tile(extent_of(donor.image), 2) - 2)
+        suitable = np.flatnonzero((donor.classes == kind) & tall & off_border.all(axis=1))
+        if not _has_image(donor) or not len(suitable):
             return sample
-        chosen = int(rng.choice(choices))
-        box = donor.boxes[chosen]
-        figure = None
-        # Only a figure can be given points of its own.
-        lacks_points = sample.points and not donor.points
-        if CLASSES[kind] == PEDESTRIAN and (lacks_points or rng.random() < _CUT_OUT_SHARE):
-            figure = self._figure(index, chosen)
-        elif lacks_points and rng.random() > _UNSEEN_SHARE:
+        box_index = int(rng.choice(suitable))
+        box, mask = donor.boxes[box_index], None
+        # Returns can be made up only for a person with a mask.
+        needs_points = sample.points and not donor.points
+        if CLASSES[kind] == PEDESTRIAN and (needs_points or rng.random() < _MASKED_SHARE):
+            mask = self._mask(index, box_index)
+        elif needs_points and rng.random() > _MISSED_BY_LIDAR_SHARE:
             return sample
-        if rng.random() < _DECOY_SHARE:  # a patch of whatever is beside it: a seam is no object
-            spare = donor.image.shape[1] - (box[2] - box[0])
-            box = box + (rng.uniform(0, spare) - box[0]) * np.array([1, 0, 1, 0])
+        if rng.random() < _DECOY_SHARE:  # slide the box sideways, onto the donor's background
+            max_left = donor.image.shape[1] - (box[2] - box[0])
+            box = box + (rng.uniform(0, max_left) - box[0]) * np.array([1, 0, 1, 0])
             if box_intersection(donor.boxes, box).any():
                 return sample
-        return paste(sample, donor, box, figure, rng)
+        return paste(sample, donor, box, mask, rng)
 
-    def _cut_out(self, index: int, chosen: int) -> Array:
-        return cut_out(self._load(index), self._load(index).boxes[chosen])
+    def _load_sample(self, index: int) -> Sample:
+        sample = self._examples[index].load()
+        return replace(sample, points=None) if self._recipe.network == "light" else sample
+
+    def _compute_mask(self, index: int, box_index: int) -> Array:
+        sample = self._sample(index)
+        return person_mask(sample, sample.boxes[box_index])
 
 
-def _has_image(sample: Sample) -> bool:
-    return bool(sample.image[::16, ::16].any())
-
-
-class PaperBatches(Batches):
-    """Whole frames squeezed into the input, beside their angular maps."""
+class _PaperBatches(Batches):
+    """The MLSF paper's batches: whole frames stretched to the input, with angular depth maps."""
 
     def __call__(self, step: int) -> Batch:
-        return self.whole_inputs(step)
+        return self.full_size(step)
 
-    def whole_inputs(self, step: int) -> Batch:
+    def full_size(self, step: int) -> Batch:
         rng = np.random.default_rng([self._recipe.seed, step])
         recipe, size = self._recipe, self._recipe.image_size
-        samples, maps = [], []
+        samples, depth_maps = [], []
         for index in rng.choice(len(self._examples), recipe.batch_size, p=self._chances):
-            sample, zoom = self._load(int(index)), np.array([rng.choice([-1.0, 1.0]), 1.0])
-            angular = replace(sample, image=_angular_input(sample, size), points=None)
+            sample, zoom = self._sample(int(index)), np.array([rng.choice([-1.0, 1.0]), 1.0])
+            depth_map = replace(sample, image=_angular_depth_input(sample, size), points=None)
             if not recipe.paper_schedule:
                 zoom *= recipe.zoom ** (rng.uniform(-0.3, 1) + rng.normal(0, 0.1, 2))
-                sample = replace(sample, image=recolour(sample.image, rng))
+                sample = replace(sample, image=jitter_colour(sample.image, rng))
             shift = size * (rng.random(2) * (1 - np.abs(zoom)) - zoom.clip(max=0))
             samples.append(warp(sample, zoom * size / extent_of(sample.image), shift, size))
-            maps.append(warp(angular, zoom, shift, size).image)
+            depth_maps.append(warp(depth_map, zoom, shift, size).image)
         images = np.stack([brighten(sample.image) for sample in samples])
-        return Batch({"image": images, "depth": np.stack(maps)}, samples)
+        return Batch({"image": images, "depth": np.stack(depth_maps)}, samples)
 
 
 def batches_for(examples: list[Example], recipe: Recipe) -> Batches:
-    return (PaperBatches if recipe.network == "paper" else Batches)(examples, recipe)
-
-
-def typical_inputs(batches: Batches) -> dict[str, Array]:
-    """Enough whole inputs to judge channels and set int8 ranges by."""
-    drawn = [batches.whole_inputs(step).inputs for step in range(TYPICAL_BATCHES)]
-    return {name: np.concatenate([inputs[name] for inputs in drawn]) for name in drawn[0]}
+    return (_PaperBatches if recipe.network == "paper" else Batches)(examples, recipe)
 
 
 def _balanced_chances(examples: list[Example], recipe: Recipe) -> Array:
-    """A frame is drawn more often the rarer its rarest class is."""
+    """The probability of drawing each example.
+
+    An example is drawn more often the rarer its rarest class is. The recipe fixes the total shares
+    of KITTI's, the plain and the simulated examples.
+    """
     frequency: Counter[int] = Counter()
     for example in examples:
         frequency.update(dict.fromkeys(example.classes, example.weight))
@@ -267,14 +293,27 @@ def _balanced_chances(examples: list[Example], recipe: Recipe) -> Array:
     return chances / chances.sum()
 
 
-def _depth_input(sample: Sample, size: tuple[int, int]) -> Array:
+def _donor_chances(examples: list[Example]) -> dict[int, Array]:
+    """For each class that occurs, the probability of pasting it from each example."""
+    # The weights are squared, so that one cyclist seen throughout a long drive does not dominate.
+    weights = np.array([example.weight for example in examples]) ** 2
+    by_class = [weights * [e.classes.count(kind) for e in examples] for kind in range(len(CLASSES))]
+    return {kind: odds / odds.sum() for kind, odds in enumerate(by_class) if odds.any()}
+
+
+def _has_image(sample: Sample) -> bool:
+    """A frame that has only a scan is loaded with a black image."""
+    return bool(sample.image[::16, ::16].any())
+
+
+def _aligned_depth_input(sample: Sample, size: tuple[int, int]) -> Array:
     width, height = size[0] // 2, size[1] // 2
     if sample.points is None:
         return np.zeros((height, width, 3), dtype=np.uint8)
     return aligned_map(sample.points.moved(np.full(2, 0.5)), (width, height))
 
 
-def _angular_input(sample: Sample, size: tuple[int, int]) -> Array:
+def _angular_depth_input(sample: Sample, size: tuple[int, int]) -> Array:
     if sample.points is None or sample.camera is None:
         return np.zeros((*size[::-1], 3), dtype=np.uint8)
     return angular_map(sample.points, sample.camera, size)

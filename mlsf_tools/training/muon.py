@@ -1,6 +1,7 @@
-"""Muon (Jordan and others, 2024): AdamW, but a kernel's step is its momentum made orthogonal.
+"""The Muon optimiser (Jordan and others, 2024), which steps by its orthogonalised momentum.
 
-It learns more from each batch, which short runs need. Keras' own leaves convolutions to AdamW.
+It learns more from each batch than AdamW does, which matters in short runs. Keras' own Muon leaves
+convolutions to AdamW, and is missing from the oldest Keras that the train extra allows.
 """
 
 from typing import Any
@@ -8,16 +9,20 @@ from typing import Any
 import keras
 import tensorflow as tf
 
-# With fewer inputs or outputs, a kernel is the first or the last layer's, or depthwise.
+# Kernels with fewer input or output channels, such as the depthwise ones and the first layer's, are
+# left to AdamW.
 _MIN_CHANNELS = 8
 _MOMENTUM = 0.95
-# The root mean square of AdamW's steps, in learning rates, so that one rate suits both.
-_STEP_SIZE = 0.2
-# Of the Newton-Schulz iteration, which drives all singular values towards one.
-_COEFFICIENTS, _ITERATIONS = (3.4445, -4.7750, 2.0315), 5
+# A step is scaled to this root mean square, in units of the learning rate. AdamW's steps have
+# about that size, so one learning rate suits both.
+_STEP_RMS = 0.2
+_NEWTON_SCHULZ_COEFFICIENTS = (3.4445, -4.7750, 2.0315)
+_NEWTON_SCHULZ_STEPS = 5
 
 
 class Muon(keras.optimizers.AdamW):
+    """Muon for convolution kernels, and AdamW for all other variables."""
+
     def update_step(self, gradient: Any, variable: keras.Variable, learning_rate: Any) -> None:
         if len(variable.shape) < 4 or min(variable.shape[2:]) < _MIN_CHANNELS:
             super().update_step(gradient, variable, learning_rate)
@@ -25,17 +30,17 @@ class Muon(keras.optimizers.AdamW):
         momentum = self._momentums[self._get_variable_index(variable)]
         self.assign(momentum, _MOMENTUM * momentum + gradient)
         matrix = tf.reshape(gradient + _MOMENTUM * momentum, (-1, variable.shape[-1]))
-        step = _STEP_SIZE * max(matrix.shape) ** 0.5 * orthogonal(matrix)
+        step = _STEP_RMS * max(matrix.shape) ** 0.5 * _orthogonalise(matrix)
         self.assign_sub(variable, learning_rate * tf.reshape(step, variable.shape))
 
 
-def orthogonal(matrix: Any) -> Any:
-    """Roughly the nearest matrix whose singular values are all one."""
+def _orthogonalise(matrix: Any) -> Any:
+    """Drives all of a matrix's singular values towards one, by Newton-Schulz iteration."""
     if matrix.shape[0] > matrix.shape[1]:
-        return tf.transpose(orthogonal(tf.transpose(matrix)))
-    a, b, c = _COEFFICIENTS
+        return tf.transpose(_orthogonalise(tf.transpose(matrix)))
+    a, b, c = _NEWTON_SCHULZ_COEFFICIENTS
     matrix /= tf.norm(matrix) + 1e-12
-    for _ in range(_ITERATIONS):
+    for _ in range(_NEWTON_SCHULZ_STEPS):
         gram = tf.matmul(matrix, matrix, transpose_b=True)
         matrix = a * matrix + (b * gram + c * gram @ gram) @ matrix
     return matrix

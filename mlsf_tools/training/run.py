@@ -1,4 +1,4 @@
-"""A whole training run, and the folder that it leaves for `mlsf export`."""
+"""A whole training run, from the examples to the folder that `mlsf export` reads."""
 
 import json
 from pathlib import Path
@@ -9,21 +9,21 @@ from matplotlib.figure import Figure
 
 from mlsf_core.errors import InputError
 from mlsf_tools.console import progress
-from mlsf_tools.training.batches import TYPICAL_BATCHES, Batches, batches_for, typical_inputs
-from mlsf_tools.training.designs.design import Design, Tuned
-from mlsf_tools.training.designs.layers import Weights
+from mlsf_tools.training.batches import Batches, batches_for
+from mlsf_tools.training.designs.design import Design, FineTuning
 from mlsf_tools.training.designs.light import Light
 from mlsf_tools.training.designs.mlsf import Mlsf
-from mlsf_tools.training.designs.mobilenet import read_backbone
 from mlsf_tools.training.designs.paper import Paper
+from mlsf_tools.training.designs.towers import Weights, read_mobilenet
 from mlsf_tools.training.designs.transplant import transplant
 from mlsf_tools.training.examples.sample import Example
 from mlsf_tools.training.export.trained import Trained
 from mlsf_tools.training.recipe import Recipe
 from mlsf_tools.training.trainer import Trainer
 
-_TRANSPLANT_BATCHES = 12
-_TRANSPLANT_PRUNING = 0.005
+# A Darknet backbone is converted on this many batches, and each of its blocks is pruned until it
+# has lost this share of its output's variance.
+_TRANSPLANT_BATCHES, _TRANSPLANT_PRUNING = 12, 0.005
 
 
 def train(
@@ -31,21 +31,24 @@ def train(
     backbones: tuple[str, str],
     recipe: Recipe,
     out: Path,
-    start: Trained | None = None,
+    start: Trained | None,
 ) -> Trained:
-    """From the `backbones` of the camera's and the LiDAR's tower, or else from all of `start`."""
+    """Trains the recipe's network, and saves it in `out` with its checkpoints and losses.
+
+    It fine-tunes `start` if that is given. Otherwise the camera's and the LiDAR's towers start
+    from the weights that `backbones` names.
+    """
     batches = batches_for(examples, recipe)
     design: Design
     if recipe.network == "light":
-        typical = [batches.whole_inputs(step) for step in range(TYPICAL_BATCHES)]
-        boxes = [s.boxes[s.classes >= 0] for batch in typical for s in batch.samples]
+        boxes = [s.boxes[s.classes >= 0] for batch in batches.typical() for s in batch.samples]
         design = Light(recipe.image_size, np.vstack(boxes))
     else:
-        kind = Paper if recipe.network == "paper" else Mlsf
         camera = {} if start else _camera_weights(backbones[0], batches, recipe, out)
-        design = kind(recipe.image_size, camera, {} if start else read_backbone(backbones[1]))
+        lidar = {} if start else read_mobilenet(backbones[1])
+        design = (Paper if recipe.network == "paper" else Mlsf)(recipe.image_size, camera, lidar)
     if start:
-        design = Tuned(design, start.model, start.spec)
+        design = FineTuning(design, start.model, start.spec)
 
     out.mkdir(parents=True, exist_ok=True)
     keras.utils.set_random_seed(recipe.seed)
@@ -59,24 +62,26 @@ def train(
     keras.config.set_dtype_policy("float32")
     model = design.build()
     model.set_weights(trainer.averaged_weights())
-    trained = Trained(model, design.spec, typical_inputs(batches))
+    trained = Trained(model, design.spec, batches.calibration_inputs())
     trained.save(out)
     return trained
 
 
 def _camera_weights(source: str, batches: Batches, recipe: Recipe, out: Path) -> Weights:
+    """Reads MobileNet's weights, or converts the backbone of a Darknet .weights file."""
     if not source.endswith(".weights"):
-        return read_backbone(source)
+        return read_mobilenet(source)
     if recipe.network != "mlsf":
         raise InputError(f"{source}: the {recipe.network} network takes only MobileNetV1")
-    # Its widths depend on the images, and a resumed run must keep them though its data has grown.
-    kept = out / "camera_tower.npz"
-    if not (kept.exists() and (out / "checkpoints").exists()):
+    # The converted tower's widths depend on the images. It is stored, so that it still fits the
+    # checkpoint when a run is resumed with more data.
+    stored = out / "camera_tower.npz"
+    if not (stored.exists() and (out / "checkpoints").exists()):
         drawn = (batches.crops(step).inputs["image"] for step in range(_TRANSPLANT_BATCHES))
         weights = transplant(Path(source), np.concatenate(list(drawn)), _TRANSPLANT_PRUNING)
         out.mkdir(parents=True, exist_ok=True)
-        np.savez(kept, allow_pickle=False, **weights)
-    with np.load(kept) as archive:
+        np.savez(stored, allow_pickle=False, **weights)
+    with np.load(stored) as archive:
         return dict(archive)
 
 

@@ -7,11 +7,11 @@ from ai_edge_litert import schema_py_generated as schema
 
 from mlsf_core.resources import resource
 from mlsf_perception.detection.model_spec import embedded_spec
-from mlsf_tools.training.export.channels import drop_inputs
+from mlsf_tools.training.export.channels import prune_inputs
 from mlsf_tools.training.export.edge_tpu_rules import inspect
 
 SHIPPED = sorted(resource("models").glob("*.tflite"))
-# A stand-in: it proves how we call the compiler and read its log, and nothing of the compiler.
+# A stand-in: it tests how the compiler is called and its log is read, not the compiler itself.
 COMPILER = """#!/bin/bash
 echo "$@" > "{calls}"
 out=$3; shift 3
@@ -99,7 +99,7 @@ def test_pruning_drops_just_the_channels_that_the_others_determine(seed):
     free = rng.normal(1, 1, (2000, 16))
     activations = np.hstack([free, free @ rng.normal(0, 0.3, (16, 12)), np.full((2000, 4), 2.0)])
     kernel, bias = rng.normal(size=(10, 32)), rng.normal(size=10)
-    kept, new_kernel, new_bias = drop_inputs(kernel, bias, activations, tolerance=0.01)
+    kept, new_kernel, new_bias = prune_inputs(kernel, bias, activations, tolerance=0.01)
     before, after = activations @ kernel.T + bias, activations[:, kept] @ new_kernel.T + new_bias
     assert len(kept) == 16
     assert ((before - after) ** 2).mean() < 0.01 * before.var(axis=0).mean()

@@ -8,7 +8,7 @@ import pytest
 from mlsf_core.errors import InputError
 from mlsf_core.types import Detection
 from mlsf_tools.training.labelling.image_sets import read_image_set, result_names
-from mlsf_tools.training.labelling.labels import judge
+from mlsf_tools.training.labelling.labels import choose_labels
 from mlsf_tools.training.labelling.teacher import Teacher
 
 PERSON, BICYCLE, CAR = (40, 10, 60, 70), (25, 40, 75, 85), (100, 20, 190, 80)
@@ -86,28 +86,28 @@ def test_results_keep_their_images_names(tmp_path):
     ids=["rider", "pusher", "no road user", "weak", "van", "driver"],
 )
 def test_a_teachers_boxes_are_judged(found, labels):
-    judged = judge([Detection(*each) for each in found], (), sure=0.9)
+    judged = choose_labels([Detection(*each) for each in found], (), min_score=0.9)
     assert [(each.label, each.box) for each in judged] == labels
 
 
 @pytest.fixture
-def looks(monkeypatch):
+def teacher_inputs(monkeypatch):
     """Stands in for the teacher's network, and lists the images that it was shown."""
     shown = []
 
-    def look(_, image):
+    def detect(_, image):
         shown.append(image)
         return [((42, 12, 61, 70), "person", 0.99), (CAR, "car", 0.95), (BICYCLE, "bus", 0.5)]
 
-    monkeypatch.setattr(Teacher, "_look", look)
+    monkeypatch.setattr(Teacher, "_detect", detect)
     return shown
 
 
-def test_the_teacher_adds_what_a_set_leaves_out_and_is_asked_once(mlsf, looks, tmp_path):
+def test_the_teacher_adds_what_a_set_leaves_out_and_is_asked_once(mlsf, teacher_inputs, tmp_path):
     source, out = image_set(tmp_path / "set", LABELS["VOC"]), tmp_path / "out"
     for _ in range(2):
         assert "model-labelled by facebook/detr" in mlsf("label", source, "--out", out).out
-    assert len(looks) == 1
+    assert len(teacher_inputs) == 1
     assert [
         (o.label, o.box) for o in read_image_set(out).labels[out / "images/my street.v2.png"]
     ] == [
@@ -118,7 +118,7 @@ def test_the_teacher_adds_what_a_set_leaves_out_and_is_asked_once(mlsf, looks, t
     assert "holds the source" in mlsf("label", source, "--out", source).err
 
 
-def test_a_video_is_labelled_in_rgb(mlsf, looks, tmp_path):
+def test_a_video_is_labelled_in_rgb(mlsf, teacher_inputs, tmp_path):
     video = cv2.VideoWriter(
         str(tmp_path / "trip.avi"), cv2.VideoWriter_fourcc(*"MJPG"), 5, (64, 48)
     )
@@ -128,17 +128,19 @@ def test_a_video_is_labelled_in_rgb(mlsf, looks, tmp_path):
     mlsf("label", tmp_path / "trip.avi", "--every", 3, "--out", tmp_path / "out")
     names = [file.name for file in read_image_set(tmp_path / "out").labels]
     assert names == ["trip_000000.jpg", "trip_000003.jpg"]
-    assert looks[1][0, 0] == pytest.approx((250, 60, 0), abs=5)
+    assert teacher_inputs[1][0, 0] == pytest.approx((250, 60, 0), abs=5)
 
 
-def test_a_bag_is_labelled(mlsf, looks, clip, tmp_path):
+def test_a_bag_is_labelled(mlsf, teacher_inputs, clip, tmp_path):
     mlsf("convert", clip, tmp_path / "bag")
     outcome = mlsf("label", tmp_path / "bag", "--every", 6, "--out", tmp_path / "out")
     assert "Wrote 2 images" in outcome.out
-    assert looks[0].shape == (375, 1242, 3)
+    assert teacher_inputs[0].shape == (375, 1242, 3)
 
 
-def test_plain_images_are_detected_in_and_scored_against_the_teacher(mlsf, looks, tmp_path):
+def test_plain_images_are_detected_in_and_scored_against_the_teacher(
+    mlsf, teacher_inputs, tmp_path
+):
     source, out = image_set(tmp_path / "set", {}), tmp_path / "out"
     for number in range(44):
         shutil.copy(source / "images/my street.v2.png", source / f"images/{number}.png")
@@ -165,7 +167,9 @@ def test_training_on_images_without_labels_points_to_the_teacher(mlsf, tmp_path)
 def test_detr_finds_a_pedestrian_and_a_folder_without_a_model_is_named(data, tmp_path):
     pytest.importorskip("transformers", reason="the label extra is not installed")
     image = cv2.imread(str(data / "kitti/object/training/image_2/000000.jpg"))[..., ::-1].copy()
-    labels = judge(Teacher("facebook/detr-resnet-50", 480, tmp_path)(image), (), sure=0.9)
+    labels = choose_labels(
+        Teacher("facebook/detr-resnet-50", 480, tmp_path, bfloat16=False)(image), (), min_score=0.9
+    )
     assert pytest.approx((712, 143, 811, 308), abs=15) in [each.box for each in labels]
     with pytest.raises(InputError, match="cannot load this teacher"):
-        Teacher(str(tmp_path), 480, tmp_path)(image)
+        Teacher(str(tmp_path), 480, tmp_path, bfloat16=False)(image)

@@ -10,11 +10,11 @@ from mlsf_perception.detection.depth_map import ImagePoints
 from mlsf_perception.detection.model import Model
 from mlsf_perception.detection.model_spec import embedded_spec
 from mlsf_perception.detection.settings import DetectorSettings
-from mlsf_tools.training.augmentation.degrading import elevations, thinned
-from mlsf_tools.training.augmentation.pasting import cut_out, paste, with_stray_scan
+from mlsf_tools.training.augmentation.lidar import elevations, thin_beams
+from mlsf_tools.training.augmentation.pasting import add_stray_scan, paste, person_mask
 from mlsf_tools.training.augmentation.warping import random_crop
 from mlsf_tools.training.batches import Batches, batches_for
-from mlsf_tools.training.designs.targets import assign, grid
+from mlsf_tools.training.designs.targets import cell_targets
 from mlsf_tools.training.examples.sample import BACKGROUND, IGNORED, Example, Sample, points_inside
 from mlsf_tools.training.recipe import Recipe
 
@@ -47,7 +47,7 @@ def assert_aligned(sample):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_image_points_and_box_are_cropped_together(seed):
-    crop = random_crop(figure_on_black(), 0.8, (1024, 320), np.random.default_rng(seed))
+    crop = random_crop(figure_on_black(), 0.8, (1024, 320), None, np.random.default_rng(seed))
     assert_aligned(crop)
     assert crop.points.scales == pytest.approx(55 * 0.8)
 
@@ -58,8 +58,8 @@ def test_an_object_is_pasted_with_its_points_and_box(seed, cut):
     donor, none = figure_on_black(), np.empty(0)
     points = ImagePoints(np.empty((0, 2)), none, none, none)
     empty = Sample(np.zeros_like(donor.image), points, np.empty((0, 4)), none.astype(int))
-    figure = cut_out(donor, BOX) if cut else None
-    assert_aligned(paste(empty, donor, BOX, figure, np.random.default_rng(seed)))
+    mask = person_mask(donor, BOX) if cut else None
+    assert_aligned(paste(empty, donor, BOX, mask, np.random.default_rng(seed)))
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -67,9 +67,10 @@ def test_every_object_gets_a_cell_and_an_ignored_region_none(seed):
     rng = np.random.default_rng(seed)
     corner = rng.uniform(0, 100, 2)
     box = np.concatenate([corner, corner + np.exp(rng.uniform(1, 5.2, 2))])
-    sample = Sample(None, None, np.array([box, [400, 0, 480, 288]]), np.array([2, IGNORED]))
-    centres, strides = grid((480, 288))
-    classes, boxes = assign(sample, centres, strides)
+    image = np.zeros((288, 480, 3), np.uint8)
+    sample = Sample(image, None, np.array([box, [400, 0, 480, 288]]), np.array([2, IGNORED]))
+    targets = cell_targets([sample])
+    (classes,), (boxes,), centres = targets["classes"], targets["boxes"], targets["centres"]
     assert set(classes) == {2, IGNORED, BACKGROUND}
     assert np.allclose(boxes[classes == 2], box)
     assert (classes[centres[:, 0] > 400] == IGNORED).all()
@@ -100,7 +101,7 @@ def test_some_objects_stop_a_stray_scans_beams_at_their_own_range():
     photo = replace(figure_on_black(), points=None)
     pixels = np.mgrid[0:600:3, 0:375:3].reshape(2, -1).T.astype(float)
     far = ImagePoints(pixels, *np.ones((3, len(pixels))))
-    scans = [with_stray_scan(photo, far, np.random.default_rng(seed)).points for seed in range(12)]
+    scans = [add_stray_scan(photo, far, np.random.default_rng(seed)).points for seed in range(12)]
     seen = [scan for scan in scans if scan.scales.max() > 2]
     assert 0 < len(seen) < len(scans)
     for scan in seen:
@@ -141,7 +142,7 @@ def test_thinning_keeps_whole_beams(rig, every):
     ranges = np.tile(np.linspace(20, 40, 9), 20)
     scan = np.column_stack([ranges, 0 * ranges, ranges * np.tan(angles), 0 * ranges])
     points = ImagePoints.of(scan, rig.main_camera, rig.lidar.height)
-    kept = thinned(elevations(points, rig.main_camera), every).reshape(20, 9)
+    kept = thin_beams(elevations(points, rig.main_camera), every, phase=0).reshape(20, 9)
     assert kept.all(axis=1).tolist() == kept.any(axis=1).tolist()
     assert kept.mean() == 1 / every
 
@@ -177,11 +178,11 @@ def test_a_model_is_fine_tuned_on_images_and_shrunk_for_the_compiler(
     keras, mlsf, tmp_path, monkeypatch, data
 ):
     from mlsf_tools.training.designs.mlsf import Mlsf
-    from mlsf_tools.training.designs.mobilenet import read_backbone
+    from mlsf_tools.training.designs.towers import read_mobilenet
     from mlsf_tools.training.export.conversion import convert
     from mlsf_tools.training.export.trained import Trained
 
-    weights = read_backbone(str(data / "weights/mobilenet_v1_0.25.npz"))
+    weights = read_mobilenet(str(data / "weights/mobilenet_v1_0.25.npz"))
     design, blank = Mlsf((448, 160), weights, weights), np.zeros((1, 160, 448, 3), np.uint8)
     first = Trained(design.build(), design.spec, {"image": blank, "depth": blank[:, ::2, ::2]})
     (tmp_path / "mine.tflite").write_bytes(convert(first, quantise=False))
@@ -209,7 +210,7 @@ def test_a_model_is_fine_tuned_on_images_and_shrunk_for_the_compiler(
 
 
 def test_a_leaky_backbone_is_transplanted_with_little_change(keras, tmp_path):
-    from mlsf_tools.training.designs import bottlenecks
+    from mlsf_tools.training.designs.towers import bottleneck_tower
     from mlsf_tools.training.designs.transplant import transplant
 
     rng = np.random.default_rng(0)
@@ -232,7 +233,7 @@ def test_a_leaky_backbone_is_transplanted_with_little_change(keras, tmp_path):
     images = rng.integers(256, size=(24, 8, 8, 3), dtype=np.uint8).repeat(32, 1).repeat(32, 2)
 
     weights = transplant(tmp_path / "net.weights", images[:20], tolerance=0.001)
-    tower = keras.Model(image, bottlenecks.tower(image, weights, "camera")[-1])
+    tower = keras.Model(image, bottleneck_tower(image, weights, "camera")[-1])
     ours, theirs = tower(images[20:] / 127.5 - 1), keras.Model(image, x)(images[20:] / 255)
     assert np.mean((ours - theirs) ** 2) < 0.15 * np.var(theirs, axis=(0, 1, 2)).mean()
 
@@ -251,7 +252,7 @@ def test_muon_steps_equally_far_in_every_direction_of_the_gradient(keras, shape)
 
 
 def test_keras_mobilenet_is_folded_without_changing_its_output(keras):
-    from mlsf_tools.training.designs import mobilenet
+    from mlsf_tools.training.designs import towers
 
     rng = np.random.default_rng(0)
     theirs = keras.applications.MobileNet((64, 64, 3), 0.25, include_top=False, weights=None)
@@ -259,7 +260,7 @@ def test_keras_mobilenet_is_folded_without_changing_its_output(keras):
         if "_bn/" in weight.path:
             weight.assign(rng.uniform(0.5, 1.5, weight.shape))
     image = rng.uniform(-1, 1, (1, 64, 64, 3)).astype(np.float32)
-    folded = mobilenet.fold_keras_mobilenet(theirs)
+    folded = towers.fold_batch_norm(theirs)
     pixels = keras.Input(image.shape[1:])
-    features = mobilenet.tower(pixels, folded, "camera", mobilenet.HALVING_BLOCKS)[-1]
+    features = towers.mobilenet_tower(pixels, folded, "camera", towers.HALVING_BLOCKS)[-1]
     assert np.allclose(keras.Model(pixels, features)(image), theirs(image), atol=1e-3)

@@ -4,7 +4,7 @@ import pytest
 
 from mlsf_core.errors import InputError
 from mlsf_core.types import CAR, PEDESTRIAN
-from mlsf_tools.training.examples.kitti import find_examples
+from mlsf_tools.training.examples.kitti import kitti_examples
 
 CALIBRATION = """\
 P2: 700 0 600 0 0 700 180 0 0 0 1 0
@@ -22,7 +22,7 @@ def label(folder, name, *kinds):
     ):
         (path := folder / file.format(name)).parent.mkdir(exist_ok=True)
         path.write_text(text)
-    return find_examples(folder, None, None, (CAR, PEDESTRIAN))
+    return kitti_examples(folder, None, None, (CAR, PEDESTRIAN))
 
 
 def test_a_class_that_is_not_learnt_is_named_unless_it_is_kittis(tmp_path, capsys):

@@ -9,26 +9,19 @@ from keras import layers
 from mlsf_core.types import Array, Vector2
 from mlsf_perception.detection.box_coding import NEUTRAL
 from mlsf_perception.detection.model_spec import ModelSpec
-from mlsf_tools.training.designs.anchors import anchor_targets
-from mlsf_tools.training.designs.layers import (
-    Tensor,
-    Weights,
-    conv,
-    flatten,
-    fusion_layer,
-    output_layer,
-)
-from mlsf_tools.training.designs.losses import positive_count
-from mlsf_tools.training.designs.mobilenet import HALVING_BLOCKS, tower
+from mlsf_tools.training.designs.layers import Tensor, conv, fusion_layer, output_layer
+from mlsf_tools.training.designs.losses import flatten_levels, positive_count
+from mlsf_tools.training.designs.targets import anchor_targets
+from mlsf_tools.training.designs.towers import HALVING_BLOCKS, Weights, mobilenet_tower
 from mlsf_tools.training.examples.sample import BACKGROUND, PAPER_CLASSES, Sample
 
-# By stride, the default boxes' size as a share of the input.
+# By stride, the size of SSD's default boxes (its anchors) as a share of the input's shorter side.
 _SCALES = {16: 0.08, 32: 0.2, 64: 0.4, 128: 0.7}
 _ASPECTS = (1, 2, 1 / 2, 3, 1 / 3)
-_WIDTH = 96
+_WIDTH = 96  # channels
 _MATCH_IOU = 0.5
 _NEGATIVES_PER_POSITIVE = 3
-_LOGITS = len(PAPER_CLASSES) + 1
+_LOGITS = len(PAPER_CLASSES) + 1  # the first is the background's
 
 
 class Paper:
@@ -49,14 +42,14 @@ class Paper:
     def build(self) -> keras.Model:
         inputs = {name: keras.Input((None, None, 3), name=name) for name in self._backbones}
         camera, lidar = (
-            tower(inputs[key], weights, name, HALVING_BLOCKS)
+            mobilenet_tower(inputs[key], weights, name, HALVING_BLOCKS)
             for key, (name, weights) in self._backbones.items()
         )
         outputs = {}
-        # Classes start from what enters block 6, and boxes from what enters block 12.
+        # The scores' chain starts from the towers' features at stride 8, and the boxes' at 16.
         chains = (("scores", 0, _LOGITS, 0.0, None), ("boxes", 1, 4, NEUTRAL, "relu6"))
-        for kind, tap, channels, bias, activation in chains:
-            for stride, fused in _chain(camera[tap], lidar[tap], 8 * 2**tap, kind):
+        for kind, level, channels, bias, activation in chains:
+            for stride, fused in _fusion_chain(camera[level], lidar[level], 8 * 2**level, kind):
                 name = f"{kind}{stride}"
                 layer = output_layer(
                     channels * len(self.spec.anchors[stride]), bias, activation, name
@@ -72,17 +65,18 @@ class Paper:
     ) -> dict[str, Tensor]:
         classes, count = targets["classes"], positive_count(targets["classes"])
         entropy = tf.nn.sparse_softmax_cross_entropy_with_logits(
-            tf.maximum(classes + 1, 0), flatten(outputs, "scores", _LOGITS)
+            tf.maximum(classes + 1, 0), flatten_levels(outputs, "scores", _LOGITS)
         )
+        # Hard negative mining: only the background anchors with the highest loss count.
         negatives = tf.reshape(tf.where(classes == BACKGROUND, entropy, 0), [-1])
-        wanted = tf.minimum(_NEGATIVES_PER_POSITIVE * tf.cast(count, tf.int32), tf.size(negatives))
-        hardest = tf.math.top_k(negatives, wanted).values
-        errors = tf.abs(flatten(outputs, "boxes", 4) - targets["values"])
-        smooth = tf.reduce_sum(tf.where(errors < 1, errors**2 / 2, errors - 0.5), axis=-1)
+        limit = tf.minimum(_NEGATIVES_PER_POSITIVE * tf.cast(count, tf.int32), tf.size(negatives))
+        hardest = tf.math.top_k(negatives, limit).values
+        errors = tf.abs(flatten_levels(outputs, "boxes", 4) - targets["values"])
+        smooth_l1 = tf.reduce_sum(tf.where(errors < 1, errors**2 / 2, errors - 0.5), axis=-1)
         positives = tf.reduce_sum(tf.where(classes >= 0, entropy, 0))
         return {
             "classes": (positives + tf.reduce_sum(hardest)) / count,
-            "boxes": tf.reduce_sum(tf.where(classes >= 0, smooth, 0)) / count,
+            "boxes": tf.reduce_sum(tf.where(classes >= 0, smooth_l1, 0)) / count,
         }
 
 
@@ -91,8 +85,10 @@ def _default_boxes(side: float) -> tuple[Vector2, ...]:
     return (*shapes, (1.5 * side, 1.5 * side))
 
 
-def _chain(camera: Tensor, lidar: Tensor, stride: int, name: str) -> Iterator[tuple[int, Tensor]]:
-    """Each fusion layer's two outputs, halved, are the next one's inputs."""
+def _fusion_chain(
+    camera: Tensor, lidar: Tensor, stride: int, name: str
+) -> Iterator[tuple[int, Tensor]]:
+    """Yields each level's stride and features. A fusion layer's outputs, halved, feed the next."""
     for level in _SCALES:
         size, step = (3, 2) if level > stride else (1, 1)
         camera = conv(camera, _WIDTH, f"{name}{level}_camera_in", size, step)

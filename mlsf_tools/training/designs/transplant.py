@@ -1,7 +1,7 @@
-"""Turns the backbone of a Darknet detector into the weights of a tower of bottlenecks.
+"""Converts the backbone of a Darknet detector into the weights of a tower of bottlenecks.
 
-Darknet's leaky ReLU is not among the Edge TPU's operations. So each layer gets ReLU6, and the next
-is refitted by least squares to give what it gave before on some typical images.
+The Edge TPU lacks Darknet's leaky ReLU. So each layer gets ReLU6 instead, and the next layer is
+refitted by least squares to reproduce its original output on some typical images.
 """
 
 from pathlib import Path
@@ -13,51 +13,63 @@ from mlsf_core.errors import InputError
 from mlsf_core.types import Array
 from mlsf_perception.detection.box_coding import STRIDES
 from mlsf_perception.detection.darknet import Layer, read_darknet
-from mlsf_tools.training.designs.layers import Weights
-from mlsf_tools.training.export.channels import drop_inputs
+from mlsf_tools.training.designs.towers import Weights
+from mlsf_tools.training.export.channels import prune_inputs
 
-_LEAK = 0.1
-_PLACES = 20_000
+_LEAKY_SLOPE = 0.1
+# The fits use at most this many pixels of a batch of feature maps.
+_SAMPLED_PIXELS = 20_000
 _RIDGE = 1e-3
-# Nearly all of a channel's values end up below this, which leaves ReLU6 some room for training.
+# Each channel is scaled so that nearly all its values lie below this. That leaves room to grow in
+# training before ReLU6 clips them.
 _PEAK = 4.0
-# In standard deviations. A channel that is mostly negative needs its knee moved, or it would die.
-_SHIFTS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
+# The increases of a channel's bias that are tried, in standard deviations of its values. Without
+# one, ReLU6 would turn a mostly negative channel into zeros.
+_BIAS_SHIFTS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
 
 
 def transplant(file: Path, images: Array, tolerance: float) -> Weights:
-    """`images` are uint8. Each block sheds channels until it has lost `tolerance` of variance."""
-    stem, blocks = _backbone(file)
+    """Converts the backbone in a .weights file, fitting it on uint8 `images`.
+
+    Each block is also pruned, until it has lost the share `tolerance` of its output's variance.
+    """
+    stem, blocks = _read_backbone(file)
     weights: dict[str, Array] = {}
-    before = _convolve(images.astype(np.float32) / 255, stem.kernel, stem.bias, 2)
+    # `original` and `converted` are the two networks' features between blocks. `target` and
+    # `inner` are their features inside a block, and `linear` is the original's before activation.
+    linear = _convolve(images.astype(np.float32) / 255, stem.kernel, stem.bias, 2)
+    original = _leaky_relu(linear)
     # The tower's input runs from -1 to 1, and Darknet's from 0 to 1.
     centred = stem.kernel / 2, stem.bias + stem.kernel.sum(axis=(1, 2, 3)) / 2
-    theirs = _leaky(before)
-    ours = _rectify(weights, "conv0", *centred, before, theirs)
+    converted = _add_relu6_layer(weights, "conv0", *centred, linear, original)
     for n, (expand, depthwise, project) in enumerate(blocks, start=1):
-        stride = depthwise.number("stride")
-        before = _convolve(theirs, expand.kernel, expand.bias)
-        fitted, wanted = _fit(ours, before), _leaky(before)
-        inner = _rectify(weights, f"expand{n}", *fitted, _convolve(ours, *fitted), wanted)
+        linear = _convolve(original, expand.kernel, expand.bias)
+        fitted, target = _fit_pointwise(converted, linear), _leaky_relu(linear)
+        inner = _convolve(converted, *fitted)
+        inner = _add_relu6_layer(weights, f"expand{n}", *fitted, inner, target)
 
-        before = _convolve(wanted, depthwise.kernel, depthwise.bias, stride)
-        fitted, wanted = _fit_gains(inner, depthwise, before), _leaky(before)
-        inner = _rectify(weights, f"dw{n}", *fitted, _convolve(inner, *fitted, stride), wanted)
+        stride = depthwise.number("stride")
+        linear = _convolve(target, depthwise.kernel, depthwise.bias, stride)
+        fitted, target = _fit_depthwise(inner, depthwise, linear), _leaky_relu(linear)
+        inner = _convolve(inner, *fitted, stride)
+        inner = _add_relu6_layer(weights, f"dw{n}", *fitted, inner, target)
         weights[f"dw{n}.stride"] = np.array(stride)
 
-        wanted = _convolve(wanted, project.kernel, project.bias)
-        skips = wanted.shape == theirs.shape
-        theirs, carried = (wanted + theirs, ours) if skips else (wanted, np.float32(0))
-        kernel, bias = _fit(inner, theirs - carried)
-        kept, kernel, bias = drop_inputs(kernel[:, :, 0, 0], bias, _places(inner), tolerance)
+        target = _convolve(target, project.kernel, project.bias)
+        is_residual = target.shape == original.shape
+        original = target + original if is_residual else target
+        shortcut = converted if is_residual else np.float32(0)
+        kernel, bias = _fit_pointwise(inner, original - shortcut)
+        activations = _sample_pixels(inner)
+        kept, kernel, bias = prune_inputs(kernel[:, :, 0, 0], bias, activations, tolerance)
         for key in (f"expand{n}.weight", f"expand{n}.bias", f"dw{n}.weight", f"dw{n}.bias"):
             weights[key] = weights[key][kept]
         weights[f"pw{n}.weight"], weights[f"pw{n}.bias"] = kernel[:, :, None, None], bias
-        ours = carried + _convolve(inner.take(kept, axis=-1), kernel[:, :, None, None], bias)
+        converted = shortcut + _convolve(inner.take(kept, axis=-1), kernel[:, :, None, None], bias)
     return weights
 
 
-def _backbone(file: Path) -> tuple[Layer, list[list[Layer]]]:
+def _read_backbone(file: Path) -> tuple[Layer, list[list[Layer]]]:
     """The first convolution, and the blocks of three that follow it until the network branches."""
     chain = []
     for layer in read_darknet(file)[1]:
@@ -73,24 +85,28 @@ def _backbone(file: Path) -> tuple[Layer, list[list[Layer]]]:
     return chain[0], blocks
 
 
-def _rectify(
-    weights: dict[str, Array], name: str, kernel: Array, bias: Array, before: Array, wanted: Array
+def _add_relu6_layer(
+    weights: dict[str, Array], name: str, kernel: Array, bias: Array, linear: Array, target: Array
 ) -> Array:
-    """Stores the layer with the knee that follows `wanted` best, and returns its new output."""
-    values, goal = _places(before), _standardised(_places(wanted))
-    shifts = np.outer(_SHIFTS, values.std(axis=0)).astype(np.float32)
-    fits = [(_standardised(np.maximum(values + s, 0)) * goal).mean(axis=0) for s in shifts]
-    shift = shifts[np.argmax(fits, axis=0), np.arange(len(bias))]
+    """Adapts a convolution to ReLU6, stores it in `weights`, and returns its activations.
+
+    `linear` is the convolution's output. Each channel gets the bias shift with which its
+    activations correlate best with `target`, and is then scaled to suit ReLU6's range.
+    """
+    values, goal = _sample_pixels(linear), _standardised(_sample_pixels(target))
+    shifts = np.outer(_BIAS_SHIFTS, values.std(axis=0)).astype(np.float32)
+    correlations = [(_standardised(np.maximum(values + s, 0)) * goal).mean(axis=0) for s in shifts]
+    shift = shifts[np.argmax(correlations, axis=0), np.arange(len(bias))]
     peaks = np.quantile(values + shift, 0.9995, axis=0)
     gain = (_PEAK / np.maximum(peaks, 0.05 * np.median(peaks))).astype(np.float32)
     weights[f"{name}.weight"] = kernel * gain[:, None, None, None]
     weights[f"{name}.bias"] = (bias + shift) * gain
-    return ((before + shift) * gain).clip(0, 6)
+    return ((linear + shift) * gain).clip(0, 6)
 
 
-def _fit(inputs: Array, wanted: Array) -> tuple[Array, Array]:
-    """The 1x1 convolution that comes nearest to `wanted`."""
-    x, y = _places(inputs).astype(float), _places(wanted).astype(float)
+def _fit_pointwise(inputs: Array, target: Array) -> tuple[Array, Array]:
+    """The kernel and bias of the 1x1 convolution that best gives `target`, by ridge regression."""
+    x, y = _sample_pixels(inputs).astype(float), _sample_pixels(target).astype(float)
     centred = x - x.mean(axis=0)
     gram = centred.T @ centred
     gram += _RIDGE * gram.diagonal().mean() * np.eye(len(gram))
@@ -98,10 +114,10 @@ def _fit(inputs: Array, wanted: Array) -> tuple[Array, Array]:
     return kernel[:, :, None, None], y.mean(axis=0) - kernel @ x.mean(axis=0)
 
 
-def _fit_gains(inputs: Array, depthwise: Layer, wanted: Array) -> tuple[Array, Array]:
-    """The depthwise convolution, with each channel scaled and offset to come near `wanted`."""
-    stride = depthwise.number("stride")
-    x, y = _places(_convolve(inputs, depthwise.kernel, 0 * depthwise.bias, stride)), _places(wanted)
+def _fit_depthwise(inputs: Array, depthwise: Layer, target: Array) -> tuple[Array, Array]:
+    """The layer's kernel and bias, with each channel scaled and offset to best give `target`."""
+    unbiased = _convolve(inputs, depthwise.kernel, 0 * depthwise.bias, depthwise.number("stride"))
+    x, y = _sample_pixels(unbiased), _sample_pixels(target)
     gain = (_standardised(x) * (y - y.mean(axis=0))).mean(axis=0) / (x.std(axis=0) + 1e-6)
     return depthwise.kernel * gain[:, None, None, None], y.mean(axis=0) - gain * x.mean(axis=0)
 
@@ -115,14 +131,15 @@ def _convolve(x: Array, kernel: Array, bias: Array, stride: int = 1) -> Array:
     return np.asarray(y + bias.astype(np.float32))
 
 
-def _leaky(x: Array) -> Array:
-    return np.maximum(x, _LEAK * x)
+def _leaky_relu(x: Array) -> Array:
+    return np.maximum(x, _LEAKY_SLOPE * x)
 
 
-def _places(grid: Array) -> Array:
-    """(places, channels), at the same places for all grids of one size."""
-    rows = grid.reshape(-1, grid.shape[-1])
-    return rows[np.random.default_rng(0).choice(len(rows), min(_PLACES, len(rows)), replace=False)]
+def _sample_pixels(features: Array) -> Array:
+    """Random pixels as (pixels, channels). Feature maps of equal size give the same pixels."""
+    rows = features.reshape(-1, features.shape[-1])
+    count = min(_SAMPLED_PIXELS, len(rows))
+    return rows[np.random.default_rng(0).choice(len(rows), count, replace=False)]
 
 
 def _standardised(values: Array) -> Array:

@@ -1,1 +1,1 @@
-"""Where the training examples come from."""
+"""The sources of training examples: KITTI, labelled images, and the simulator."""

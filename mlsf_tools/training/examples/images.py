@@ -12,9 +12,9 @@ from mlsf_pipeline.recordings.kitti.drive import read_image
 from mlsf_tools.training.examples.sample import IGNORED, Example, Sample
 from mlsf_tools.training.labelling.image_sets import ImageSet
 
-# No crop needs more pixels, and samples are kept in memory.
-_LONGEST_SIDE = 1280
-# Every crop of any other image also shows plenty of background.
+# Larger images are shrunk: no crop needs more pixels, and samples are cached in memory.
+_MAX_SIDE = 1280
+# An image without objects is drawn less often, since all other images show background too.
 _EMPTY_WEIGHT = 0.3
 
 
@@ -30,6 +30,6 @@ def image_examples(images: ImageSet, classes: tuple[str, ...]) -> list[Example]:
 
 def _load(file: Path, boxes: Array, classes: Array) -> Sample:
     image = read_image(file)
-    if (zoom := min(_LONGEST_SIDE / max(image.shape), 1.0)) < 1:
+    if (zoom := min(_MAX_SIDE / max(image.shape), 1.0)) < 1:
         image = cv2.resize(image, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA)
     return Sample(image, None, boxes * zoom, classes)

@@ -33,32 +33,37 @@ from mlsf_pipeline.recordings.kitti.objects import object_frames
 from mlsf_tools import console
 from mlsf_tools.training.examples.sample import BACKGROUND, IGNORED, Example, Sample
 
-# Where few frames have a scan, the LiDAR tower must see those more often.
+# Frames with a scan are drawn this much more often. They may be few, and only they train the
+# LiDAR tower.
 _SCAN_WEIGHT = 3.0
-# A walker fills only the middle of the 3D box drawn around the stride.
+# A pedestrian's 3D box encloses the whole stride, so its length and width are scaled by this
+# before it is projected.
 _PEDESTRIAN_FOOTPRINT = 0.75
-# Rows about the horizon that hold the distant cars, which tracklets leave unlabelled.
+# The rows, counted from the horizon, that are ignored in a raw drive. They hold the distant cars,
+# which tracklets leave unlabelled.
 _HORIZON_BAND = (-12.0, 28.0)
-# KITTI's classes that are left unlearnt on purpose.
+# KITTI's other classes. A model may lack them on purpose, so they are not reported as unknown.
 _KITTI_OTHERS = ("van", "truck", "tram", "misc", "dontcare", "person_sitting", "person (sitting)")
 
-Labelled = list[tuple[Box, str]]
+_Labels = list[tuple[Box, str]]
 
 
 class _View(NamedTuple):
+    """One camera's view of one frame, with its labels under KITTI's class names."""
+
     image: Path | None
     scan: Path | None
     camera: Camera
-    labelled: Labelled
+    labels: _Labels
     weight: float
 
 
-def find_examples(
+def kitti_examples(
     folder: Path, ids: Path | None, tracking: Path | None, classes: tuple[str, ...]
 ) -> list[Example]:
-    """Reads whichever of the three kinds `folder` is."""
+    """Reads an object folder, a raw drive or a tracking sequence, whichever `folder` is."""
     views = list(_views(folder, ids, tracking))
-    kinds = {kind.lower() for view in views for _, kind in view.labelled}
+    kinds = {kind.lower() for view in views for _, kind in view.labels}
     if unknown := sorted(kinds.difference(classes, _KITTI_OTHERS)):
         learnt = ", ".join(classes)
         console.note(f"{folder}: {', '.join(unknown)}: not learnt; the classes are {learnt}")
@@ -79,19 +84,19 @@ def _views(folder: Path, ids: Path | None, tracking: Path | None) -> Iterator[_V
 
 def _object_views(folder: Path, ids: Path | None) -> Iterator[_View]:
     for frame in object_frames(folder, ids, console.note):
-        labels = read_labels(folder / "label_2" / f"{frame.name}.txt")
-        labelled = [(label.box, label.kind) for label in labels]
+        file = folder / "label_2" / f"{frame.name}.txt"
+        labels = [(label.box, label.kind) for label in read_labels(file)]
         camera = read_kitti_rig(frame.calibration).main_camera
-        yield _View(frame.image, frame.scan, camera, labelled, _SCAN_WEIGHT if frame.scan else 1.0)
+        yield _View(frame.image, frame.scan, camera, labels, _SCAN_WEIGHT if frame.scan else 1.0)
 
 
 def _sequence_views(folder: Path, tracking: Path) -> Iterator[_View]:
-    labels = read_tracking_labels(tracking / "label_02" / f"{folder.name}.txt")
+    by_frame = read_tracking_labels(tracking / "label_02" / f"{folder.name}.txt")
     camera = read_kitti_rig(tracking / "calib" / f"{folder.name}.txt").main_camera
     images = numbered_files(folder, IMAGE_SUFFIXES)
     for number, image in images.items():
-        labelled = [(label.box, label.kind) for label in labels.get(number, [])]
-        yield _View(image, None, camera, labelled, _frame_weight(len(images)))
+        labels = [(label.box, label.kind) for label in by_frame.get(number, [])]
+        yield _View(image, None, camera, labels, _frame_weight(len(images)))
 
 
 def _drive_views(folder: Path) -> Iterator[_View]:
@@ -104,17 +109,17 @@ def _drive_views(folder: Path) -> Iterator[_View]:
         horizon = camera.intrinsics[1, 2]
         band = (0.0, horizon + _HORIZON_BAND[0], float(camera.width), horizon + _HORIZON_BAND[1])
         for number in images or drive.scans:
-            labelled = [*_project(tracklets.get(number, []), camera), (band, "DontCare")]
+            labels = [*_project_tracklets(tracklets.get(number, []), camera), (band, "DontCare")]
             weight = _frame_weight(len(drive)) * (_SCAN_WEIGHT if images else 0.5) / len(cameras)
-            yield _View(images.get(number), drive.scans.get(number), camera, labelled, weight)
+            yield _View(images.get(number), drive.scans.get(number), camera, labels, weight)
 
 
 def _frame_weight(frames: int) -> float:
-    """Neighbouring frames look alike: a hundred in a row are worth 15 picked from anywhere."""
+    """Consecutive frames look alike, so a sequence of 100 weighs as much as 15 unrelated frames."""
     return min(1.5 / frames**0.5, 1.0)
 
 
-def _project(tracklets: list[Tracklet], camera: Camera) -> Labelled:
+def _project_tracklets(tracklets: list[Tracklet], camera: Camera) -> _Labels:
     boxes = []
     for tracklet in tracklets:
         share = _PEDESTRIAN_FOOTPRINT if tracklet.kind == "Pedestrian" else 1.0
@@ -126,10 +131,10 @@ def _project(tracklets: list[Tracklet], camera: Camera) -> Labelled:
 
 
 def _example(view: _View, classes: tuple[str, ...]) -> Example:
-    # Unless they are classes of their own, a van is a car and a tram is background.
+    # Unless the model has classes for them, a van is a car and a tram is background.
     known = {"van": classes.index(CAR), "tram": BACKGROUND} | {c: i for i, c in enumerate(classes)}
-    indices = np.array([known.get(kind.lower(), IGNORED) for _, kind in view.labelled], dtype=int)
-    boxes = as_boxes([box for box, _ in view.labelled])
+    indices = np.array([known.get(kind.lower(), IGNORED) for _, kind in view.labels], dtype=int)
+    boxes = as_boxes([box for box, _ in view.labels])
     load = partial(_load, view, boxes[indices != BACKGROUND], indices[indices != BACKGROUND])
     return Example(load, tuple(indices[indices >= 0].tolist()), view.weight)
 
@@ -137,7 +142,8 @@ def _example(view: _View, classes: tuple[str, ...]) -> Example:
 def _load(view: _View, boxes: Array, classes: Array) -> Sample:
     image, scan, camera = view[:3]
     pixels = read_image(image) if image else np.zeros((camera.height, camera.width, 3), np.uint8)
-    if abs(pixels.shape[1] / camera.width - 1) > 0.05:  # a scaled copy; labels are of the original
+    # The image may be a scaled copy, while the labels and calibration are for the original size.
+    if abs(pixels.shape[1] / camera.width - 1) > 0.05:
         pixels = cv2.resize(pixels, (camera.width, camera.height), interpolation=cv2.INTER_CUBIC)
     points = ImagePoints.of(read_scan(scan), camera, KITTI_LIDAR.height) if scan else None
     return Sample(pixels, points, boxes, classes, camera)

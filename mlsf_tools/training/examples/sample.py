@@ -1,4 +1,4 @@
-"""One labelled view, as training sees it."""
+"""The labelled sample that every source of examples gives and every augmentation changes."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,23 +8,27 @@ import numpy as np
 from calibration.camera import Camera
 from mlsf_core.types import CAR, CYCLIST, PEDESTRIAN, Array
 from mlsf_perception.detection.depth_map import ImagePoints
+from mlsf_tools.training.labelling.classes import TRUCK
 
-CLASSES = (CAR, PEDESTRIAN, CYCLIST, "truck")
+CLASSES = (CAR, PEDESTRIAN, CYCLIST, TRUCK)
 PAPER_CLASSES = (*CLASSES, "van", "tram", "misc", "person_sitting")
 IGNORED = -1
-"""The class of a box inside which the network is neither rewarded nor punished."""
+"""The class of a box that adds nothing to the loss, whatever the network finds inside it."""
 BACKGROUND = -2
+"""The class of a cell or anchor at which the network should find nothing."""
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
+    """One camera's image, with the LiDAR points in view and the labelled boxes."""
+
     image: Array
     points: ImagePoints | None
     boxes: Array
     classes: Array
-    """Indices into the model's classes, or `IGNORED`."""
+    """For each box, an index into the model's classes, or `IGNORED`."""
     camera: Camera | None = None
-    """The camera that took it, for as long as nothing in it has been moved."""
+    """The calibration, if known. Warping and pasting drop it, since it would not fit the result."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +37,12 @@ class Example:
 
     load: Callable[[], Sample]
     classes: tuple[int, ...]
-    """Of each of its objects."""
+    """The class index of each of its objects."""
     weight: float = 1.0
-    """How much it adds to the others: neighbouring frames of a drive add little."""
+    """Its relative chance of being drawn. The similar frames of one drive each weigh little."""
     simulated: bool = False
     plain: bool = False
-    """Whether it is an image alone, of a camera of which nothing is known."""
+    """Whether it is a plain image: one without a scan or a calibration."""
 
 
 def select_points(points: ImagePoints, chosen: Array) -> ImagePoints:
@@ -51,5 +55,6 @@ def join_points(first: ImagePoints, second: ImagePoints) -> ImagePoints:
 
 
 def points_inside(points: ImagePoints, box: Array) -> Array:
+    """A mask of the points whose pixels lie in the box."""
     u, v = points.pixels.T
     return (u >= box[0]) & (u < box[2]) & (v >= box[1]) & (v < box[3])

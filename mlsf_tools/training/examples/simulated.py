@@ -1,4 +1,4 @@
-"""Random scenes of the simulator, so that the detector also knows its shapes."""
+"""Training examples from random simulated scenes, so that the detector works in the simulator."""
 
 from functools import cache, partial
 
@@ -15,7 +15,7 @@ from mlsf_pipeline.recordings.simulator.world import SIZES, WALL, Actor, Scene
 from mlsf_tools.training.examples.sample import CLASSES, IGNORED, Example, Sample
 
 _SCENES = 250
-# An actor that shows in less of its box than this is too hidden to learn from.
+# An actor is ignored if its visible pixels fill less than this share of its box.
 _MIN_VISIBLE_SHARE = 0.12
 
 
@@ -33,12 +33,12 @@ def _render(seed: int) -> Sample:
     rig, camera, lidar = _sensors()
     rng = np.random.default_rng(seed)
     scene = _random_scene(rng)
-    image, shown = camera.render(scene)
+    image, actor_at_pixel = camera.render(scene)
     boxes, classes = [], []
     for index, actor in enumerate(scene.actors):
         box = rig.main_camera.project_box(corners(scene.box(actor, rig.lidar.height)))
         if box and actor.kind in CLASSES:
-            visible = (shown == index).sum() > _MIN_VISIBLE_SHARE * box_area(box)[0]
+            visible = (actor_at_pixel == index).sum() > _MIN_VISIBLE_SHARE * box_area(box)[0]
             boxes.append(box)
             classes.append(CLASSES.index(actor.kind) if visible else IGNORED)
     points = ImagePoints.of(lidar(scene, rng), rig.main_camera, rig.lidar.height)
@@ -61,10 +61,10 @@ def _random_scene(rng: np.random.Generator) -> Scene:
 
 
 def _random_wall(rng: np.random.Generator) -> Actor:
-    beside = rng.random() < 0.7
-    y = rng.choice([-1, 1]) * rng.uniform(5, 15) if beside else rng.normal(0, 6)
-    size = (rng.uniform(5, 60) if beside else rng.uniform(0.4, 6), 0.4, rng.uniform(0.5, 4.5))
-    yaw = 0.0 if beside else np.pi / 2
+    along_road = rng.random() < 0.7
+    y = rng.choice([-1, 1]) * rng.uniform(5, 15) if along_road else rng.normal(0, 6)
+    size = (rng.uniform(5, 60) if along_road else rng.uniform(0.4, 6), 0.4, rng.uniform(0.5, 4.5))
+    yaw = 0.0 if along_road else np.pi / 2
     return Actor(WALL, (rng.uniform(10, 70), y), size, yaw, _random_colour(rng))
 
 

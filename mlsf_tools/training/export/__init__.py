@@ -1,1 +1,1 @@
-"""From a trained network to a file for the Edge TPU."""
+"""Turns a trained network into a file for the Edge TPU: prune, quantise, check and compile."""

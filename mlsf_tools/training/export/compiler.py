@@ -1,4 +1,4 @@
-"""Runs `edgetpu_compiler` and reads its logs, since it also succeeds when it maps only a part."""
+"""Runs `edgetpu_compiler`, and checks its logs, since it succeeds on a partly mapped model too."""
 
 import re
 import shutil
@@ -18,7 +18,7 @@ _MAPPED = "Mapped to Edge TPU"
 
 
 class TooLargeError(InputError):
-    """The compiler refused the size of a model's activations. It does not say of which."""
+    """The compiler found a model's activations too large. It does not say which model's."""
 
 
 def is_installed() -> bool:
@@ -26,15 +26,18 @@ def is_installed() -> bool:
 
 
 def compile_together(models: Sequence[Path]) -> list[Path]:
-    """Writes each model's twin beside it. Compiled in one call, they share the TPU's cache."""
+    """Writes each model's compiled file beside it, and returns those files.
+
+    Models that are compiled in one call share the Edge TPU's cache, instead of evicting each other.
+    """
     with tempfile.TemporaryDirectory() as folder:
         command = [_COMPILER, "-s", "-o", folder, *map(str, models)]
         run = subprocess.run(command, capture_output=True, text=True)
         if run.returncode:
-            said = (run.stderr.strip() or run.stdout.strip()).rpartition("\n")[2]
+            last_line = (run.stderr.strip() or run.stdout.strip()).rpartition("\n")[2]
             if "large activation" in (run.stdout + run.stderr).lower():
                 raise TooLargeError(f"{models[0]}: {_COMPILER} refuses its large activations")
-            raise InputError(f"{models[0]}: {_COMPILER} failed: {said}")
+            raise InputError(f"{models[0]}: {_COMPILER} failed: {last_line}")
         outputs = [Path(folder) / compiled_twin(model).name for model in models]
         for model, output in zip(models, outputs, strict=True):
             _require_all_mapped(model, output.with_suffix(".log"))

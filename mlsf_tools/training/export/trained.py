@@ -1,8 +1,7 @@
-"""A trained network with all that exporting it takes."""
+"""A trained network with everything that its export needs, and the files that store it."""
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import keras
 import numpy as np
@@ -12,8 +11,8 @@ from mlsf_core.files import require_folder, write_whole
 from mlsf_core.settings import load
 from mlsf_core.types import Array
 from mlsf_perception.detection.model_spec import ModelSpec, embedded_spec
-from mlsf_tools.training.batches import batches_for, typical_inputs
-from mlsf_tools.training.designs.layers import Doubled, scaled
+from mlsf_tools.training.batches import batches_for
+from mlsf_tools.training.designs.layers import Doubled
 from mlsf_tools.training.examples.simulated import simulated_examples
 from mlsf_tools.training.recipe import Recipe
 
@@ -25,12 +24,7 @@ class Trained:
     model: keras.Model
     spec: ModelSpec
     inputs: dict[str, Array]
-    """Augmented training inputs in uint8, by which channels are judged and ranges are set."""
-
-    def samples(self) -> list[dict[str, Any]]:
-        """The inputs as the network takes them, one at a time."""
-        count = len(self.inputs["image"])
-        return [scaled({k: v[i : i + 1] for k, v in self.inputs.items()}) for i in range(count)]
+    """Calibration inputs for pruning and quantisation, by the name of the input, as uint8."""
 
     def save(self, folder: Path) -> None:
         self.model.save(folder / _MODEL)
@@ -39,6 +33,7 @@ class Trained:
 
     @classmethod
     def load(cls, folder: Path) -> "Trained":
+        """Reads the folder of a finished training run."""
         for name in (_MODEL, _SPEC, _INPUTS):
             if not (require_folder(folder) / name).exists():
                 raise InputError(f"{folder}: not a finished training run (no {name})")
@@ -47,17 +42,20 @@ class Trained:
             return cls(model, load(ModelSpec, folder / _SPEC), dict(inputs))
 
     @classmethod
-    def beside(cls, exported: Path) -> "Trained":
-        """From a .tflite file and the .keras file of its name. The inputs are the simulator's."""
+    def from_exported(cls, exported: Path) -> "Trained":
+        """Reads a .tflite file's spec, and the float weights in the .keras file beside it.
+
+        Such a pair stores no calibration inputs, so they are drawn from the simulator.
+        """
         spec, weights = embedded_spec(exported), exported.with_suffix(".keras")
         if spec is None or not weights.exists():
             raise InputError(f"{exported}: its float weights, {weights.name}, are not beside it")
         model = keras.saving.load_model(weights, {"Doubled": Doubled})
         recipe = Recipe(network=model.name, image_size=spec.image_size)
-        return cls(model, spec, typical_inputs(batches_for(simulated_examples(), recipe)))
+        return cls(model, spec, batches_for(simulated_examples(), recipe).calibration_inputs())
 
     def resized(self, size: tuple[int, int]) -> "Trained":
-        """The same weights for another input size. The inputs are cut or mirrored to fit it."""
+        """The same weights for another input size. The inputs are cropped or padded to fit."""
         spec, inputs = self.spec, {}
         depth_size = tuple(
             d * new // old
@@ -65,8 +63,8 @@ class Trained:
         )
         for name, values in self.inputs.items():
             width, height = size if name == "image" else depth_size
-            growth = np.maximum(np.subtract((0, height, width, 0), values.shape), 0)
-            grown = np.pad(values, [(0, more) for more in growth], "symmetric")
-            inputs[name] = grown[:, :height, :width]
+            padding = np.maximum(np.subtract((0, height, width, 0), values.shape), 0)
+            padded = np.pad(values, [(0, more) for more in padding], "symmetric")
+            inputs[name] = padded[:, :height, :width]
         spec = spec.model_copy(update={"image_size": size, "depth_size": depth_size})
         return Trained(self.model, spec, inputs)

@@ -1,1 +1,1 @@
-"""Labels for unlabelled images, from a large detector that is too slow for the vehicle."""
+"""Reads labelled image sets, and makes model-labelled ones with a large detector, the teacher."""

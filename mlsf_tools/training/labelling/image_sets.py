@@ -1,4 +1,4 @@
-"""Folders of images, without labels or with those of COCO, YOLO or Pascal VOC."""
+"""Reads folders of images, and their labels in COCO, YOLO or Pascal VOC format."""
 
 import json
 from collections import Counter
@@ -12,7 +12,7 @@ from yaml import YAMLError
 from mlsf_core.errors import InputError, require
 from mlsf_core.files import read_text, require_folder
 from mlsf_core.types import Detection
-from mlsf_tools.training.labelling.classes import UNSURE, describe_mapping, join_riders, renamed
+from mlsf_tools.training.labelling.classes import UNSURE, describe_mapping, join_riders, map_classes
 
 SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp")
 _IMAGE_FOLDERS = ("images", "JPEGImages")
@@ -22,11 +22,11 @@ _LABEL_FOLDERS = ("labels", "Annotations", "annotations", ".")
 @dataclass(frozen=True)
 class ImageSet:
     labels: dict[Path, list[Detection]]
-    """Of each image, in the detector's classes."""
+    """Each image's objects, in the detector's classes."""
     description: str
     """One line on where the labels come from and what became of their classes."""
-    teacher: str = ""
-    """The model that made the labels, if `mlsf label` wrote them."""
+    teacher: str
+    """The model that made the labels if `mlsf label` wrote them, and otherwise empty."""
 
 
 def image_files(folder: Path) -> list[Path]:
@@ -39,14 +39,14 @@ def image_files(folder: Path) -> list[Path]:
 
 
 def result_names(images: Iterable[Path]) -> dict[Path, str]:
-    """Each image's name with .txt for its suffix, or after it where two differ only in that."""
+    """The name of each image's result file: a.txt for a.png, or a.png.txt if a.jpg exists too."""
     stems = {image: image.stem for image in images}
     counts = Counter(stems.values())
     return {i: f"{stem if counts[stem] == 1 else i.name}.txt" for i, stem in stems.items()}
 
 
 def read_image_set(folder: Path) -> ImageSet | None:
-    """None if the folder has no labels of a known format."""
+    """Returns None if the folder has no labels in a known format."""
     if (found := _find_labels(require_folder(folder))) is None:
         return None
     kind, paths = found
@@ -63,8 +63,8 @@ def read_image_set(folder: Path) -> ImageSet | None:
         data = read(str(_image_folder(folder)), *map(str, paths))
         info = json.loads(read_text(paths[0])).get("info") if kind == "COCO" else None
     except (ValueError, KeyError, TypeError, IndexError, SyntaxError, YAMLError) as error:
-        said = f"{type(error).__name__}: {error}".partition("\n")[0]
-        raise InputError(f"{paths[0]}: not readable as {kind} labels ({said})") from error
+        cause = f"{type(error).__name__}: {error}".partition("\n")[0]
+        raise InputError(f"{paths[0]}: not readable as {kind} labels ({cause})") from error
     teacher = str(info.get("teacher", "")) if isinstance(info, dict) else ""
     labels = {
         Path(path): _objects(data.annotations[path], data.classes) for path in data.image_paths
@@ -79,6 +79,7 @@ def _image_folder(folder: Path) -> Path:
 
 
 def _find_labels(folder: Path) -> tuple[str, tuple[Path, ...]] | None:
+    """The labels' format, and the paths that supervision's reader for that format takes."""
     for place in (folder / name for name in _LABEL_FOLDERS):
         if any(place.glob("*.xml")):
             return "VOC", (place,)
@@ -87,7 +88,7 @@ def _find_labels(folder: Path) -> tuple[str, tuple[Path, ...]] | None:
         if files:
             return "COCO", (files[0],)
         if any(place.glob("*.txt")):
-            # A download with train and val folders keeps the names above them.
+            # A data set with train and val folders has its data.yaml one level above them.
             names = [*folder.glob("*.yaml"), *folder.parent.glob("data.yaml")]
             if names:
                 return "YOLO", (place, names[0])
@@ -102,4 +103,4 @@ def _objects(boxes: Any, names: list[str]) -> list[Detection]:
         Detection(tuple(boxes.xyxy[i].tolist()), UNSURE if crowd else names[boxes.class_id[i]], 1.0)
         for i, crowd in enumerate(crowds)
     ]
-    return join_riders(renamed(objects))
+    return join_riders(map_classes(objects))

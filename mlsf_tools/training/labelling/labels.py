@@ -10,45 +10,17 @@ from mlsf_core.files import write_whole
 from mlsf_core.geometry import box_area, box_intersection, box_iou
 from mlsf_core.types import CAR, CYCLIST, PEDESTRIAN, Detection
 from mlsf_tools.training.examples.sample import CLASSES
-from mlsf_tools.training.labelling.classes import CYCLE, TRUCK, UNSURE, join_riders, renamed
+from mlsf_tools.training.labelling.classes import CYCLE, TRUCK, UNSURE, join_riders, map_classes
 
+_COCO_CATEGORIES = {name: number for number, name in enumerate((*CLASSES, UNSURE), start=1)}
 _VEHICLES = (CAR, TRUCK)
-_GROUPS = {CAR: CAR, TRUCK: CAR, PEDESTRIAN: PEDESTRIAN, CYCLIST: PEDESTRIAN}
-# Of the score that makes a label. A weaker box is still too likely to be taught as background.
+# Two boxes can be duplicates only if their classes are in the same group.
+_CLASS_GROUPS = {CAR: CAR, TRUCK: CAR, PEDESTRIAN: PEDESTRIAN, CYCLIST: PEDESTRIAN}
+# A box that misses the minimum score, but reaches this share of it, is labelled unsure. It is too
+# likely to be an object to be learnt as background.
 _UNSURE_SHARE = 0.5
-# A teacher's box repeats a given label at the first IoU, and another of its own at the second.
-_SAME_AS_GIVEN, _SAME_AS_OWN = 0.4, 0.6
-
-
-def judge(found: Sequence[Detection], given: Sequence[Detection], sure: float) -> list[Detection]:
-    """The `given` labels, and what the teacher `found` beyond them. It needs the score `sure`."""
-    likely = [each for each in renamed(found) if each.score >= _UNSURE_SHARE * sure]
-    # COCO calls many vans and pickups both car and truck. To KITTI they are cars.
-    likely.sort(key=lambda each: (each.score < sure, each.label == TRUCK, -each.score))
-    own: list[Detection] = []
-    for each in likely:
-        if not _repeats(each, given, _SAME_AS_GIVEN) and not _repeats(each, own, _SAME_AS_OWN):
-            own.append(each)
-    vehicles = [each for each in (*given, *own) if each.label in _VEHICLES]
-    own = [each for each in own if not any(_sits_in(each, vehicle) for vehicle in vehicles)]
-    labels = join_riders([*given, *own])
-    return [each if each.score >= sure else replace(each, label=UNSURE) for each in labels]
-
-
-def _repeats(box: Detection, others: Sequence[Detection], iou: float) -> bool:
-    alike = [o.box for o in others if _GROUPS.get(o.label, CYCLE) == _GROUPS.get(box.label, CYCLE)]
-    return bool((box_iou(alike, box.box) > iou).any())
-
-
-def _sits_in(person: Detection, vehicle: Detection) -> bool:
-    """Someone in front of a vehicle reaches down to its wheels."""
-    left, top, right, bottom = vehicle.box
-    windows = (left, top, right, top + 0.6 * (bottom - top))
-    inside = box_intersection(windows, person.box)[0, 0] > 0.9 * box_area(person.box)[0]
-    return person.label == PEDESTRIAN and bool(inside)
-
-
-_CATEGORIES = {name: number for number, name in enumerate((*CLASSES, UNSURE), start=1)}
+# The IoU above which a teacher's box duplicates a given label, or another box of the teacher's.
+_GIVEN_DUPLICATE_IOU, _TEACHER_DUPLICATE_IOU = 0.4, 0.6
 
 
 class LabelledImage(NamedTuple):
@@ -58,12 +30,44 @@ class LabelledImage(NamedTuple):
     labels: Sequence[Detection]
 
 
+def choose_labels(
+    detected: Sequence[Detection], given: Sequence[Detection], min_score: float
+) -> list[Detection]:
+    """An image's `given` labels, completed by the objects that the teacher `detected`."""
+    candidates = [each for each in map_classes(detected) if each.score >= _UNSURE_SHARE * min_score]
+    # Cars come before trucks: COCO models call many vans and pickups both, and we call them cars.
+    candidates.sort(key=lambda each: (each.score < min_score, each.label == TRUCK, -each.score))
+    added: list[Detection] = []
+    for each in candidates:
+        is_given = _is_duplicate(each, given, _GIVEN_DUPLICATE_IOU)
+        if not is_given and not _is_duplicate(each, added, _TEACHER_DUPLICATE_IOU):
+            added.append(each)
+    vehicles = [each for each in (*given, *added) if each.label in _VEHICLES]
+    added = [each for each in added if not any(_is_occupant(each, car) for car in vehicles)]
+    labels = join_riders([*given, *added])
+    return [each if each.score >= min_score else replace(each, label=UNSURE) for each in labels]
+
+
+def _is_duplicate(candidate: Detection, others: Sequence[Detection], iou: float) -> bool:
+    group = _CLASS_GROUPS.get(candidate.label, CYCLE)
+    alike = [other.box for other in others if _CLASS_GROUPS.get(other.label, CYCLE) == group]
+    return bool((box_iou(alike, candidate.box) > iou).any())
+
+
+def _is_occupant(person: Detection, vehicle: Detection) -> bool:
+    """An occupant shows only in the windows. Someone in front of a vehicle reaches its wheels."""
+    left, top, right, bottom = vehicle.box
+    windows = (left, top, right, top + 0.6 * (bottom - top))
+    inside = box_intersection(windows, person.box)[0, 0] > 0.9 * box_area(person.box)[0]
+    return person.label == PEDESTRIAN and bool(inside)
+
+
 def write_coco(file: Path, images: Sequence[LabelledImage], teacher: str) -> None:
-    """Unsure regions are COCO's crowds, which its scorers also leave unjudged."""
+    """Unsure regions are written as crowds, which COCO's evaluation ignores too."""
     labels = [(number, label) for number, i in enumerate(images, start=1) for label in i.labels]
     content = {
         "info": {"description": f"Model-labelled by {teacher}", "teacher": teacher},
-        "categories": [{"id": number, "name": name} for name, number in _CATEGORIES.items()],
+        "categories": [{"id": number, "name": name} for name, number in _COCO_CATEGORIES.items()],
         "images": [
             {"id": number, "file_name": image.name, "width": image.width, "height": image.height}
             for number, image in enumerate(images, start=1)
@@ -79,7 +83,7 @@ def write_coco(file: Path, images: Sequence[LabelledImage], teacher: str) -> Non
 def _annotation(label: Detection) -> dict[str, Any]:
     left, top, right, bottom = label.box
     return {
-        "category_id": _CATEGORIES[label.label],
+        "category_id": _COCO_CATEGORIES[label.label],
         "bbox": [round(value, 2) for value in (left, top, right - left, bottom - top)],
         "area": round((right - left) * (bottom - top), 2),
         "iscrowd": int(label.label == UNSURE),

@@ -1,4 +1,4 @@
-"""The pictures to label: of a folder, a video, a bag or a drive."""
+"""Reads the pictures to label from a folder, a video, a bag or a drive."""
 
 import itertools
 import shutil
@@ -16,15 +16,16 @@ from mlsf_tools import console
 from mlsf_tools.sources import live_or_named
 from mlsf_tools.training.labelling.image_sets import SUFFIXES, image_files, read_image_set
 
-_VIDEOS = (".mp4", ".mov", ".avi", ".mkv", ".webm", ".m4v", ".mpg", ".ts")
+_VIDEO_SUFFIXES = (".mp4", ".mov", ".avi", ".mkv", ".webm", ".m4v", ".mpg", ".ts")
 
 
 class Picture(NamedTuple):
     name: str
     pixels: Array
     labels: Sequence[Detection] = ()
-    """Those that it came with."""
+    """The labels that its source already has."""
     file: Path | None = None
+    """Its image file, if it has one."""
 
     def save(self, folder: Path) -> None:
         if self.file:
@@ -37,16 +38,16 @@ class Picture(NamedTuple):
 def read_pictures(
     source: str, every: int, rig: str | None, cameras: str, problems: list[str]
 ) -> Iterator[Picture]:
-    """One in `every`. What cannot be read is skipped, and named in `problems`."""
+    """Yields one picture in `every`. Unreadable ones are skipped, and named in `problems`."""
     path = Path(source).expanduser()
-    if path.suffix.lower() in _VIDEOS and not path.is_dir():
-        return _of_video(path, every)
+    if path.suffix.lower() in _VIDEO_SUFFIXES and not path.is_dir():
+        return _from_video(path, every)
     if any(f.suffix.lower() in SUFFIXES for f in (*path.glob("*"), *path.glob("*[Ii]mages/*"))):
-        return _of_folder(path, every, problems)
-    return _of_recording(source, every, rig, cameras, problems)
+        return _from_folder(path, every, problems)
+    return _from_recording(source, every, rig, cameras, problems)
 
 
-def _of_folder(folder: Path, every: int, problems: list[str]) -> Iterator[Picture]:
+def _from_folder(folder: Path, every: int, problems: list[str]) -> Iterator[Picture]:
     if given := read_image_set(folder):
         console.out.print(given.description)
     labels = {file.resolve(): each for file, each in given.labels.items()} if given else {}
@@ -57,7 +58,7 @@ def _of_folder(folder: Path, every: int, problems: list[str]) -> Iterator[Pictur
             problems.append(str(error))
 
 
-def _of_video(file: Path, every: int) -> Iterator[Picture]:
+def _from_video(file: Path, every: int) -> Iterator[Picture]:
     video = cv2.VideoCapture(str(file))
     if not video.isOpened():
         raise InputError(f"{file}: not a readable video")
@@ -67,10 +68,10 @@ def _of_video(file: Path, every: int) -> Iterator[Picture]:
             yield Picture(f"{file.stem}_{number:06d}.jpg", pixels)
 
 
-def _of_recording(
+def _from_recording(
     source: str, every: int, rig_file: str | None, cameras: str, problems: list[str]
 ) -> Iterator[Picture]:
-    """Rectified, as the detector will see them."""
+    """The cameras' images, rectified as they are for the detector."""
     recording, rig = open_source(live_or_named(source), rig_file, cameras)
     for frame in itertools.islice(recording.frames(rig.camera_names), 0, None, every):
         for name, image in rig.prepare(frame).images.items():

@@ -12,31 +12,34 @@ from mlsf_core.geometry import extent_of
 from mlsf_core.types import Array, Detection
 
 _MIN_SCORE = 0.1
-# DETR was trained on images up to this many times as long as its shorter side of 800 pixels.
-_LONGEST = 1333 / 800
+# DETR was trained on images with a shorter side of 800 pixels and a longer one of at most 1333.
+_MAX_ASPECT = 1333 / 800
 
 
 class Teacher:
-    """Names objects in its own words. Answers are kept in `cache`, so that a run can resume."""
+    """Detects the objects in an image, under the model's own class names.
 
-    def __init__(self, name: str, size: int, cache: Path, bfloat16: bool = False) -> None:
-        """Images are scaled until their shorter side has `size` pixels."""
+    Each image is scaled so that its shorter side has `size` pixels. The detections are stored in
+    the folder `cache`, so that an interrupted run can resume.
+    """
+
+    def __init__(self, name: str, size: int, cache: Path, bfloat16: bool) -> None:
         self._name, self._size, self._cache, self._bfloat16 = name, size, cache, bfloat16
 
     def __call__(self, image: Array) -> list[Detection]:
-        question = f"{self._name} {self._size} {image.shape}".encode() + image.tobytes()
-        file = self._cache / f"{hashlib.sha256(question).hexdigest()[:32]}.json"
+        key = f"{self._name} {self._size} {image.shape}".encode() + image.tobytes()
+        file = self._cache / f"{hashlib.sha256(key).hexdigest()[:32]}.json"
         if not file.exists():
-            answer = json.dumps(self._look(image))
+            content = json.dumps(self._detect(image))
             self._cache.mkdir(parents=True, exist_ok=True)
-            write_whole(file, answer)
+            write_whole(file, content)
         return [Detection(tuple(box), *rest) for box, *rest in json.loads(file.read_text())]
 
-    def _look(self, image: Array) -> list[tuple[list[float], str, float]]:
-        processor, model = self._loaded
+    def _detect(self, image: Array) -> list[tuple[list[float], str, float]]:
+        processor, model = self._processor_and_model
         import torch
 
-        size = {"shortest_edge": self._size, "longest_edge": round(self._size * _LONGEST)}
+        size = {"shortest_edge": self._size, "longest_edge": round(self._size * _MAX_ASPECT)}
         inputs = processor(image, size=size, input_data_format="channels_last", return_tensors="pt")
         with torch.inference_mode(), torch.autocast("cpu", enabled=self._bfloat16):
             outputs = model(**inputs)
@@ -47,7 +50,7 @@ class Teacher:
         return list(zip(boxes, names, found["scores"].tolist(), strict=True))
 
     @cached_property
-    def _loaded(self) -> tuple[Any, Any]:
+    def _processor_and_model(self) -> tuple[Any, Any]:
         require("transformers", "label")
         import torch
         from transformers import AutoImageProcessor, AutoModelForObjectDetection
@@ -56,14 +59,14 @@ class Teacher:
             processor = AutoImageProcessor.from_pretrained(self._name)
             model = AutoModelForObjectDetection.from_pretrained(self._name)
         except (OSError, ValueError) as error:
-            said = str(error).strip().partition("\n")[0]
-            raise InputError(f"{self._name}: cannot load this teacher ({said})") from error
+            cause = str(error).strip().partition("\n")[0]
+            raise InputError(f"{self._name}: cannot load this teacher ({cause})") from error
         if self._bfloat16:
             if model.config.model_type != "detr":
                 raise InputError(f"{self._name}: only DETR runs in bfloat16")
             model.base_model.backbone.to(torch.bfloat16)
-            # Eight bits of precision would place the edges of a box several pixels apart.
-            boxes = model.bbox_predictor
-            boxes.register_forward_pre_hook(lambda _, features: features[0].float())
-            boxes.forward = torch.autocast("cpu", enabled=False)(boxes.forward)
+            # The box head stays in float32, since bfloat16 would round edges by several pixels.
+            head = model.bbox_predictor
+            head.register_forward_pre_hook(lambda _, features: features[0].float())
+            head.forward = torch.autocast("cpu", enabled=False)(head.forward)
         return processor, model.to(memory_format=torch.channels_last)
