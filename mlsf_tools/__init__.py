@@ -1,1 +1,1 @@
-"""The command, the offline pipeline, recordings, the simulator, training and drawing."""
+"""The `mlsf` command, and the training, evaluation, scenarios and benchmarks that it runs."""

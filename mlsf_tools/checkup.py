@@ -1,4 +1,4 @@
-"""Checks that need no running graph: runtime, kernels, users, TPU, models and rig."""
+"""The checks of `mlsf doctor` that need no running graph."""
 
 import ctypes.util
 import platform
@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from calibration.rig import Rig
+from calibration.rig_file import read_rig
 from mlsf_core.errors import InputError
 from mlsf_core.finding import Finding, Grade
 from mlsf_perception.detection.model import Model
@@ -20,9 +21,10 @@ from mlsf_ros.transport import other_users
 
 # Before and after its first use, a USB Accelerator has different vendor and product ids.
 _USB_ACCELERATOR = (("1a6e", "089a"), ("18d1", "9302"))
-# Outside these, a figure is more likely in the wrong unit than true: m, and degrees across.
-_LIDAR_HEIGHTS, _NARROWEST_VIEW = (0.15, 5.0), 10.0
-_FARTHEST_CAMERA = 20.0
+# A rig's figure beyond these limits was probably given in the wrong unit.
+_MIN_LIDAR_HEIGHT, _MAX_LIDAR_HEIGHT = 0.15, 5.0  # m
+_MAX_CAMERA_DISTANCE = 20.0  # from the LiDAR, m
+_MIN_FIELD_OF_VIEW = 10.0  # horizontal, degrees
 
 
 def check_runtime() -> Iterator[Finding]:
@@ -39,7 +41,7 @@ def check_runtime() -> Iterator[Finding]:
 
 
 def check_kernels() -> Iterator[Finding]:
-    """Loads the library as a node would."""
+    """Loads the library of compiled kernels, as a node would."""
     try:
         library = open_library()
     except UnusableError as error:
@@ -56,7 +58,7 @@ def check_kernels() -> Iterator[Finding]:
 
 
 def check_users() -> Iterator[Finding]:
-    """Only a note, since those processes may have nothing to do with this graph."""
+    """Notes other users' ROS 2 nodes. That is no problem in itself, as they may be unrelated."""
     for user in sorted(other_users()):
         text = f"user {user} runs ROS 2 nodes, which cannot exchange data with this user's"
         fix = "run the drivers and mlsf as one user; a container takes it from MLSF_USER"
@@ -64,14 +66,16 @@ def check_users() -> Iterator[Finding]:
 
 
 def check_tpu(device: str) -> Iterator[Finding]:
-    lacking = {"cpu": Grade.OK, "auto": Grade.NOTE}.get(device, Grade.PROBLEM)
+    grade_if_missing = {"cpu": Grade.OK, "auto": Grade.NOTE}.get(device, Grade.PROBLEM)
     found = _edge_tpus()
     if not found:
+        text = f"none is attached, and the device is {device}"
         fix = "plug it in; a container needs --device /dev/apex_0" * (device != "cpu")
-        yield Finding(lacking, "Edge TPU", f"none is attached, and the device is {device}", fix)
+        yield Finding(grade_if_missing, "Edge TPU", text, fix)
     elif not ctypes.util.find_library("edgetpu"):
+        text = f"{found[0]} is there, but libedgetpu is not"
         fix = "install the libedgetpu that was built for this TFLite runtime"
-        yield Finding(lacking, "Edge TPU", f"{found[0]} is there, but libedgetpu is not", fix)
+        yield Finding(grade_if_missing, "Edge TPU", text, fix)
     elif device == "cpu":
         yield Finding(Grade.NOTE, "Edge TPU", f"{found[0]} is not used", "choose config:=coral")
     else:
@@ -79,7 +83,7 @@ def check_tpu(device: str) -> Iterator[Finding]:
 
 
 def check_models(settings: DetectorSettings) -> Iterator[Finding]:
-    """Opens and runs each one as the detector would."""
+    """Opens and runs each model as the detector would."""
     paths = dict.fromkeys((settings.model_path, settings.extra_model_path))
     probe_models(paths, settings.device)
     for path in paths:
@@ -96,34 +100,45 @@ def check_models(settings: DetectorSettings) -> Iterator[Finding]:
             )
 
 
-def check_rig(rig: Rig) -> Iterator[Finding]:
-    doubts = list(_doubts(rig))
-    for text, fix in doubts:
+def check_rig(path: Path) -> Iterator[Finding]:
+    """Reads a rig file, and looks for the usual mistakes in its units and axes."""
+    notes: list[str] = []
+    try:
+        rig = read_rig(path, notes.append)
+    except InputError as error:
+        text, _, fix = str(error).partition("; ")
+        yield Finding(Grade.PROBLEM, "rig", text, fix or "`mlsf calibrate` writes a rig file")
+        return
+    mistakes = list(_rig_mistakes(rig))
+    for text, fix in mistakes:
         yield Finding(Grade.PROBLEM, "rig", text, fix)
-    if not doubts:
+    if not mistakes:
         cameras = ", ".join(rig.camera_names) or "none"
         yield Finding(Grade.OK, "rig", f"LiDAR {rig.lidar.height} m high; cameras: {cameras}")
+    for note in notes:
+        yield Finding(Grade.NOTE, "rig", note)
 
 
-def _doubts(rig: Rig) -> Iterator[tuple[str, str]]:
-    if not _LIDAR_HEIGHTS[0] <= rig.lidar.height <= _LIDAR_HEIGHTS[1]:
+def _rig_mistakes(rig: Rig) -> Iterator[tuple[str, str]]:
+    """Each implausible figure, with its fix."""
+    if not _MIN_LIDAR_HEIGHT <= rig.lidar.height <= _MAX_LIDAR_HEIGHT:
         yield f"the LiDAR is {rig.lidar.height} m high", "give lidar.height in metres"
     if not -1 < rig.vehicle.front < rig.vehicle.length + 1:
         yield "the LiDAR is not on the vehicle", "measure vehicle.front from the LiDAR, in metres"
     for camera in rig.cameras:
         view = np.degrees(2 * np.arctan(camera.width / 2 / camera.intrinsics[0, 0]))
-        if view < _NARROWEST_VIEW:
+        if view < _MIN_FIELD_OF_VIEW:
             yield f"{camera.name} sees {view:.0f}° across", "give its focal_length in pixels"
-        if np.linalg.norm(camera.position) > _FARTHEST_CAMERA:
+        if np.linalg.norm(camera.position) > _MAX_CAMERA_DISTANCE:
             yield f"{camera.name} is far from the LiDAR", "give its position in metres"
-    if rig.cameras and not rig.main_camera.sees(
-        *rig.main_camera.project(np.array([[30.0, 0, -1]]))
-    ):
+    road_ahead = np.array([[30.0, 0, -1]])
+    if rig.cameras and not rig.main_camera.sees(*rig.main_camera.project(road_ahead)):
         fix = "list the forward camera first, with all angles zero if it looks along x"
         yield f"the main camera, {rig.main_camera.name}, cannot see the road ahead", fix
 
 
 def _version(package: str) -> str:
+    """The package's name and version, or nothing if it is not installed."""
     try:
         return f"{package} {metadata.version(package)}"
     except metadata.PackageNotFoundError:

@@ -57,8 +57,9 @@ def _describe() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    # Like Ctrl-C, `kill` and `timeout` must let a command finish its files.
-    earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    """Runs a command. Bad input ends it with one line on stderr and the status `BAD_INPUT`."""
+    # SIGTERM unwinds the stack as Ctrl-C does, so that a killed command still closes its files.
+    previous_handler = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         app(arguments, prog_name="mlsf")
     except InputError as error:
@@ -69,4 +70,4 @@ def main(arguments: Sequence[str] | None = None) -> None:
         console.err.print(f"error: {where}{(error.strerror or str(error)).lower()}")
         sys.exit(BAD_INPUT)
     finally:
-        signal.signal(signal.SIGTERM, earlier)
+        signal.signal(signal.SIGTERM, previous_handler)

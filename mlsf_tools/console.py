@@ -1,4 +1,4 @@
-"""Where commands talk to the user."""
+"""The commands' output: results on stdout; notes, problems and progress bars on stderr."""
 
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
@@ -11,7 +11,7 @@ from mlsf_core.errors import InputError, printable
 T = TypeVar("T")
 _MAX_LISTED = 10
 
-# File names are printed as they are: not wrapped, and their brackets not read as markup.
+# Wrapping and markup are off, so that long file names and brackets are printed as they are.
 out = Console(markup=False, highlight=False, soft_wrap=True)
 err = Console(markup=False, highlight=False, soft_wrap=True, stderr=True)
 
@@ -22,12 +22,12 @@ def progress(items: Iterable[T], title: str, total: int | None = None) -> Iterab
 
 
 def note(text: str) -> None:
-    """Says what was assumed in place of something that the input lacks."""
+    """Tells the user of something that is no error, such as an assumption about the input."""
     err.print(f"note: {printable(text)}")
 
 
 def report_skipped(problems: Sequence[str], succeeded: int) -> None:
-    """Names what was skipped. If nothing else was left, the first cause is the command's error."""
+    """Lists the skipped inputs. If none succeeded, raises the first problem as an error."""
     if not succeeded:
         raise InputError(problems[0] if problems else "there was nothing to work on")
     for problem in problems[:_MAX_LISTED]:

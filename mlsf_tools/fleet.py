@@ -19,38 +19,45 @@ from mlsf_tools.workers import completed
 
 
 def replay_fleet(template: Job, sources: Sequence[str], jobs: int, scheduler: str) -> bool:
-    """Whether all succeeded. What an earlier call has finished with the same options is kept."""
+    """Runs `template` on each source, and returns whether all succeeded.
+
+    A result that an earlier call has finished with the same options is kept.
+    """
     out = template.output.folder
     if (out / FRAMES_FILE).exists():
         raise InputError(f"{out}: holds a single recording's result; choose another folder")
-    planned = _planned(template, sources)
-    errors = {name: why for name, job in planned.items() if (why := _in_the_way(job))}
-    is_due = {n: job.output.overwrite or not _finished(job) for n, job in planned.items()}
-    # A job that is given to a second worker finds the first one's files.
+    planned = _plan(template, sources)
+    errors = {name: error for name, job in planned.items() if (error := _conflict(job))}
+    # These jobs overwrite, since they may find the files of an interrupted call or a lost worker.
     due = [
         replace(job, output=replace(job.output, overwrite=True))
         for name, job in planned.items()
-        if is_due[name] and name not in errors
+        if name not in errors and (job.output.overwrite or not _is_finished(job))
     ]
     if kept := len(planned) - len(due) - len(errors):
         console.note(f"{kept} of {len(planned)} recordings are done already")
     outcomes = completed(run_quietly, due, jobs, scheduler)
     for job, outcome in console.progress(outcomes, "Replaying", len(due)):
         if isinstance(outcome, Exception):
-            errors[job.output.folder.name] = _cause(outcome)
+            errors[job.output.folder.name] = _error_message(outcome)
         else:
             console.out.print(printable(outcome))
     records = [_record(name, job, errors.get(name, "")) for name, job in planned.items()]
     for record in records:
         if record["error"]:
             console.err.print(printable(f"failed: {record['source']}: {record['error']}"))
-    _report(out, records)
+    _write_report(out, records)
     return not any(record["error"] for record in records)
 
 
-def _planned(template: Job, sources: Sequence[str]) -> dict[str, Job]:
-    """By folder name. Namesakes get a checksum of their paths, which is the same on every call."""
-    jobs = {job.source: job for job in (replace(template, source=s).absolute() for s in sources)}
+def _plan(template: Job, sources: Sequence[str]) -> dict[str, Job]:
+    """One job for each source, by the name of its result folder.
+
+    Where names would clash, a checksum of the source's path is added. Unlike a serial number, that
+    stays the same when a later call lists the sources in another order.
+    """
+    given = (replace(template, source=source).with_absolute_paths() for source in sources)
+    jobs = {job.source: job for job in given}
     stems = {source: _stem(Path(source)) for source in jobs}
     counts = Counter(stem.casefold() for stem in [*stems.values(), SUMMARY_FILE, REPORT_FILE])
     planned = {}
@@ -67,28 +74,31 @@ def _stem(path: Path) -> str:
 
 
 def _summary(job: Job) -> dict[str, Any]:
+    """The summary.json in the job's folder, or nothing if that is missing or damaged."""
     try:
         return dict(json.loads(read_text(job.output.folder / SUMMARY_FILE)))
     except (InputError, ValueError, TypeError):
         return {}
 
 
-def _finished(job: Job) -> bool:
+def _is_finished(job: Job) -> bool:
     return bool(_summary(job).get("complete")) and (job.output.folder / REPORT_FILE).exists()
 
 
-def _in_the_way(job: Job) -> str:
+def _conflict(job: Job) -> str:
+    """An error message if the job would replace a result of other options, or else nothing."""
     summary = _summary(job)
     if job.output.overwrite or not summary or summary.get("fingerprint") == job.fingerprint:
         return ""
     return f"{job.output.folder} holds a result of other options; pass --overwrite to replace it"
 
 
-def _cause(error: Exception) -> str:
+def _error_message(error: Exception) -> str:
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 def _record(name: str, job: Job, error: str) -> dict[str, Any]:
+    """One recording's entry in the fleet's summary.json."""
     summary = {} if error else _summary(job)
     if not (error or summary):
         error = f"its result is not in {job.output.folder}; the workers must share that folder"
@@ -97,7 +107,7 @@ def _record(name: str, job: Job, error: str) -> dict[str, Any]:
     return {"folder": name, "source": job.source, "error": error, **facts}
 
 
-def _report(out: Path, records: list[dict[str, Any]]) -> None:
+def _write_report(out: Path, records: list[dict[str, Any]]) -> None:
     km, count = (sum(each.get(key, 0) for each in records) for key in ("km", "alert_count"))
     summary = {
         "format": FORMAT,

@@ -1,4 +1,4 @@
-"""config/default.yaml and docs/parameters.md, both written from the settings' classes."""
+"""Generates config/default.yaml and docs/parameters.md from the settings' classes."""
 
 import inspect
 import json
@@ -45,9 +45,8 @@ def markdown_page() -> str:
     for title, section in (("Launch arguments", GraphOptions()), *sections, ("Recipes", Recipe())):
         lines += [f"## {title}", "", _summary(section), ""]
         lines += ["| Key | Default | Meaning | Allowed |", "|---|---|---|---|"]
-        lines += [
-            f"| `{k}` | `{v}` | {text} | {allowed} |" for k, v, text, allowed in _rows(section)
-        ]
+        for key, default, description, allowed in _rows(section):
+            lines.append(f"| `{key}` | `{default}` | {description} | {allowed} |")
         lines.append("")
     return "\n".join(lines)
 
@@ -57,6 +56,7 @@ def _summary(settings: Settings) -> str:
 
 
 def _rows(settings: Settings) -> Iterator[tuple[str, str, str, str]]:
+    """Each setting's key, default, description and allowed values."""
     for key, default in settings.model_dump(mode="json").items():
         field = type(settings).model_fields[key]
         allowed = "; ".join(filter(None, [_allowed(field), "*live*" * (key in settings.tunable)]))

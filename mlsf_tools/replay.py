@@ -1,17 +1,17 @@
-"""A recording through the pipeline and into result files."""
+"""Runs one recording through the pipeline, and writes its result files."""
 
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from hashlib import sha256
 from math import inf
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 from calibration.rig import Rig
 from calibration.rig_file import rig_values
 from mlsf_core import VERSION
-from mlsf_core.errors import InputError, printable
+from mlsf_core.errors import InputError
 from mlsf_core.health import describe_sensor
 from mlsf_core.topology import Topology
 from mlsf_core.types import Frame, Level
@@ -30,106 +30,24 @@ from mlsf_pipeline.views.video import Video
 from mlsf_tools import console
 from mlsf_tools.sources import live_or_named
 
+_View = Callable[[Frame, Result], None]
+"""Adds a frame and its result to the report, the MCAP file or the video."""
+
 
 @dataclass(frozen=True)
 class Output:
+    """Where the results go, and which optional files are written."""
+
     folder: Path
     video: bool = False
     overwrite: bool = False
     mcap: bool = False
 
 
-class _Sink(Protocol):
-    def __call__(self, frame: Frame, result: Result) -> None: ...
-
-
-def replay_recording(
-    recording: Recording, rig: Rig, config: Config, topology: Topology, output: Output
-) -> None:
-    console.out.print(printable(Run(recording, rig, config, topology, output).finish()))
-
-
-@dataclass
-class Run:
-    recording: Recording
-    rig: Rig
-    config: Config
-    topology: Topology
-    output: Output
-    note: Callable[[str], None] = console.note
-    details: dict[str, Any] = field(default_factory=dict)
-    """For the summary."""
-
-    def finish(self, is_quiet: bool = False) -> str:
-        """Returns one line on the result."""
-        recording, output, problems = self.recording, self.output, self.recording.problems
-        if not self.rig.cameras and self.topology in (Topology.OCSF, Topology.ODSF):
-            self.note("there is no camera, so the lidar topology runs")
-            self.topology = Topology.LIDAR
-        details = self._details()
-        results = ResultWriter(output.folder, output.overwrite, details)
-        is_drawn = self.topology is not Topology.LIDAR or output.video or output.mcap
-        frames: Iterable[Frame] = recording.frames(self.rig.camera_names if is_drawn else ())
-        if not is_quiet:
-            frames = console.progress(frames, "Replaying", len(recording))
-        with ExitStack() as files:
-            sinks = self._sinks(files, results)
-            try:
-                self._step_through(frames, results, sinks)
-            finally:
-                details["skipped"] = len(problems)
-        succeeded = results.alerts.total() - bool(problems) * results.alerts[Level.UNAVAILABLE.name]
-        if not is_quiet:
-            console.report_skipped(problems, succeeded)
-        elif not succeeded:
-            raise InputError(problems[0] if problems else "there was nothing to work on")
-        counts = ", ".join(f"{count} {level}" for level, count in results.alerts.items())
-        skipped = f"; {len(problems)} skipped" if problems else ""
-        return f"{results.alerts.total()} frames ({counts}{skipped}) in {output.folder}"
-
-    def _details(self) -> dict[str, Any]:
-        return {
-            "topology": self.topology.value,
-            "skipped": 0,
-            "problems": self.recording.problems,
-            "version": VERSION,
-            **self.details,
-            "rig": rig_values(self.rig),
-            "settings": self.config.model_dump(mode="json"),
-        }
-
-    def _sinks(self, files: ExitStack, results: ResultWriter) -> list[_Sink]:
-        """The report is written last, from the finished summary."""
-        rig, folder = self.rig, self.output.folder
-        sinks: list[_Sink] = [files.enter_context(closing(Recorder(rig, results, folder))).add]
-        files.enter_context(results)
-        if self.output.mcap:
-            sinks.append(files.enter_context(closing(McapWriter(rig, folder / MCAP_FILE))).add)
-        if self.output.video:
-            video = files.enter_context(closing(Video(folder / VIDEO_FILE)))
-            sinks.append(lambda frame, result: video.add(draw_result(rig, frame, result)))
-        return sinks
-
-    def _step_through(
-        self, frames: Iterable[Frame], results: ResultWriter, sinks: list[_Sink]
-    ) -> None:
-        pipeline, noted = Pipeline(self.rig, self.config, self.topology), set[str]()
-        for frame in frames:
-            result = pipeline.step(frame)
-            self.recording.problems += (f"frame {frame.number}: {p}" for p in result.problems)
-            for health in result.sensors.sensors.values() if result.sensors else ():
-                # Each kind once, whatever its figures. frames.jsonl has every frame's.
-                if (kind := kind_of(health.cause)) and kind not in noted:
-                    noted.add(kind)
-                    self.note(f"frame {frame.number}: {describe_sensor(health)}")
-            in_lidar_frame = replace(result, tracks=self.rig.mount.objects_out(result.tracks))
-            results.write(frame.number, in_lidar_frame)
-            for sink in sinks:
-                sink(frame, result)
-
-
 @dataclass(frozen=True)
 class Job:
+    """The options of `mlsf replay` for one recording. It can be sent to another process."""
+
     source: str
     output: Output
     config: Config
@@ -145,12 +63,16 @@ class Job:
 
     @property
     def fingerprint(self) -> str:
-        """Of all that decides the result."""
+        """A hash of every option that affects the result, by which a fleet recognises its work.
+
+        It hashes the `repr`. Renaming or reordering a class or a field here, in `Output` or in the
+        settings therefore makes every stored result look like one of other options.
+        """
         output = replace(self.output, folder=Path(), overwrite=False)
         return sha256(repr(replace(self, output=output)).encode(errors="replace")).hexdigest()[:16]
 
-    def absolute(self) -> "Job":
-        """For a worker, which runs in another folder."""
+    def with_absolute_paths(self) -> "Job":
+        """The same job for a worker, whose working directory may differ from ours."""
         detector = self.config.detector
         files = ("model", "extra_model", "labels")
         paths = {f"detector.{key}": _absolute(getattr(detector, key)) for key in files}
@@ -162,39 +84,123 @@ class Job:
             output=replace(self.output, folder=self.output.folder.absolute()),
         )
 
-    def opened(self, is_quiet: bool = False) -> Run:
-        notes: list[str] = []
+    def opened(self, is_quiet: bool) -> "Replay":
+        return Replay(self, is_quiet)
 
-        def note(text: str) -> None:
-            notes.append(text)
-            if not is_quiet:
-                console.note(text)
 
-        topics = Choices.of(self.points, self.image, self.ego)
-        recording, rig = open_source(
-            live_or_named(self.source), self.rig, self.cameras, self.config.sync, topics, note
-        )
-        if self.start or self.end < inf:
-            recording = Excerpt(recording, self.start, self.end)
-        if self.faults:
-            note(f"these faults are injected: {self.faults}")
-            recording = FaultyRecording(recording, self.faults, rig)
-        excerpt = [self.start, self.end if self.end < inf else None]
-        details = {
-            "source": self.source,
-            "notes": notes,
-            "excerpt": excerpt,
-            "fingerprint": self.fingerprint,
+class Replay:
+    """Opens a job's recording, ready to be run. A quiet replay prints nothing."""
+
+    def __init__(self, job: Job, is_quiet: bool = False) -> None:
+        self._job, self._is_quiet = job, is_quiet
+        self._notes: list[str] = []
+        self._recording, self._rig = self._open()
+        self._topology = job.topology
+        if not self._rig.cameras and job.topology in (Topology.OCSF, Topology.ODSF):
+            self._note("there is no camera, so the lidar topology runs")
+            self._topology = Topology.LIDAR
+        self.details: dict[str, Any] = {
+            "topology": self._topology.value,
+            "skipped": 0,
+            "problems": self._recording.problems,
+            "version": VERSION,
+            "source": job.source,
+            "notes": self._notes,
+            "excerpt": [job.start, job.end if job.end < inf else None],
+            "fingerprint": job.fingerprint,
+            "rig": rig_values(self._rig),
+            "settings": job.config.model_dump(mode="json"),
         }
-        return Run(recording, rig, self.config, self.topology, self.output, note, details)
+        """What summary.json says about the run. Its lists grow while the replay runs."""
+
+    def finish(self, is_quiet: bool) -> str:
+        return self.run()
+
+    def run(self) -> str:
+        """Writes the result files, and returns a summary in one line."""
+        output, problems = self._job.output, self._recording.problems
+        results = ResultWriter(output.folder, output.overwrite, self.details)
+        frames = self._frames()
+        with ExitStack() as files:
+            views = self._open_files(files, results)
+            try:
+                self._process(frames, results, views)
+            finally:
+                self.details["skipped"] = len(problems)
+        # Where input was skipped, a frame without a verdict counts as lost to that.
+        lost = results.alerts[Level.UNAVAILABLE.name] if problems else 0
+        succeeded = results.alerts.total() - lost
+        if not self._is_quiet:
+            console.report_skipped(problems, succeeded)
+        elif not succeeded:
+            raise InputError(problems[0] if problems else "there was nothing to work on")
+        counts = ", ".join(f"{count} {level}" for level, count in results.alerts.items())
+        skipped = f"; {len(problems)} skipped" if problems else ""
+        return f"{results.alerts.total()} frames ({counts}{skipped}) in {output.folder}"
+
+    def _open(self) -> tuple[Recording, Rig]:
+        job = self._job
+        topics = Choices.of(job.points, job.image, job.ego)
+        recording, rig = open_source(
+            live_or_named(job.source), job.rig, job.cameras, job.config.sync, topics, self._note
+        )
+        if job.start or job.end < inf:
+            recording = Excerpt(recording, job.start, job.end)
+        if job.faults:
+            self._note(f"these faults are injected: {job.faults}")
+            recording = FaultyRecording(recording, job.faults, rig)
+        return recording, rig
+
+    def _frames(self) -> Iterable[Frame]:
+        output = self._job.output
+        needs_images = self._topology is not Topology.LIDAR or output.video or output.mcap
+        frames = self._recording.frames(self._rig.camera_names if needs_images else ())
+        if self._is_quiet:
+            return frames
+        return console.progress(frames, "Replaying", len(self._recording))
+
+    def _open_files(self, files: ExitStack, results: ResultWriter) -> list[_View]:
+        """The report is opened first so that it is closed last, when the summary is complete."""
+        rig, output = self._rig, self._job.output
+        report = files.enter_context(closing(Recorder(rig, results, output.folder)))
+        files.enter_context(results)
+        views: list[_View] = [report.add]
+        if output.mcap:
+            mcap = files.enter_context(closing(McapWriter(rig, output.folder / MCAP_FILE)))
+            views.append(mcap.add)
+        if output.video:
+            video = files.enter_context(closing(Video(output.folder / VIDEO_FILE)))
+            views.append(lambda frame, result: video.add(draw_result(rig, frame, result)))
+        return views
+
+    def _process(self, frames: Iterable[Frame], results: ResultWriter, views: list[_View]) -> None:
+        pipeline = Pipeline(self._rig, self._job.config, self._topology)
+        noted_faults: set[str] = set()
+        for frame in frames:
+            result = pipeline.step(frame)
+            self._recording.problems += (f"frame {frame.number}: {p}" for p in result.problems)
+            for health in result.sensors.sensors.values() if result.sensors else ():
+                # Each kind of fault is noted once. frames.jsonl has the details of every frame.
+                if (kind := kind_of(health.cause)) and kind not in noted_faults:
+                    noted_faults.add(kind)
+                    self._note(f"frame {frame.number}: {describe_sensor(health)}")
+            in_lidar_frame = replace(result, tracks=self._rig.mount.objects_out(result.tracks))
+            results.write(frame.number, in_lidar_frame)
+            for add in views:
+                add(frame, result)
+
+    def _note(self, text: str) -> None:
+        self._notes.append(text)
+        if not self._is_quiet:
+            console.note(text)
 
 
 def run_quietly(job: Job) -> str:
-    """Returns its one line. The notes are in its report."""
-    return job.opened(is_quiet=True).finish(is_quiet=True)
+    """Runs a job in a worker, and returns its summary line. The notes are only in its report."""
+    return Replay(job, is_quiet=True).run()
 
 
 def _absolute(name: str) -> str:
-    """A name such as `demo`, or that of a shipped file, stays as it is."""
+    """Resolves a path, but leaves `demo` and the names of shipped files as they are."""
     path = Path(name).expanduser()
     return str(path.resolve()) if name and name != "demo" and path.exists() else name

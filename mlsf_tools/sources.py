@@ -1,4 +1,4 @@
-"""The one source that the commands take beyond those of the Python API: the running drivers."""
+"""The source `live`: the running drivers, which commands can read as if they were a bag."""
 
 from mlsf_core.errors import InputError
 from mlsf_core.topology import LIVE
@@ -6,7 +6,7 @@ from mlsf_pipeline.recordings.bags.storage import Storage
 
 
 def live_or_named(source: str) -> str | Storage:
-    """Returns what `open_source` takes. Only `live` needs ROS 2, so only that imports it."""
+    """Turns a source's name into an argument for `open_source`. Only `live` imports ROS 2."""
     if source != LIVE:
         return source
     try:

@@ -13,19 +13,22 @@ from mlsf_core.errors import InputError, require
 
 T = TypeVar("T")
 R = TypeVar("R")
-_CONNECTING = 10
+_CONNECT_TIMEOUT = 10  # s
 
 
 def completed(
     function: Callable[[T], R], items: Sequence[T], jobs: int, scheduler: str = ""
 ) -> Iterator[tuple[T, R | Exception]]:
-    """Each item with its result or its error, as soon as it is known. One error ends no other."""
+    """Yields each item with its result or its exception, in the order in which they finish.
+
+    An item that fails, or whose process crashes, does not affect the others.
+    """
     work = partial(_on_one_thread, function)
     return _on_cluster(work, items, scheduler) if scheduler else _in_processes(work, items, jobs)
 
 
 def _on_one_thread(function: Callable[[T], R], item: T) -> R:
-    """Each process has a core of its own."""
+    """There is one worker for each core, so the libraries' own threads would only compete."""
     import cv2
     from threadpoolctl import threadpool_limits
 
@@ -37,12 +40,13 @@ def _on_one_thread(function: Callable[[T], R], item: T) -> R:
 def _in_processes(
     function: Callable[[T], R], items: Sequence[T], jobs: int
 ) -> Iterator[tuple[T, R | Exception]]:
-    """A pool dies with any of its processes, so each process has a pool of its own."""
+    """Each of `jobs` threads feeds a pool of one process, since one crash breaks a whole pool."""
     pools: dict[int, ProcessPoolExecutor] = {}
 
     def run(item: T) -> R | Exception:
         key = threading.get_ident()
-        if key not in pools:  # a forked interpreter's threads would be dead in the child
+        if key not in pools:
+            # Not forked, because a forked child inherits thread pools without their threads.
             pools[key] = ProcessPoolExecutor(1, get_context("spawn"))
         try:
             return pools[key].submit(function, item).result()
@@ -52,14 +56,14 @@ def _in_processes(
         except Exception as error:
             return error
 
-    threads, others = ThreadPoolExecutor(jobs), set(active_children())
+    threads, unrelated_children = ThreadPoolExecutor(jobs), set(active_children())
     futures = {threads.submit(run, item): item for item in items}
     try:
         for future in as_completed(futures):
             yield futures[future], future.result()
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
-        for child in set(active_children()) - others:
+        for child in set(active_children()) - unrelated_children:
             child.terminate()
         for pool in list(pools.values()):
             pool.shutdown()
@@ -68,16 +72,16 @@ def _in_processes(
 def _on_cluster(
     function: Callable[[T], R], items: Sequence[T], scheduler: str
 ) -> Iterator[tuple[T, R | Exception]]:
-    """The scheduler gives a lost worker's item to another."""
+    """If a worker is lost, Dask's scheduler gives its item to another worker."""
     require("distributed", "cluster")
     import distributed
 
     try:
-        client = distributed.Client(scheduler, timeout=_CONNECTING, set_as_default=False)
+        client = distributed.Client(scheduler, timeout=_CONNECT_TIMEOUT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler: no Dask scheduler answers at {scheduler}") from error
     with client:
-        # As a closure's content, Dask leaves an item alone and does not search it for tasks.
+        # Dask searches a task's arguments for further tasks, so each item is hidden in a partial.
         futures = {client.submit(partial(_pickled, function, i), pure=False): i for i in items}
         for future in distributed.as_completed(list(futures), loop=client.loop):
             try:

@@ -1,4 +1,8 @@
-"""A frame's instructions on an emulated Cortex-A53, and an estimate of their time on the board."""
+"""Counts a frame's instructions on an emulated Cortex-A53, to estimate its time on a Coral board.
+
+This process is the host. It sends the frames to the guest, `emulated/board_guest.py`, and runs the
+network for it, as the board's Edge TPU would.
+"""
 
 import os
 import sysconfig
@@ -18,12 +22,16 @@ from mlsf_core.topology import Topology
 from mlsf_perception.detection.runtime import open_model
 from mlsf_perception.kernels.build import library_for
 from mlsf_tools import console
+from mlsf_tools.benchmarks.emulated import board_guest
 from mlsf_tools.benchmarks.emulated.emulator import emulated, installed
 from mlsf_tools.benchmarks.timing import Result, Timing, Workload
 from mlsf_tools.kernel_exercise import exercise
 
 MS_PER_MILLION = 1.2
-"""On the Dev Board's 1.5 GHz cores: a cycle an instruction, and nearly as much for cache misses."""
+"""The estimated time of a million instructions on the Dev Board's 1.5 GHz cores, ms.
+
+It allows one cycle for each instruction, and nearly as much again for cache misses.
+"""
 _TOPOLOGIES = (Topology.OCSF, Topology.ODSF)
 _TOTAL = "all but the network"
 
@@ -46,8 +54,8 @@ def _count(workload: Workload) -> Iterator[dict[Topology, dict[str, float]]]:
     """For each frame, the millions of instructions by topology and stage."""
     folder = workload.arm64.resolve()
     root, site = folder / "root", folder / "site"
-    python = _python(folder)
-    installed("qemu-aarch64", "qemu-user")  # before the kernels take their minutes
+    python = _arm64_python(folder)
+    installed("qemu-aarch64", "qemu-user")  # fail before minutes are spent on the kernels
     with console.out.status("Building the kernels"):
         kernels = library_for(exercise, "cortex-a53", folder / "kernels")
     config = workload.config.updated({"detector.device": "cpu"}, "bench")
@@ -55,11 +63,11 @@ def _count(workload: Workload) -> Iterator[dict[Topology, dict[str, float]]]:
     environment = {key: value for key, value in os.environ.items() if key != "LD_LIBRARY_PATH"}
     environment["PYTHONPATH"] = f"{site}{os.pathsep}{Path(mlsf_tools.__file__).parents[1]}"
     environment["MLSF_KERNELS"] = str(kernels.parent)
-    guest, its_end = Pipe()
-    program = (python, "-P", "-m", f"{__package__}.emulated.board_guest", str(its_end.fileno()))
+    guest, guests_end = Pipe()
+    program = (python, "-P", "-m", board_guest.__name__, str(guests_end.fileno()))
     arguments = ("-cpu", "cortex-a53", "-L", root, *program)
-    with guest, emulated("aarch64", arguments, environment, [its_end.fileno()]):
-        its_end.close()
+    with guest, emulated("aarch64", arguments, environment, [guests_end.fileno()]):
+        guests_end.close()
         try:
             _ask(guest, (workload.rig.select("main"), config, _TOPOLOGIES), network)
             for frame in console.progress(workload.frames, "Emulating"):
@@ -68,8 +76,8 @@ def _count(workload: Workload) -> Iterator[dict[Topology, dict[str, float]]]:
             raise InputError(f"{python}: stopped under emulation, for the cause above") from error
 
 
-def _python(folder: Path) -> Path:
-    """Of this one's version, since that is what the kernels are built for."""
+def _arm64_python(folder: Path) -> Path:
+    """Finds the arm64 Python. It must have our own version, for which the kernels are built."""
     if not (folder / "root/usr/bin/python3").exists() or not (folder / "site").is_dir():
         raise InputError(f"{folder}: no arm64 Python; `scripts/set_up_arm64 {folder}` makes one")
     python = (folder / "root/usr/bin/python3").resolve()
@@ -78,9 +86,9 @@ def _python(folder: Path) -> Path:
     return python
 
 
-def _ask(guest: Connection, question: object, network: Any) -> Any:
-    """Until the guest has the answer, this process is its Edge TPU."""
-    guest.send(question)
+def _ask(guest: Connection, request: object, network: Any) -> Any:
+    """Sends the guest a request, and runs the network on its behalf until it has the answer."""
+    guest.send(request)
     while True:
         kind, content = guest.recv()
         if kind == "done":

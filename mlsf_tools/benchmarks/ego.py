@@ -1,4 +1,4 @@
-"""The speed that the scans alone give, beside KISS-ICP's. The recorded speed only scores them."""
+"""Compares our LiDAR odometry with KISS-ICP. The recorded speed is used only as ground truth."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -11,8 +11,11 @@ from fault_monitor.sensor_monitor import SensorMonitor, SensorMonitorSettings
 from mlsf_core.types import SECOND, EgoMotion, Frame
 from mlsf_tools.benchmarks.timing import Comparison, Result, Step, Workload, measure
 
-_CLOSE_ENOUGH = 0.3
+# The largest error at which an estimate counts as correct, m/s.
+_TOLERANCE = 0.3
+
 _Estimator = Callable[[Frame], float | None]
+"""Returns a frame's forward speed, if it has an estimate."""
 
 
 def results(workload: Workload) -> Iterator[Result]:
@@ -24,14 +27,15 @@ def results(workload: Workload) -> Iterator[Result]:
 
     def contender(name: str) -> Callable[[], Step]:
         def build() -> Step:
-            estimate, own = builders[name](rig), list[float | None]()
-            speeds[name].append(own)
-            return lambda frame: own.append(estimate(frame))
+            estimate, estimates = builders[name](rig), list[float | None]()
+            speeds[name].append(estimates)
+            return lambda frame: estimates.append(estimate(frame))
 
         return build
 
     contenders = {name: contender(name) for name in builders}
     result = measure(Comparison("Speed from the scans", frames, contenders), workload.clock)
+    # Each contender was built several times. Only the timed one, the longest, saw every frame.
     scored = (
         replace(row, more=_score(max(speeds[row.name], key=len), recorded))
         for row in result.timings
@@ -40,7 +44,7 @@ def results(workload: Workload) -> Iterator[Result]:
 
 
 def _score(speeds: list[float | None], frames: list[Frame]) -> dict[str, float]:
-    """A frame without an estimate, as the first is, counts as a miss."""
+    """A frame without an estimate, such as the first, counts as an infinite error."""
     errors = np.array(
         [
             abs(speed - frame.ego.velocity[0]) if speed is not None and frame.ego.velocity else inf
@@ -48,13 +52,13 @@ def _score(speeds: list[float | None], frames: list[Frame]) -> dict[str, float]:
         ]
     )
     return {
-        f"within {_CLOSE_ENOUGH} m/s, %": float(100 * np.mean(errors <= _CLOSE_ENOUGH)),
+        f"within {_TOLERANCE} m/s, %": float(100 * np.mean(errors <= _TOLERANCE)),
         "median error, cm/s": float(100 * np.median(errors)),
     }
 
 
 def _ours(rig: Rig) -> _Estimator:
-    """With all the sensor monitor's other checks."""
+    """The whole sensor monitor runs, so our time includes its checks of the sensors."""
     monitor = SensorMonitor(rig, SensorMonitorSettings())
 
     def estimate(frame: Frame) -> float | None:
@@ -70,7 +74,7 @@ def _kiss_icp(rig: Rig) -> _Estimator:
 
     config = KISSConfig()
     config.data.deskew, config.registration.max_num_threads = False, 1
-    config.mapping.voxel_size = config.data.max_range / 100  # as its own loader derives it
+    config.mapping.voxel_size = config.data.max_range / 100  # as KISS-ICP's own loader sets it
     odometry, stamps = KissICP(config), list[int]()
 
     def estimate(frame: Frame) -> float | None:

@@ -1,4 +1,4 @@
-"""A long run of the composed graph on a looping recording. Its first tenth is the warm-up."""
+"""Runs the composed graph for a long time on a looping recording, to see whether memory grows."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The whole frame with one camera, and each stage of it as it runs there."""
+"""Times the offline pipeline with one camera: the whole frame, and each of its stages."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,19 +7,21 @@ from mlsf_core.topology import Topology
 from mlsf_pipeline.pipeline import Pipeline, Stopwatch
 from mlsf_tools import console
 from mlsf_tools.benchmarks.lidar import patchwork
-from mlsf_tools.benchmarks.memory import PeakGauge, tracing
 from mlsf_tools.benchmarks.timing import (
     TRACED_INPUTS,
+    PeakGauge,
     Result,
     Timing,
     Workload,
-    lacking,
+    install_hint,
     one_thread,
+    tracing_memory,
 )
 
 _OCSF, _ODSF, _STANDARD = "ocsf", "odsf", "odsf on scikit-learn and filterpy"
 _GROUND = "Patchwork++, ground alone"
-_REST = "total without invoke"
+_WITHOUT_NETWORK = "total without invoke"
+# The library that each of these stages runs on in the `_STANDARD` variant.
 _BASELINES = {
     "clusterer": "scikit-learn",
     "tracker": "filterpy",
@@ -38,7 +40,7 @@ _VARIANTS: dict[str, tuple[dict[str, str], Topology]] = {
 }
 
 _Times = dict[str, dict[str, list[float]]]
-"""By variant and stage."""
+"""The milliseconds of every frame, by variant and stage."""
 
 
 def results(workload: Workload) -> Iterator[Result]:
@@ -50,14 +52,14 @@ def results(workload: Workload) -> Iterator[Result]:
     times, skipped = _times(workload)
 
     def row(title: str, variant: str, stage: str, base: Sequence[float] = ()) -> Timing:
-        peak = peaks.get(variant, {}).get(stage.split()[0], 0.0)
+        peak = peaks.get(variant, {}).get("total" if stage == _WITHOUT_NETWORK else stage, 0.0)
         return Timing.of(title, times[variant][stage], peak, base)
 
-    for title, stage in (("A frame", "total"), ("A frame without the network", _REST)):
+    for title, stage in (("A frame", "total"), ("A frame without the network", _WITHOUT_NETWORK)):
         rows = (
             row(name, name, stage, times[_OCSF][stage]) for name in times if stage in times[name]
         )
-        yield Result(title, count, tuple(rows), skipped if stage == _REST else {})
+        yield Result(title, count, tuple(rows), skipped if stage == _WITHOUT_NETWORK else {})
 
     stages = []
     for stage in {**times[_OCSF], **times[_ODSF]}:
@@ -76,18 +78,22 @@ def _pipeline(workload: Workload, variant: str, meter: Stopwatch) -> Pipeline:
 
 
 def _times(workload: Workload) -> tuple[_Times, dict[str, str]]:
+    """The variants take turns on each frame. Also returns the reason for any that is skipped."""
     pipelines = {name: _pipeline(workload, name, Stopwatch(workload.clock)) for name in _VARIANTS}
     times: _Times = defaultdict(lambda: defaultdict(list))
     ground, skipped, watch = None, {}, Stopwatch(workload.clock)
     try:
         ground = patchwork(workload.rig)
     except ModuleNotFoundError as error:
-        skipped[_GROUND] = lacking(error)
+        skipped[_GROUND] = install_hint(error)
     with one_thread():
         for frame in console.progress(workload.frames, "Whole frames"):
-            readings = {n: _split(each.step(frame).milliseconds) for n, each in pipelines.items()}
+            readings = {
+                n: _split_off_network(each.step(frame).milliseconds)
+                for n, each in pipelines.items()
+            }
             if ground and frame.scan is not None:
-                with watch(_REST):
+                with watch(_WITHOUT_NETWORK):
                     ground(frame.scan)
                 readings[_GROUND] = watch.take()
             for name, stages in readings.items():
@@ -96,15 +102,21 @@ def _times(workload: Workload) -> tuple[_Times, dict[str, str]]:
     return times, skipped
 
 
-def _split(stages: Mapping[str, float]) -> dict[str, float]:
+def _split_off_network(stages: Mapping[str, float]) -> dict[str, float]:
+    """Takes the network's time, `invoke`, out of the detector's, and adds a total without it."""
     invoke = stages.get("invoke", 0.0)
-    return {**stages, "detector": stages["detector"] - invoke, _REST: stages["total"] - invoke}
+    return {
+        **stages,
+        "detector": stages["detector"] - invoke,
+        _WITHOUT_NETWORK: stages["total"] - invoke,
+    }
 
 
 def _peaks(workload: Workload, variant: str) -> dict[str, float]:
-    _pipeline(workload, variant, Stopwatch()).step(workload.frames[0])  # pays for the imports
+    """Each stage's peak allocation, MB. A first pipeline keeps the imports out of the figures."""
+    _pipeline(workload, variant, Stopwatch()).step(workload.frames[0])
     pipeline, peaks = _pipeline(workload, variant, PeakGauge()), defaultdict[str, float](float)
-    with tracing():
+    with tracing_memory():
         for frame in workload.frames[:TRACED_INPUTS]:
             for stage, megabytes in pipeline.step(frame).milliseconds.items():
                 peaks[stage] = max(peaks[stage], megabytes)

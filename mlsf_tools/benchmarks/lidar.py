@@ -1,7 +1,7 @@
-"""Scan to boxes, beside Patchwork++ with scikit-learn's DBSCAN and with the C++ `dbscan` package.
+"""Compares our clusterer with Patchwork++ followed by scikit-learn's DBSCAN or a C++ one.
 
-The peers take the place of our ground and our DBSCAN only. Voxels, metric, radius and boxes are
-the same compiled code for all, so none of their time is slow glue.
+Those libraries replace only our ground removal and our DBSCAN. All contenders share our compiled
+code for the voxels, the metric and the boxes, so that slow glue code does not count against them.
 """
 
 import os
@@ -44,7 +44,7 @@ def results(workload: Workload) -> Iterator[Result]:
 
 
 def patchwork(rig: Rig) -> Callable[[Scan], Array]:
-    """Returns the indices of the points that are not ground."""
+    """Builds a function that returns the indices of a scan's points that are not ground."""
     import pypatchworkpp
 
     parameters = pypatchworkpp.Parameters()
@@ -75,7 +75,7 @@ def _with_patchwork(rig: Rig, dbscan: Dbscan) -> Step:
 
 
 def _cpp_dbscan() -> Dbscan:
-    os.environ["PARLAY_NUM_THREADS"] = "1"  # its own thread pool, which threadpoolctl cannot see
+    os.environ["PARLAY_NUM_THREADS"] = "1"  # threadpoolctl cannot limit this library's threads
     from dbscan import DBSCAN
 
     def cluster(points: Array, radius: float, min_points: int) -> tuple[Array, Array]:
@@ -108,7 +108,7 @@ def _dbscan_inputs(rig: Rig, scans: list[Scan]) -> list[Array]:
 
 @contextmanager
 def _silenced() -> Iterator[None]:
-    """Patchwork++ greets from C++, past `sys.stdout`."""
+    """Hides the banner that Patchwork++ prints from C++, which bypasses `sys.stdout`."""
     saved = os.dup(_STDOUT)
     try:
         with Path(os.devnull).open("w") as nowhere:

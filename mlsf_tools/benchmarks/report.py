@@ -1,4 +1,4 @@
-"""A run's timings as tables and as JSON."""
+"""The benchmarks' results as tables and as JSON."""
 
 import json
 import os
@@ -14,7 +14,7 @@ from mlsf_core.files import write_whole
 from mlsf_tools import console
 from mlsf_tools.benchmarks.timing import Result
 
-FORMAT = 1
+_FORMAT = 1
 
 
 def print_result(result: Result) -> None:
@@ -38,13 +38,13 @@ def print_result(result: Result) -> None:
 
 def write_results(path: Path, results: Sequence[Result], source: str, clock: str) -> None:
     machine = {"cpu": _processor(), "cores": os.cpu_count(), "python": platform.python_version()}
-    run = {"format": FORMAT, "source": source, "clock": clock, "machine": machine}
+    run = {"format": _FORMAT, "source": source, "clock": clock, "machine": machine}
     content = {**run, "comparisons": [asdict(result) for result in results]}
     write_whole(path, json.dumps(content, indent=2) + "\n")
 
 
 def _processor() -> str:
-    """`platform.processor` names no model on Linux."""
+    """The CPU's model name, which `platform.processor` does not give on Linux."""
     listing = Path("/proc/cpuinfo")
     for line in listing.read_text().splitlines() if listing.exists() else ():
         if line.startswith("model name"):

@@ -1,4 +1,4 @@
-"""What ten times the points, or ten times the objects, cost."""
+"""Measures how time and memory grow with ten times the points, or ten times the objects."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -25,11 +25,14 @@ from mlsf_tools import console
 from mlsf_tools.benchmarks.timing import Comparison, Result, Step, Workload, measure
 
 _FACTOR, _FRAMES = 10, 30
-# The copies of a point scatter as a LiDAR's ranges do, m.
-_SCATTER = 0.02
-# As near as copies can lie: far-off objects get wide gates, which is a cost of range, not number.
-_PLACES = sorted(product(range(-2, 3), repeat=2), key=lambda place: hypot(*place))[:_FACTOR]
+# The copies of a point are scattered by a LiDAR's range noise, m.
+_RANGE_STD = 0.02
+# The grid cells nearest to the vehicle, in which the copies of the scene are put. Distant objects
+# get wide gates in the tracker, so copies further out would measure the cost of range instead.
+_GRID_CELLS = sorted(product(range(-2, 3), repeat=2), key=lambda place: hypot(*place))[:_FACTOR]
+
 _Sensed = tuple[Frame, Detections, Objects]
+"""A frame, with its camera's boxes and its LiDAR's clusters."""
 
 
 def results(workload: Workload) -> Iterator[Result]:
@@ -54,11 +57,13 @@ def results(workload: Workload) -> Iterator[Result]:
 
 
 def _compare(title: str, pairs: list[Any], build: Callable[[], Step], workload: Workload) -> Result:
-    def taking(side: int) -> Step:
+    """Times a step on the first of each pair of inputs, and another on the second."""
+
+    def build_for(side: int) -> Step:
         step, pick = build(), itemgetter(side)
         return lambda pair: step(pick(pair))
 
-    contenders = {"as recorded": partial(taking, 0), f"{_FACTOR} times": partial(taking, 1)}
+    contenders = {"as recorded": partial(build_for, 0), f"{_FACTOR} times": partial(build_for, 1)}
     return measure(Comparison(title, pairs, contenders), workload.clock)
 
 
@@ -88,17 +93,17 @@ def _object_stages(rig: Rig, topology: Topology) -> Step:
 
 def _denser(scan: Scan) -> Scan:
     dense = scan.repeat(_FACTOR, axis=0)
-    dense[:, :3] += np.random.default_rng(0).normal(0, _SCATTER, (len(dense), 3))
+    dense[:, :3] += np.random.default_rng(0).normal(0, _RANGE_STD, (len(dense), 3))
     return dense
 
 
-def _crowded(sensed: _Sensed, rig: Rig, street: float) -> _Sensed:
-    """The street is repeated round about, and the camera's boxes across its image."""
+def _crowded(sensed: _Sensed, rig: Rig, spacing: float) -> _Sensed:
+    """Repeats the clusters on a grid with this `spacing`, and the boxes across the image."""
     frame, boxes, clusters = sensed
     width = rig.main_camera.width
     items = [
-        item.replace(position=(x + along * street, y + across * street, z))
-        for along, across in _PLACES
+        item.replace(position=(x + along * spacing, y + across * spacing, z))
+        for along, across in _GRID_CELLS
         for item in clusters.items
         for x, y, z in (item.position,)
     ]

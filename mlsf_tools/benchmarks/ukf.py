@@ -15,14 +15,16 @@ from mlsf_tools.benchmarks.timing import Comparison, Result, Workload, measure
 _TRACKS, _FRAMES = 50, 100
 _EGO = EgoMotion((10.0, 0.0), 0.05)
 _STEP = Step.between(_EGO, _EGO, 0.1)
-_POSITION_NOISE = 0.1
+_POSITION_STD = 0.1  # m
 
 
 class _Filter:
+    """All tracks' filters on one back end. A call does one step, and returns the states."""
+
     def __init__(self, backend: Backend, start: Array) -> None:
         tracks = np.zeros(_TRACKS, TRACK)
         self._ukf = make_ukf(backend)
-        self._noise = np.tile(_POSITION_NOISE**2 * np.eye(2), (_TRACKS, 1, 1))
+        self._noise = np.tile(_POSITION_STD**2 * np.eye(2), (_TRACKS, 1, 1))
         tracks["cov"][:, POSITION, POSITION] = self._noise
         start_moving(tracks, 0j, 0.0, True)
         self._process = _STEP.noise(process_densities(tracks, True))
@@ -39,13 +41,13 @@ def results(workload: Workload) -> Iterator[Result]:
 
 
 def comparison() -> Comparison:
-    """The cost does not depend on the scene, so the cars are made up."""
+    """The tracks are random, since the cost does not depend on the scene."""
     rng = np.random.default_rng(0)
     states = start = rng.normal(0, (30, 10, 10, 2, 0.5, 0.5, 0.1), (_TRACKS, STATES))
     measurements = []
     for _frame in range(_FRAMES):
         states = _STEP.advance(states.T).T
-        measurements.append(rng.normal(states[:, :2], _POSITION_NOISE))
+        measurements.append(rng.normal(states[:, :2], _POSITION_STD))
     contenders = {
         "mlsf": partial(_Filter, "batched", start),
         "filterpy": partial(_Filter, "filterpy", start),

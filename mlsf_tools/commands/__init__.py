@@ -1,1 +1,1 @@
-"""One module for each subcommand of `mlsf`."""
+"""The subcommands of `mlsf`. A command function's docstring is its text in `--help`."""

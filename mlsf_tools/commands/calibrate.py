@@ -6,28 +6,36 @@ from math import degrees
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Exit, Option
+from typer import Argument, Exit, Option
 
 from mlsf_core.errors import InputError, printable
-from mlsf_core.types import SECOND, Array, Scan
+from mlsf_core.types import SECOND, Array, Frame, Scan
 from mlsf_tools import console
-from mlsf_tools.commands.replay import Cameras, EgoTopic, ImageTopics, PointsTopic, RigFile, Source
+from mlsf_tools.commands.options import Cameras, EgoTopic, ImageTopics, PointsTopics, RigFile
 
 if TYPE_CHECKING:
     from calibration.alignment import Alignment
     from calibration.camera import Camera
     from calibration.rig import Rig
-    from mlsf_core.types import Frame
     from mlsf_pipeline.recordings.recording import Recording
 
-Pair = tuple[Scan, Array]
+_Pair = tuple[Scan, Array]
+"""A scan, and one camera's image of the same moment."""
 
-# Half a second apart, at least, frames show different things. A live source has no length.
-_LIVE_STRIDE, _LONGEST_STRIDE = 5, 30
+# Sampled frames are spread over the recording so that they show different scenes, but no further
+# apart than this.
+_MAX_STRIDE = 30
+# A live source has no length to spread them over. At 10 Hz, this is half a second.
+_LIVE_STRIDE = 5
 
 
 def calibrate(
-    source: Source,
+    source: Annotated[
+        str,
+        Argument(
+            help="A bag, KITTI raw drive, folder of scans or images, video, 'demo' or 'live'."
+        ),
+    ],
     out: Annotated[Path, Option(help="Folder for rig.yaml, and a picture for each camera.")],
     refine: Annotated[
         bool, Option("--refine", help="Turn each camera that has drifted to where it fits best.")
@@ -35,7 +43,7 @@ def calibrate(
     frames: Annotated[int, Option(min=1, max=100, help="How many frames to judge by.")] = 10,
     cameras: Cameras = "all",
     rig: RigFile = None,
-    points: PointsTopic = "",
+    points: PointsTopics = "",
     image: ImageTopics = "",
     ego: EgoTopic = "",
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an earlier rig.yaml.")] = False,
@@ -54,46 +62,45 @@ def calibrate(
 
     if (out / RIG_FILE).exists() and not overwrite:
         raise InputError(f"{out / RIG_FILE}: exists already; pass --overwrite to replace it")
-    recording, chosen = open_source(
+    recording, chosen_rig = open_source(
         live_or_named(source), rig, cameras, topics=Choices.of(points, image, ego)
     )
-    sample = _sample(recording, chosen, frames)
+    sample = _sample_frames(recording, chosen_rig, frames)
     out.mkdir(parents=True, exist_ok=True)
 
-    written: list[Camera] = []
+    checked_cameras: list[Camera] = []
     drifted = False
-    for camera in console.progress(chosen.cameras, "Aligning"):
+    for camera in console.progress(chosen_rig.cameras, "Aligning"):
         pairs = _pairs(camera, sample)
         try:
-            found = align(camera, _in_focus(camera, chosen, pairs))
+            alignment = align(camera, _in_focus(camera, chosen_rig, pairs))
         except InputError as error:
             verdict = f"{error}, so it is not checked"
         else:
-            verdict = f"{camera.name}: {_verdict(found, refine)}"
-            camera = found.refined if refine and found.has_drifted else camera
-            drifted |= found.has_drifted and not refine
+            verdict = f"{camera.name}: {_verdict(alignment, refine)}"
+            camera = alignment.refined if refine and alignment.has_drifted else camera
+            drifted |= alignment.has_drifted and not refine
         console.out.print(printable(verdict))
         if pairs:
             write_overlay(camera, *pairs[len(pairs) // 2], out / f"{camera.name}.png", verdict)
-        written.append(camera)
-    write_rig(replace(chosen, cameras=tuple(written)), out / RIG_FILE)
+        checked_cameras.append(camera)
+    write_rig(replace(chosen_rig, cameras=tuple(checked_cameras)), out / RIG_FILE)
     console.out.print(f"Wrote {out / RIG_FILE}")
     if drifted:
         raise Exit(1)
 
 
-def _sample(recording: "Recording", rig: "Rig", count: int) -> list["Frame"]:
-    stride = (
-        min(max(len(recording) // count, 1), _LONGEST_STRIDE) if len(recording) else _LIVE_STRIDE
-    )
+def _sample_frames(recording: "Recording", rig: "Rig", count: int) -> list[Frame]:
+    length = len(recording)
+    stride = min(max(length // count, 1), _MAX_STRIDE) if length else _LIVE_STRIDE
     spread = islice(recording.frames(rig.camera_names), 0, (count - 1) * stride + 1, stride)
     sample = [rig.prepare(frame) for frame in console.progress(spread, "Reading", count)]
     console.report_skipped(recording.problems, succeeded=len(sample))
     return sample
 
 
-def _pairs(camera: "Camera", sample: list["Frame"]) -> list[Pair]:
-    """Each scan is moved to its image's time, or a side camera would seem turned at speed."""
+def _pairs(camera: "Camera", sample: list[Frame]) -> list[_Pair]:
+    """Each scan is moved to its image's time. Otherwise the ego motion would look like drift."""
     from calibration.further_lidar import synchronised
 
     return [
@@ -103,8 +110,8 @@ def _pairs(camera: "Camera", sample: list["Frame"]) -> list[Pair]:
     ]
 
 
-def _in_focus(camera: "Camera", rig: "Rig", pairs: list[Pair]) -> list[Pair]:
-    """By the fault monitor's measure. A misted lens leaves edges only where they mislead."""
+def _in_focus(camera: "Camera", rig: "Rig", pairs: list[_Pair]) -> list[_Pair]:
+    """Drops images that the fault monitor calls blurred, since their few edges mislead."""
     from fault_monitor.camera.symptoms import Blocks, blur
     from mlsf_perception.detection.survey import survey
 
@@ -115,18 +122,19 @@ def _in_focus(camera: "Camera", rig: "Rig", pairs: list[Pair]) -> list[Pair]:
     return sharp
 
 
-def _verdict(found: "Alignment", refine: bool) -> str:
-    scenes = f"{found.scenes} scene{'s' * (found.scenes != 1)}"
-    if not found.is_clear:
+def _verdict(alignment: "Alignment", refine: bool) -> str:
+    scenes = f"{alignment.scenes} scene{'s' * (alignment.scenes != 1)}"
+    if not alignment.is_clear:
         return (
             f"no verdict: no turn fits clearly in {scenes}. Use frames of a drive past poles and "
             "parked cars; if the picture is far off, correct the rig by hand first"
         )
-    error = f" ± {degrees(found.uncertainty):.2f}°" if found.scenes > 1 else ""
-    figures = f"score {found.score:.2f}, {degrees(found.angle):.2f}°{error} from the best fit"
-    figures += f", by {scenes}"
-    if found.is_aligned:
+    angle = f"{degrees(alignment.angle):.2f}°"
+    if alignment.scenes > 1:
+        angle += f" ± {degrees(alignment.uncertainty):.2f}°"
+    figures = f"score {alignment.score:.2f}, {angle} from the best fit, by {scenes}"
+    if alignment.is_aligned:
         return f"aligned ({figures})"
-    if found.has_drifted:
+    if alignment.has_drifted:
         return f"DRIFTED ({figures}); {'refined' if refine else '--refine corrects it'}"
     return f"no verdict ({figures}); it may be turned, which more frames of a drive would tell"

@@ -8,8 +8,9 @@ from typer import Argument, Option
 from mlsf_core.errors import InputError
 from mlsf_core.settings import parse
 from mlsf_tools import console
+from mlsf_tools.commands.options import DEVICE_HELP
 
-# Average precision needs the weak boxes too.
+# Far below the detector's usual threshold, since average precision needs low-scoring boxes too.
 _MIN_SCORE = 0.05
 
 
@@ -22,7 +23,7 @@ def detect(
     model: Annotated[
         str, Option(help="A .tflite, .onnx or .weights file, or a shipped model's name.")
     ] = "mlsf",
-    device: Annotated[str, Option(help="cpu, edgetpu, edgetpu:DEVICE or auto.")] = "cpu",
+    device: Annotated[str, Option(help=DEVICE_HELP)] = "cpu",
     no_lidar: Annotated[bool, Option("--no-lidar", help="Ignore the scans.")] = False,
     no_camera: Annotated[bool, Option("--no-camera", help="Black the images out.")] = False,
     night: Annotated[

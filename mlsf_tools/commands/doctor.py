@@ -2,21 +2,24 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from mlsf_core.errors import InputError
 from mlsf_core.finding import Finding, Grade
 from mlsf_core.topology import NAMESPACE
 from mlsf_tools import console
+from mlsf_tools.commands.options import ConfigFile, Device, ModelFile, read_settings
+
+if TYPE_CHECKING:
+    from mlsf_pipeline.config import Config
 
 
 def doctor(
-    config: Annotated[Path | None, Option(help="Settings YAML, or a shipped one's name.")] = None,
+    config: ConfigFile = None,
     rig: Annotated[Path | None, Option(help="Rig YAML or KITTI calibration to check.")] = None,
-    model: Annotated[str | None, Option(help="A .tflite file for the detector.")] = None,
-    device: Annotated[str | None, Option(help="cpu, edgetpu, edgetpu:DEVICE or auto.")] = None,
+    model: ModelFile = None,
+    device: Device = None,
     live: Annotated[bool, Option("--live", help="Also check the running graph.")] = False,
     namespace: Annotated[str, Option(help="The graph's.")] = NAMESPACE,
 ) -> None:
@@ -24,41 +27,35 @@ def doctor(
 
     Exits with 1 if it finds a problem.
     """
-    from calibration.rig_file import read_rig
-    from mlsf_pipeline.config import read_config
-    from mlsf_tools import checkup
-
-    changes = {"detector.model": model, "detector.device": device}
-    settings = read_config(config).updated(changes, "options")
-
-    def findings() -> Iterator[Finding]:
-        yield from checkup.check_runtime()
-        yield from checkup.check_kernels()
-        yield from checkup.check_users()
-        yield from checkup.check_tpu(settings.detector.device)
-        if live and settings.detector.device != "cpu":
-            yield Finding(Grade.OK, "model", "not tried, since the running detector holds the TPU")
-        else:
-            yield from checkup.check_models(settings.detector)
-        try:
-            doubts: list[str] = []
-            yield from checkup.check_rig(read_rig(rig, doubts.append)) if rig else ()
-            yield from (Finding(Grade.NOTE, "rig", doubt) for doubt in doubts)
-        except InputError as error:
-            text, _, fix = str(error).partition("; ")
-            yield Finding(Grade.PROBLEM, "rig", text, fix or "`mlsf calibrate` writes a rig file")
-        if live:
-            try:
-                from mlsf_ros.checkup import check_graph
-            except ImportError as error:
-                fix = "source ROS 2 and the workspace that mlsf is built in"
-                yield Finding(Grade.PROBLEM, "graph", str(error), fix)
-            else:
-                yield from check_graph(namespace, settings.sync)
-
+    settings = read_settings(config, model, device)
     grades = set()
-    for finding in findings():
+    for finding in _findings(settings, rig, live, namespace):
         console.out.print(str(finding))
         grades.add(finding.grade)
     if Grade.PROBLEM in grades:
         raise Exit(1)
+
+
+def _findings(
+    settings: "Config", rig: Path | None, live: bool, namespace: str
+) -> Iterator[Finding]:
+    from mlsf_tools import checkup
+
+    yield from checkup.check_runtime()
+    yield from checkup.check_kernels()
+    yield from checkup.check_users()
+    yield from checkup.check_tpu(settings.detector.device)
+    if live and settings.detector.device != "cpu":
+        yield Finding(Grade.OK, "model", "not tried, since the running detector holds the TPU")
+    else:
+        yield from checkup.check_models(settings.detector)
+    if rig:
+        yield from checkup.check_rig(rig)
+    if live:
+        try:
+            from mlsf_ros.checkup import check_graph
+        except ImportError as error:
+            fix = "source ROS 2 and the workspace that mlsf is built in"
+            yield Finding(Grade.PROBLEM, "graph", str(error), fix)
+        else:
+            yield from check_graph(namespace, settings.sync)

@@ -12,10 +12,12 @@ from mlsf_core.files import write_whole
 from mlsf_core.settings import parse
 from mlsf_core.topology import Topology
 from mlsf_tools import console
-from mlsf_tools.commands.replay import Faults, Jobs, Scheduler
+from mlsf_tools.commands.options import ConfigFile, Faults, Jobs, Overwrite, Scheduler
 
 
 class Rule(str, Enum):
+    """The values of the setting `eba.rule`."""
+
     PREDICTION = "prediction"
     PATCH = "patch"
 
@@ -37,12 +39,12 @@ def scenarios(
         list[float] | None, Option(help="Only runs at this km/h; may be repeated.")
     ] = None,
     seeds: Annotated[int | None, Option(min=1, help="In place of the files' counts.")] = None,
-    config: Annotated[Path | None, Option(help="Settings YAML, or a shipped one's name.")] = None,
+    config: ConfigFile = None,
     jobs: Jobs = None,
     resume: Annotated[
         bool, Option("--resume", help="Keep the runs that the folder holds already.")
     ] = False,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace an earlier result.")] = False,
+    overwrite: Overwrite = False,
     faults: Faults = "",
     rate: Annotated[float | None, Option(help="Frames a second; else the files'.")] = None,
     delay: Annotated[float | None, Option(help="Seconds that each frame is late by.")] = None,
@@ -68,23 +70,27 @@ def scenarios(
     """
     from calibration.rig_file import read_rig
     from mlsf_pipeline.config import read_config
-    from mlsf_tools.scenarios import plots, report
+    from mlsf_tools.scenarios import report
     from mlsf_tools.scenarios.campaign import Campaign
     from mlsf_tools.scenarios.proving_ground import Variant
     from mlsf_tools.scenarios.scenario import Scenario, read_scenarios, runs_of
-    from mlsf_tools.scenarios.variations import course_of, random_runs
+    from mlsf_tools.scenarios.variations import categorise, random_runs
 
     settings = read_config(config)
-    switches = {"faults": faults, "stagger": stagger, "roadside": roadside}
-    switches |= {"lidar": lidar, "ideal": ideal}
-    changes = {key: value for key, value in switches.items() if value}
-    numbers = {key: value for key, value in (("rate", rate), ("delay", delay)) if value is not None}
+    # Only the options that were given override the scenario files.
+    flags = {"faults": faults, "stagger": stagger, "roadside": roadside}
+    flags |= {"lidar": lidar, "ideal": ideal}
+    numbers = {"rate": rate, "delay": delay}
+    overrides = {key: value for key, value in flags.items() if value}
+    overrides |= {key: value for key, value in numbers.items() if value is not None}
     chosen = {
-        name: parse(Scenario, scenario.model_dump() | changes | numbers, "options")
+        name: parse(Scenario, scenario.model_dump() | overrides, "options")
         for name, scenario in read_scenarios(names or ()).items()
     }
-    varied = random_runs(chosen, range(first_seed, first_seed + random))
-    runs = list(varied if random else runs_of(chosen, speed or (), seeds))
+    if random:
+        runs = list(random_runs(chosen, range(first_seed, first_seed + random)))
+    else:
+        runs = list(runs_of(chosen, speed or (), seeds))
     if not runs:
         raise InputError("--speed: none of these scenarios has a run at that speed")
     topologies = dict.fromkeys(topology or (Topology.OCSF, Topology.ODSF))
@@ -101,15 +107,16 @@ def scenarios(
     results = campaign.drive(runs, log, jobs or os.cpu_count() or 1, scheduler)
     if random:
         rig = read_rig("kitti")
-        courses = [course_of(run, rig) for run in console.progress(runs, "Driving unassisted")]
-        summary = report.random_summary(results, courses)
+        categories = [categorise(run, rig) for run in console.progress(runs, "Driving unassisted")]
+        summary = report.random_summary(results, categories)
         write_whole(out / "report.md", f"{summary}\n")
         console.out.print(f"{summary}\nWrote {out / 'report.md'}")
         return
     write_whole(out / "report.md", report.document(results, fast))
-    plots.plot(results, out / "report.png")
+    report.plot(results, out / "report.png")
     console.out.print(report.summary(results))
-    failures = report.failures(results, settings.eba.rule if len(rules) > 1 else rules[0])
+    judged_rule = settings.eba.rule if len(rules) > 1 else rules[0]
+    failures = report.failures(results, judged_rule)
     for failure in failures:
         console.out.print(f"missed: {printable(failure)}")
     console.out.print(f"Wrote {out / 'report.md'}")

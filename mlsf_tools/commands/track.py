@@ -10,6 +10,7 @@ from typer import Argument, Option
 from mlsf_core.errors import InputError
 from mlsf_core.files import require_folder, write_whole
 from mlsf_tools import console
+from mlsf_tools.commands.options import ConfigFile
 
 
 def track(
@@ -20,7 +21,7 @@ def track(
     calib: Annotated[Path, Option(help="Folder with each sequence's calibration file.")],
     out: Annotated[Path, Option(help="Folder for the KITTI tracking result files.")],
     seqmap: Annotated[Path | None, Option(help="Lists the sequences to track; else all.")] = None,
-    config: Annotated[Path | None, Option(help="Settings YAML, or a shipped one's name.")] = None,
+    config: ConfigFile = None,
     poses: Annotated[
         Path | None, Option(help="Folder with each sequence's camera poses. Adds alerts.json.")
     ] = None,
@@ -37,7 +38,12 @@ def track(
         read_ego_motions,
         read_sequence_names,
     )
-    from mlsf_tools.evaluation.tracker_benchmark import Drive, result_lines, summary, tracks_of
+    from mlsf_tools.evaluation.tracker_benchmark import (
+        DriveAlerts,
+        result_file,
+        summary,
+        track_sequence,
+    )
 
     settings = read_config(config)
     sequences = find_sequences(folder)
@@ -47,12 +53,8 @@ def track(
             raise InputError(f"{folder}: no detections for sequence {name} of {seqmap}")
         if not (require_folder(calib) / f"{name}.txt").is_file():
             raise InputError(f"{calib / name}.txt: no calibration for this sequence")
-    inputs = {
-        calib,
-        poses or calib,
-        *(path.parent for files in sequences.values() for path in files.values()),
-    }
-    if out.resolve() in {path.resolve() for path in inputs}:
+    input_folders = {path.parent for files in sequences.values() for path in files.values()}
+    if out.resolve() in {path.resolve() for path in (calib, poses or calib, *input_folders)}:
         raise InputError(f"{out}: the results would overwrite the input files there")
 
     motions = {
@@ -67,13 +69,13 @@ def track(
     drives = {}
     for name in console.progress(names, "Tracking"):
         calibration = calib / f"{name}.txt"
-        sequence, given = KittiSequence(calibration), () if no_ego else motions.get(name, ())
-        frames = list(tracks_of(sequence, sequences[name], settings.tracker, given))
-        write_whole(out / f"{name}.txt", "".join(f"{x}\n" for x in result_lines(sequence, frames)))
+        sequence = KittiSequence(calibration)
+        ego_motions = () if no_ego else motions.get(name, ())
+        tracks = list(track_sequence(sequence, sequences[name], settings.tracker, ego_motions))
+        write_whole(out / f"{name}.txt", result_file(sequence, tracks))
         if name in motions:
-            drives[name] = Drive.of(
-                frames, motions[name], read_kitti_rig(calibration), settings.eba
-            )
+            rig = read_kitti_rig(calibration)
+            drives[name] = DriveAlerts.of(tracks, motions[name], rig, settings.eba)
         elif poses:
             console.note(f"sequence {name} has no poses, so its alerts are not counted")
     if poses:

@@ -1,4 +1,7 @@
-"""KITTI's 2D average precision, at 40 recall points, with its difficulties and ignore rules."""
+"""KITTI's 2D average precision, at 40 recall points, with its difficulties and ignore rules.
+
+It follows the benchmark's rules, so that its figures can be compared with published ones.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,15 +14,20 @@ from mlsf_core.types import Array
 from mlsf_pipeline.recordings.kitti.labels import KittiLabel
 
 MIN_IOU = {"Car": 0.7, "Pedestrian": 0.5, "Cyclist": 0.5}
-# Finding one of these is neither right nor wrong.
+"""The overlap that KITTI requires of a match."""
+# A box on a label of a neighbouring class is neither a true nor a false positive.
 _NEIGHBOURS = {"Car": ("van",), "Pedestrian": ("person_sitting", "person"), "Cyclist": ()}
 _RECALL_POINTS = 40
 
 Frames = Sequence[Sequence[KittiLabel]]
+"""The labels, or the detected boxes, of each frame."""
 
 
 class Difficulty(NamedTuple):
+    """The limits within which a label must be found. All other labels are ignored."""
+
     min_height: float
+    """The height of the box in pixels."""
     max_occlusion: int
     max_truncation: float
 
@@ -34,44 +42,47 @@ DIFFICULTIES = {
 @dataclass(frozen=True, eq=False)
 class PrecisionCurve:
     precisions: Array
-    """At recall 0, 1/40, ..., 1."""
+    """The interpolated precision at recall 0, 1/40, ..., 1."""
     labels: int
-    """How many labels counted. With under 41, no result can score 100."""
+    """The number of labels that had to be found. With fewer than 41, the AP stays below 100."""
 
     @property
     def average(self) -> float:
-        """In percent."""
+        """The average precision in percent."""
         return float(100 * self.precisions[1:].mean())
 
 
 def precision_curve(
-    labels: Frames, results: Frames, kind: str, difficulty: str, min_iou: float | None = None
+    labels: Frames, results: Frames, kind: str, difficulty: str, min_iou: float
 ) -> PrecisionCurve:
-    """Both hold one list for each frame. A class that is not in `MIN_IOU` needs `min_iou`."""
+    """The curve of one class at one of `DIFFICULTIES`."""
     frames = [
-        _Frame(truth, found, kind, DIFFICULTIES[difficulty], min_iou or MIN_IOU[kind])
+        _Frame(truth, found, kind, DIFFICULTIES[difficulty], min_iou)
         for truth, found in zip(labels, results, strict=True)
     ]
-    count = sum(int(frame.counts.sum()) for frame in frames)
-    cuts = _score_cuts([score for frame in frames for score in frame.hit_scores()], count)
+    count = sum(int(frame.required.sum()) for frame in frames)
+    scores = [score for frame in frames for score in frame.true_positive_scores()]
+    thresholds = _score_thresholds(scores, count)
     precisions = np.zeros(_RECALL_POINTS + 1)
-    if len(cuts):
-        hits, false_alarms = np.sum([frame.tally(cuts) for frame in frames], axis=0)
-        precisions[: len(cuts)] = hits / np.maximum(hits + false_alarms, 1)
+    if len(thresholds):
+        hits, false_positives = np.sum([f.count_positives(thresholds) for f in frames], axis=0)
+        precisions[: len(thresholds)] = hits / np.maximum(hits + false_positives, 1)
     return PrecisionCurve(np.maximum.accumulate(precisions[::-1])[::-1], count)
 
 
-def _score_cuts(scores: list[float], count: int) -> Array:
-    """The scores at which recall comes nearest to each step."""
-    cuts: list[float] = []
+def _score_thresholds(scores: list[float], count: int) -> Array:
+    """For each recall point, the score threshold whose recall of `count` labels is nearest."""
+    thresholds: list[float] = []
     for rank, score in enumerate(sorted(scores, reverse=True), start=1):
-        wanted = len(cuts) / _RECALL_POINTS
+        wanted = len(thresholds) / _RECALL_POINTS
         if rank == len(scores) or (rank + 1) / count - wanted >= wanted - rank / count:
-            cuts.append(score)
-    return np.array(cuts)
+            thresholds.append(score)
+    return np.array(thresholds)
 
 
 class _Frame:
+    """The overlaps between one frame's labels and boxes, for one class and difficulty."""
+
     def __init__(
         self,
         labels: Sequence[KittiLabel],
@@ -82,7 +93,7 @@ class _Frame:
     ) -> None:
         name, neighbours = kind.lower(), _NEIGHBOURS.get(kind, ())
         truth = [label for label in labels if label.kind.lower() in (name, *neighbours)]
-        self.counts = np.array(
+        self.required = np.array(
             [
                 label.kind.lower() == name
                 and _height(label) > limits.min_height
@@ -92,7 +103,8 @@ class _Frame:
             ],
             dtype=bool,
         )
-        # As in KITTI's own code, a box that is too small can absorb a label whatever its class.
+        """For each label, whether it must be found."""
+        # As in KITTI's own code, a box that is too small can match a label of any class.
         found = [r for r in results if r.kind.lower() == name or _height(r) < limits.min_height]
         boxes = as_boxes([result.box for result in found])
         self._scores = np.array([result.score for result in found])
@@ -101,34 +113,35 @@ class _Frame:
         self._overlaps = np.where(overlaps > min_iou, overlaps, 0)
         regions = [label.box for label in labels if label.kind.lower() == "dontcare"]
         covered = box_intersection(regions, boxes) > min_iou * box_area(boxes)
-        self._excused = self._small | covered.any(axis=0)
+        # These boxes do not count as false positives, even if they match no label.
+        self._ignored = self._small | covered.any(axis=0)
 
-    def hit_scores(self) -> list[float]:
-        """Gives each label its best-scoring match."""
-        free = np.ones(len(self._scores), dtype=bool)
+    def true_positive_scores(self) -> list[float]:
+        """The true positives' scores, when each label takes its best-scoring box."""
+        unmatched = np.ones(len(self._scores), dtype=bool)
         scores = []
-        for overlaps, counts in zip(self._overlaps, self.counts, strict=True):
-            if len(choices := np.flatnonzero(free & (overlaps > 0))):
+        for overlaps, is_required in zip(self._overlaps, self.required, strict=True):
+            if len(choices := np.flatnonzero(unmatched & (overlaps > 0))):
                 best = choices[self._scores[choices].argmax()]
-                free[best] = False
-                if counts and not self._small[best]:
+                unmatched[best] = False
+                if is_required and not self._small[best]:
                     scores.append(self._scores[best])
         return scores
 
-    def tally(self, cuts: Array) -> Array:
-        """Hits and false alarms at each cut, giving each label its best-overlapping match."""
-        hits = np.zeros(len(cuts), dtype=int)
-        free = self._scores >= cuts[:, None]
-        for overlaps, counts in zip(self._overlaps, self.counts, strict=True):
+    def count_positives(self, thresholds: Array) -> Array:
+        """True and false positives at each threshold. A label takes its best-overlapping box."""
+        hits = np.zeros(len(thresholds), dtype=int)
+        unmatched = self._scores >= thresholds[:, None]
+        for overlaps, is_required in zip(self._overlaps, self.required, strict=True):
             if not overlaps.any():
                 continue
             # A box that is too small matches only where no other does.
-            merits = free * np.where(self._small, (overlaps > 0) * 1e-6, overlaps)
-            matched = np.flatnonzero(merits.any(axis=1))
-            best = merits[matched].argmax(axis=1)
-            free[matched, best] = False
-            hits[matched] += counts & ~self._small[best]
-        return np.array([hits, (free & ~self._excused).sum(axis=1)])
+            preferences = unmatched * np.where(self._small, (overlaps > 0) * 1e-6, overlaps)
+            matched = np.flatnonzero(preferences.any(axis=1))
+            best = preferences[matched].argmax(axis=1)
+            unmatched[matched, best] = False
+            hits[matched] += is_required & ~self._small[best]
+        return np.array([hits, (unmatched & ~self._ignored).sum(axis=1)])
 
 
 def _height(label: KittiLabel) -> float:

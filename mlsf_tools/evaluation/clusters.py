@@ -1,4 +1,4 @@
-"""How well the LiDAR's boxes keep labelled objects whole and apart."""
+"""Scores the LiDAR's boxes: is each labelled object found, in one piece, and by itself?"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,42 +12,43 @@ from mlsf_core.types import Array, Object3D, Scan
 from mlsf_pipeline.recordings.kitti.labels import Tracklet
 
 COLUMNS = ("", "range, m", "labels", "found, %", "split, %", "merged, %", "median yaw error, °")
-MIN_POINTS = 5
-"""An object with fewer is hidden from the LiDAR, and is not judged."""
-# Below this a label holds the road too, m.
-_SOLE = 0.3
-# A box bounds the means of voxels, whose points lie a little outside it, m.
+# An object with fewer points is hidden from the LiDAR, and is not judged.
+_MIN_POINTS = 5
+# Points this near to the bottom of a label may belong to the road, and are left out, m.
+_ROAD_MARGIN = 0.3
+# A box encloses the voxels' centroids, so their points can lie this far outside it, m.
 _VOXEL_MARGIN = 0.15
-_FOUND_SHARE, _WHOLE_SHARE = 0.5, 0.8
-# Labels are tight, and a box that reaches farther out of one holds something else, m.
-_OVERREACH = 0.75
+# An object is found if boxes hold this share of its points.
+_FOUND_SHARE = 0.5
+# It is split unless a single box holds this share of the points that were found.
+_WHOLE_SHARE = 0.8
+# Labels are tight, so a box that extends further beyond one also holds something else, m.
+_MAX_OVERHANG = 0.75
 _GROUPS = {"vehicles": ("Car", "Van", "Truck"), "people": ("Pedestrian", "Cyclist")}
 _RANGES = ((0, 30), (30, 50), (50, 85))
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """For one labelled object in one frame."""
+    """The verdict on one labelled object in one frame. Its main box holds most of its points."""
 
     truth: Tracklet
     found: bool
-    """Boxes hold at least half of its points."""
     split: bool = False
-    """No single box holds 80% of those."""
     merged: bool = False
-    """Its main box reaches more than 0.75 m out of the label."""
+    """Whether the main box also holds something else."""
     yaw_error: float = math.nan
-    """Of its main box, to the nearest of the label's four sides, rad."""
+    """The angle between the main box and the nearest of the label's four sides, rad."""
 
 
 def judge(scan: Scan, boxes: Sequence[Object3D], labels: Sequence[Tracklet]) -> Iterator[Outcome]:
     for label in labels:
         truth = label.object
         points = _points_of(scan, truth)
-        if len(points) < MIN_POINTS:
+        if len(points) < _MIN_POINTS:
             continue
         near = [box for box in boxes if _may_overlap(box, truth)]
-        held = np.array([_outside(points, box) <= _VOXEL_MARGIN for box in near])
+        held = np.array([_distance_outside(points, box) <= _VOXEL_MARGIN for box in near])
         if not near or held.any(axis=0).mean() < _FOUND_SHARE:
             yield Outcome(label, found=False)
             continue
@@ -57,13 +58,13 @@ def judge(scan: Scan, boxes: Sequence[Object3D], labels: Sequence[Tracklet]) -> 
             label,
             found=True,
             split=bool(counts.max() < _WHOLE_SHARE * held.any(axis=0).sum()),
-            merged=bool(_outside(footprint(main), truth).max() > _OVERREACH),
+            merged=bool(_distance_outside(footprint(main), truth).max() > _MAX_OVERHANG),
             yaw_error=abs(math.remainder(main.yaw - truth.yaw, math.pi / 2)),
         )
 
 
 def tabulate(outcomes: Sequence[Outcome]) -> Iterator[tuple[str, ...]]:
-    """Rows of COLUMNS, by group and range. A row without labels is left out."""
+    """A row of `COLUMNS` for each group of classes and each range that has labels."""
     for (group, kinds), (near, far) in product(_GROUPS.items(), _RANGES):
         chosen = [
             outcome
@@ -81,8 +82,8 @@ def tabulate(outcomes: Sequence[Outcome]) -> Iterator[tuple[str, ...]]:
 def _points_of(scan: Scan, truth: Object3D) -> Array:
     nearby = scan[np.abs(scan[:, 0] - truth.position[0]) < sum(truth.size[:2]) / 2]
     above_base = nearby[:, 2] - truth.position[2] + truth.size[2] / 2
-    level = (above_base > _SOLE) & (above_base < truth.size[2])
-    return nearby[level & (_outside(nearby, truth) <= 0)]
+    in_height = (above_base > _ROAD_MARGIN) & (above_base < truth.size[2])
+    return nearby[in_height & (_distance_outside(nearby, truth) <= 0)]
 
 
 def _may_overlap(first: Object3D, second: Object3D) -> bool:
@@ -90,7 +91,7 @@ def _may_overlap(first: Object3D, second: Object3D) -> bool:
     return math.dist(first.position[:2], second.position[:2]) < reach / 2
 
 
-def _outside(points: Array, box: Object3D) -> Array:
+def _distance_outside(points: Array, box: Object3D) -> Array:
     """How far each point lies beyond the footprint's sides; negative inside."""
     local = (points[:, :2] - box.position[:2]) @ rotation_2d(box.yaw)
     return (np.abs(local) - np.array(box.size[:2]) / 2).max(axis=1)

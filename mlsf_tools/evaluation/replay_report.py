@@ -9,29 +9,29 @@ import numpy as np
 from rich.table import Column, Table
 
 from mlsf_core.files import replacing, write_whole
-from mlsf_tools.formatting import literal
+from mlsf_tools.formatting import escape_plot_text
 
-FORMAT = 1
-SCORES_FILE = "evaluation.json"
+_FORMAT = 1
+_SCORES_FILE = "evaluation.json"
 
 Scores = Mapping[str, Mapping[str, Any]]
 """What `score_replay` returns, by the replay's name."""
 _Row = tuple[str, str, tuple[str | int, ...]]
-"""A title, a number format, and the keys that lead to the figure."""
+"""A table row: its title, its number format, and the path of keys to its value in a score."""
 
 
 def score_table(scores: Scores) -> Table:
-    reach = next(iter(scores.values()))["position"]["max_range"]
-    caption = f"3D scores reach {reach:g} m. Errors are medians. A dash: nothing to measure."
+    max_range = next(iter(scores.values()))["position"]["max_range"]
+    caption = f"3D scores reach {max_range:g} m. Errors are medians. A dash: nothing to measure."
     table = Table(Column(no_wrap=True), caption=caption)
     for name in scores:
         table.add_column(name, justify="right", overflow="fold")
     for heading, rows in _sections(scores):
         cells = {title: [_look_up(s, keys) for s in scores.values()] for title, _, keys in rows}
         table.add_row(heading, style="bold")
-        for title, style, _ in rows:
+        for title, spec, _ in rows:
             if any(value is not None for value in cells[title]):
-                texts = ("-" if value is None else format(value, style) for value in cells[title])
+                texts = ("-" if value is None else format(value, spec) for value in cells[title])
                 table.add_row(f"  {title}", *texts)
         table.add_section()
     return table
@@ -39,13 +39,14 @@ def score_table(scores: Scores) -> Table:
 
 def write_report(scores: Scores, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    content = {"format": FORMAT, "replays": scores}
-    write_whole(folder / SCORES_FILE, json.dumps(content, indent=2) + "\n")
+    content = {"format": _FORMAT, "replays": scores}
+    write_whole(folder / _SCORES_FILE, json.dumps(content, indent=2) + "\n")
     _plot_precision(scores, folder / "precision_recall.png")
     _plot_by_range(scores, folder / "by_range.png")
 
 
 def _sections(scores: Scores) -> Iterator[tuple[str, list[_Row]]]:
+    """Each heading of the table, with its rows."""
     first = next(iter(scores.values()))
     rows: list[_Row] = [("mean of classes", ".1f", ("ap", "mean"))]
     rows += [(name, ".1f", ("ap", "by_class", name, "ap")) for name in _classes(scores, "ap")]
@@ -55,30 +56,21 @@ def _sections(scores: Scores) -> Iterator[tuple[str, list[_Row]]]:
         yield f"3D, {part.replace('_', ' ')}", _position_rows("position", part)
     for name in _classes(scores, "position"):
         yield f"3D, {name}", _position_rows("position", "by_class", name)
-    for key, title in (
-        ("position_error", "Position error, m"),
-        ("speed_error", "Speed error, m/s"),
-    ):
-        yield (
-            title,
-            [
-                (
-                    f"{band['from']:g} to {band['to']:g} m",
-                    ".2f",
-                    ("position", "by_range", index, "without_class", key),
-                )
-                for index, band in enumerate(first["position"]["by_range"])
-            ],
-        )
+    bands = [f"{band['from']:g} to {band['to']:g} m" for band in first["position"]["by_range"]]
+    errors = {"position_error": "Position error, m", "speed_error": "Speed error, m/s"}
+    for key, heading in errors.items():
+        rows = [
+            (band, ".2f", ("position", "by_range", index, "without_class", key))
+            for index, band in enumerate(bands)
+        ]
+        yield heading, rows
     if first["tracking"]:
-        yield (
-            "3D, tracking",
-            [
-                ("HOTA", ".1f", ("tracking", "hota")),
-                ("MOTA", ".1f", ("tracking", "mota")),
-                ("id switches", "d", ("tracking", "id_switches")),
-            ],
-        )
+        rows = [
+            ("HOTA", ".1f", ("tracking", "hota")),
+            ("MOTA", ".1f", ("tracking", "mota")),
+            ("id switches", "d", ("tracking", "id_switches")),
+        ]
+        yield "3D, tracking", rows
     if stages := dict.fromkeys(stage for s in scores.values() for stage in s["ms"]):
         order = sorted(stages, key=lambda stage: stage == "total")
         yield "Median time, ms", [(stage, ".1f", ("ms", stage)) for stage in order]
@@ -101,6 +93,7 @@ def _classes(scores: Scores, part: str) -> list[str]:
 
 
 def _look_up(value: Any, keys: tuple[str | int, ...]) -> Any:
+    """Follows a path of keys and indices. Returns None if a key is missing."""
     for key in keys:
         if value is not None:
             value = value[key] if isinstance(key, int) else value.get(key)
@@ -119,7 +112,7 @@ def _plot_precision(scores: Scores, path: Path) -> None:
             if curve := _look_up(score, keys):
                 recalls = np.linspace(0, 1, len(curve["precisions"]))
                 label = f"{name}: {curve['ap']:.1f}"
-                axes.plot(recalls, curve["precisions"], f"C{index}", label=literal(label))
+                axes.plot(recalls, curve["precisions"], f"C{index}", label=escape_plot_text(label))
         axes.set(title=title, xlabel="recall", ylabel="precision", xlim=(0, 1), ylim=(0, 1.02))
         axes.legend(loc="lower left")
     with replacing(path) as draft:
@@ -140,12 +133,8 @@ def _plot_by_range(scores: Scores, path: Path) -> None:
         for name, score in scores.items():
             bands = score["position"]["by_range"]
             values = np.array([_look_up(band, keys) for band in bands], dtype=float)
-            axes.plot(
-                [(band["from"] + band["to"]) / 2 for band in bands],
-                values,
-                "o-",
-                label=literal(name),
-            )
+            centres = [(band["from"] + band["to"]) / 2 for band in bands]
+            axes.plot(centres, values, "o-", label=escape_plot_text(name))
         axes.set(title=title, xlabel="range, m", ylim=(0, None))
     figure.axes[0].legend()
     with replacing(path) as draft:

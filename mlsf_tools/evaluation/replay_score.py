@@ -1,4 +1,4 @@
-"""Every score of one replay against its drive's labels."""
+"""Reads the result of `mlsf replay` back, and scores it against the drive's labels."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -31,9 +31,109 @@ from mlsf_pipeline.scoring.position_score import PositionScore
 from mlsf_tools.evaluation.average_precision import Frames, PrecisionCurve, precision_curve
 from mlsf_tools.evaluation.tracking import score_tracks
 
+# The overlap of a match, for every class, as in paper 3. KITTI asks less of people and cyclists.
+_MIN_IOU = 0.7
+_KIND_OF_LABEL = {CAR: "Car", PEDESTRIAN: "Pedestrian", CYCLIST: "Cyclist"}
+# With fewer labels even a perfect result scores under 100, so such a class is left out of the mean.
+_MIN_LABELS = 41
+# A replay may be stamped by another sensor than the labels, and so differ by up to this, s.
+_STAMP_TOLERANCE = 0.08
+
+
+@dataclass(frozen=True)
+class ReplayedFrame:
+    number: int
+    seconds: float
+    objects: tuple[Object3D, ...]
+
+
+@dataclass(frozen=True)
+class Replay:
+    path: Path
+    """The path of frames.jsonl."""
+    frames: tuple[ReplayedFrame, ...]
+    milliseconds: dict[str, float]
+    """Each stage's median time. It is empty if there is no summary.json."""
+
+
+def score_replay(
+    replay: Replay, truth: Mapping[int, LabelledFrame], camera: Camera, max_range: float
+) -> dict[str, Any]:
+    """The replay's entry in evaluation.json. `tracking` is None if TrackEval is not installed."""
+    _check_same_drive(replay, truth)
+    positions = PositionScore(camera, max_range)
+    for frame in replay.frames:
+        positions.add(truth[frame.number].truths, frame.objects)
+    labels = [truth[frame.number].image_labels for frame in replay.frames]
+    found = [_image_boxes(frame.objects, camera) for frame in replay.frames]
+    tracking = asdict(score_tracks([positions.tracked])) if find_spec("trackeval") else None
+    return {
+        "ap": _average_precisions(labels, found),
+        "position": positions.summary(),
+        "tracking": tracking,
+        "ms": replay.milliseconds,
+    }
+
+
+def _check_same_drive(replay: Replay, truth: Mapping[int, LabelledFrame]) -> None:
+    for frame in replay.frames:
+        if frame.number not in truth:
+            raise InputError(f"{replay.path}: frame {frame.number} is not in the drive")
+        offset = abs(frame.seconds - truth[frame.number].stamp / SECOND)
+        if offset > _STAMP_TOLERANCE:
+            raise InputError(
+                f"{replay.path}: frame {frame.number} is {offset:.1f} s from the drive's; "
+                "is it a replay of that drive?"
+            )
+
+
+def _image_boxes(items: Sequence[Object3D], camera: Camera) -> list[KittiLabel]:
+    """The objects' 2D boxes. An object without a class scores below all that have one."""
+    return [
+        KittiLabel(
+            _KIND_OF_LABEL.get(item.label, item.label),
+            box,
+            score=item.score - (item.label == UNKNOWN),
+        )
+        for item in items
+        if (box := item.box or camera.project_box(corners(item)))
+    ]
+
+
+def _average_precisions(labels: Frames, found: Frames) -> dict[str, Any]:
+    """The 2D AP at KITTI's moderate difficulty. Vans count as cars, as they do for the detector."""
+    labels = _renamed(labels, {"Van": "Car"})
+    curves = {label: _curve(labels, found, kind) for label, kind in _KIND_OF_LABEL.items()}
+    counted = [curve.average for curve in curves.values() if curve.labels >= _MIN_LABELS]
+    any_class = _curve(
+        _renamed(labels, dict.fromkeys(LABEL_OF_KIND, "Car")),
+        [[replace(result, kind="Car") for result in frame] for frame in found],
+        "Car",
+    )
+    return {
+        "iou": _MIN_IOU,
+        "mean": mean(counted) if counted else None,
+        "without_class": _curve_as_json(any_class),
+        "by_class": {
+            label: _curve_as_json(curve) for label, curve in curves.items() if curve.labels
+        },
+    }
+
+
+def _renamed(frames: Frames, kinds: Mapping[str, str]) -> Frames:
+    return [[replace(box, kind=kinds.get(box.kind, box.kind)) for box in boxes] for boxes in frames]
+
+
+def _curve(labels: Frames, found: Frames, kind: str) -> PrecisionCurve:
+    return precision_curve(labels, found, kind, "moderate", _MIN_IOU)
+
+
+def _curve_as_json(curve: PrecisionCurve) -> dict[str, Any]:
+    return {"ap": curve.average, "labels": curve.labels, "precisions": curve.precisions.tolist()}
+
 
 class _Record(BaseModel):
-    """Keys beyond those that are scored are left alone."""
+    """A part of a result file. Keys that the scores do not need are ignored."""
 
     model_config = ConfigDict(allow_inf_nan=False)
 
@@ -62,24 +162,8 @@ class _Summary(_Record):
 _R = TypeVar("_R", bound=_Record)
 
 
-@dataclass(frozen=True)
-class ReplayedFrame:
-    number: int
-    seconds: float
-    objects: tuple[Object3D, ...]
-
-
-@dataclass(frozen=True)
-class Replay:
-    path: Path
-    """Of its frames.jsonl."""
-    frames: tuple[ReplayedFrame, ...]
-    milliseconds: dict[str, float]
-    """The median of each stage; empty without a summary."""
-
-
 def read_replay(source: Path) -> Replay:
-    """Takes the folder, or the frames.jsonl in it."""
+    """`source` is a result folder, or the frames.jsonl in it."""
     path = source if source.is_file() else require_folder(source) / FRAMES_FILE
     frames: dict[int, ReplayedFrame] = {}
     for number, text in enumerate(read_text(path).split("\n"), start=1):
@@ -105,86 +189,3 @@ def _parse(kind: type[_R], text: str, where: object) -> _R:
         key = ".".join(str(part) for part in problem["loc"])
         cause = problem["msg"][0].lower() + problem["msg"][1:]
         raise InputError(f"{where}: {key}: {cause}" if key else f"{where}: {cause}") from error
-
-
-# Paper 3 asks this overlap of every class; KITTI asks less of pedestrians and cyclists.
-PAPER_IOU = 0.7
-_KIND_OF_LABEL = {CAR: "Car", PEDESTRIAN: "Pedestrian", CYCLIST: "Cyclist"}
-# With fewer labels than recall points, even a perfect result scores under 100.
-_FEWEST_LABELS = 41
-# A replay may be stamped by another sensor than the labels, but not by another frame's, s.
-_STAMP_TOLERANCE = 0.08
-
-
-def score_replay(
-    replay: Replay, truth: Mapping[int, LabelledFrame], camera: Camera, max_range: float
-) -> dict[str, Any]:
-    """Plain values, ready for JSON. `tracking` is None where TrackEval is not installed."""
-    _check_same_drive(replay, truth)
-    positions = PositionScore(camera, max_range)
-    for frame in replay.frames:
-        positions.add(truth[frame.number].truths, frame.objects)
-    labels = [truth[frame.number].image_labels for frame in replay.frames]
-    found = [_in_image(frame.objects, camera) for frame in replay.frames]
-    tracking = asdict(score_tracks([positions.tracked])) if find_spec("trackeval") else None
-    return {
-        "ap": _average_precisions(labels, found),
-        "position": positions.summary(),
-        "tracking": tracking,
-        "ms": replay.milliseconds,
-    }
-
-
-def _check_same_drive(replay: Replay, truth: Mapping[int, LabelledFrame]) -> None:
-    for frame in replay.frames:
-        if frame.number not in truth:
-            raise InputError(f"{replay.path}: frame {frame.number} is not in the drive")
-        offset = abs(frame.seconds - truth[frame.number].stamp / SECOND)
-        if offset > _STAMP_TOLERANCE:
-            raise InputError(
-                f"{replay.path}: frame {frame.number} is {offset:.1f} s from the drive's; "
-                "is it a replay of that drive?"
-            )
-
-
-def _in_image(items: Sequence[Object3D], camera: Camera) -> list[KittiLabel]:
-    """An object without a class ranks below all that have one."""
-    return [
-        KittiLabel(
-            _KIND_OF_LABEL.get(item.label, item.label),
-            box,
-            score=item.score - (item.label == UNKNOWN),
-        )
-        for item in items
-        if (box := item.box or camera.project_box(corners(item)))
-    ]
-
-
-def _average_precisions(labels: Frames, found: Frames) -> dict[str, Any]:
-    """At KITTI's moderate difficulty. A van is a car here, as it is to the detector."""
-    labels = _renamed(labels, {"Van": "Car"})
-    curves = {label: _curve(labels, found, kind) for label, kind in _KIND_OF_LABEL.items()}
-    counted = [curve.average for curve in curves.values() if curve.labels >= _FEWEST_LABELS]
-    any_class = _curve(
-        _renamed(labels, dict.fromkeys(LABEL_OF_KIND, "Car")),
-        [[replace(result, kind="Car") for result in frame] for frame in found],
-        "Car",
-    )
-    return {
-        "iou": PAPER_IOU,
-        "mean": mean(counted) if counted else None,
-        "without_class": _figures(any_class),
-        "by_class": {label: _figures(curve) for label, curve in curves.items() if curve.labels},
-    }
-
-
-def _renamed(frames: Frames, kinds: Mapping[str, str]) -> Frames:
-    return [[replace(box, kind=kinds.get(box.kind, box.kind)) for box in boxes] for boxes in frames]
-
-
-def _curve(labels: Frames, found: Frames, kind: str) -> PrecisionCurve:
-    return precision_curve(labels, found, kind, "moderate", PAPER_IOU)
-
-
-def _figures(curve: PrecisionCurve) -> dict[str, Any]:
-    return {"ap": curve.average, "labels": curve.labels, "precisions": curve.precisions.tolist()}

@@ -14,29 +14,22 @@ from mlsf_core.types import SECOND, EgoMotion, Level, Objects
 from mlsf_perception.tracking.settings import TrackerSettings
 from mlsf_perception.tracking.tracker import Tracker
 from mlsf_pipeline.recordings.kitti.tracking import PERIOD, SENSORS, KittiSequence
-from mlsf_tools.formatting import table
+from mlsf_tools.formatting import markdown_table
 
+# The frame period that is assumed without ego motion. With it, the measured `PERIOD` is used.
 _NOMINAL_PERIOD = SECOND // 10
 
 
 def track_sequence(
-    files: Mapping[str, Path], calibration: Path, settings: TrackerSettings
-) -> Iterator[str]:
-    """The lines of the result file, frame by frame."""
-    sequence = KittiSequence(calibration)
-    return result_lines(sequence, list(tracks_of(sequence, files, settings)))
-
-
-def tracks_of(
     sequence: KittiSequence,
     files: Mapping[str, Path],
     settings: TrackerSettings,
-    motions: Sequence[EgoMotion] = (),
+    motions: Sequence[EgoMotion],
 ) -> Iterator[Objects]:
-    """For each frame, with the vehicle's motion in it if that is given.
+    """Yields each frame's tracks. `files` are by class, and `motions` may be empty.
 
     The files come from one detector for each class, and several may box the same object. So each
-    class has a tracker of its own.
+    class has a tracker of its own, and the ids are renumbered to be unique across classes.
     """
     detections = {label: sequence.read_boxes(path, label) for label, path in files.items()}
     trackers = {label: Tracker(settings) for label in files}
@@ -45,27 +38,33 @@ def tracks_of(
     ids: dict[tuple[str, int], int] = {}
     for frame in range(max(last + 1, len(motions))):
         ego = motions[frame] if frame < len(motions) else EgoMotion()
-        blank = Objects(frame * period, (), SENSORS, ego)
-        items = (
-            track.with_box_and_id(track.box, ids.setdefault((label, track.id), len(ids)))
-            for label, tracker in trackers.items()
-            for seen in [replace(blank, items=tuple(detections[label].get(frame, ())))]
-            for track in tracker.update(seen, ego).items
-        )
-        yield replace(blank, items=tuple(items))
+        empty = Objects(frame * period, (), SENSORS, ego)
+        tracks = []
+        for label, tracker in trackers.items():
+            seen = replace(empty, items=tuple(detections[label].get(frame, ())))
+            for track in tracker.update(seen, ego).items:
+                unique_id = ids.setdefault((label, track.id), len(ids))
+                tracks.append(track.with_box_and_id(track.box, unique_id))
+        yield replace(empty, items=tuple(tracks))
 
 
-def result_lines(sequence: KittiSequence, frames: Sequence[Objects]) -> Iterator[str]:
-    for number, tracks in enumerate(frames):
-        lines = (sequence.result_line(number, track.id, track) for track in tracks.items)
-        yield from filter(None, lines)
+def result_file(sequence: KittiSequence, frames: Sequence[Objects]) -> str:
+    """The text of a KITTI tracking result, which leaves out the tracks that are out of view."""
+    lines = (
+        sequence.result_line(number, track.id, track)
+        for number, tracks in enumerate(frames)
+        for track in tracks.items
+    )
+    return "".join(f"{line}\n" for line in lines if line)
 
 
 @dataclass(frozen=True)
-class Drive:
+class DriveAlerts:
+    """The distance driven in one sequence, and the alerts that the brake assist gave on it."""
+
     km: float
     events: list[dict[str, Any]]
-    """One for each unbroken stretch of alerts, with its highest level."""
+    """One event for each unbroken stretch of alerts, with the highest level in it."""
 
     @classmethod
     def of(
@@ -74,7 +73,7 @@ class Drive:
         motions: Sequence[EgoMotion],
         rig: Rig,
         settings: BrakeSettings,
-    ) -> "Drive":
+    ) -> "DriveAlerts":
         assist, events = BrakeAssist(rig.vehicle, rig.lidar, settings), []
         alerts = enumerate(map(assist.judge, frames))
         for is_alert, group in groupby(alerts, lambda each: each[1].level > Level.SAFE):
@@ -83,18 +82,20 @@ class Drive:
                 worst = max(stretch, key=lambda alert: alert.level)
                 event = {"level": worst.level.name, "reason": worst.reason}
                 events.append(event | {"first_frame": numbers[0], "last_frame": numbers[-1]})
-        return cls(sum(hypot(*ego.velocity or ()) for ego in motions) * PERIOD / 1000, events)
+        km = sum(hypot(*ego.velocity or ()) for ego in motions) * PERIOD / 1000
+        return cls(km, events)
 
     def count(self, level: Level) -> int:
         return sum(event["level"] == level.name for event in self.events)
 
 
-def summary(drives: Mapping[str, Drive]) -> str:
-    events = [[name, *map(str, e.values())] for name, d in drives.items() for e in d.events]
+def summary(drives: Mapping[str, DriveAlerts]) -> str:
+    """A table of all events, if there are any, and a line with their rate."""
+    rows = [[name, *map(str, e.values())] for name, drive in drives.items() for e in drive.events]
     km = sum(drive.km for drive in drives.values())
-    warns, brakes = (
-        sum(d.count(each) for d in drives.values()) for each in (Level.WARN, Level.BRAKE)
-    )
-    rate = f", {len(events) / km:.2f} alerts per km" if km else ""
-    listed = table(["Sequence", "Level", "Reason", "From frame", "To"], events) + "\n"
-    return f"{listed * bool(events)}{km:.2f} km: {warns} WARN, {brakes} BRAKE{rate}"
+    warns = sum(drive.count(Level.WARN) for drive in drives.values())
+    brakes = sum(drive.count(Level.BRAKE) for drive in drives.values())
+    rate = f", {len(rows) / km:.2f} alerts per km" if km else ""
+    totals = f"{km:.2f} km: {warns} WARN, {brakes} BRAKE{rate}"
+    header = ["Sequence", "Level", "Reason", "From frame", "To"]
+    return f"{markdown_table(header, rows)}\n{totals}" if rows else totals

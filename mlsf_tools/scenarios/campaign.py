@@ -1,4 +1,4 @@
-"""Drives many runs in parallel, and keeps each result as soon as it is known."""
+"""Drives many runs in parallel, and logs each result at once so that a campaign can be resumed."""
 
 import hashlib
 import json
@@ -24,13 +24,15 @@ Results = list[tuple[Run, Outcomes]]
 
 @dataclass(frozen=True)
 class Campaign:
+    """What all runs share: the settings, the variants to compare, and the kind of sensors."""
+
     config: Config
     variants: tuple[Variant, ...]
-    fast: bool = False
+    fast: bool
 
-    def drive(self, runs: Sequence[Run], log: Path, jobs: int = 1, scheduler: str = "") -> Results:
-        """Runs that `log` holds already, from the same scenario, settings and model, are kept."""
-        known = dict(self._read(log))
+    def drive(self, runs: Sequence[Run], log: Path, jobs: int, scheduler: str) -> Results:
+        """Drives the runs that `log` does not hold yet, appends them, and returns all results."""
+        known = dict(self._read_log(log))
         missing = [run for run in runs if self._fingerprint(run) not in known]
         driven = console.progress(
             self._drive_all(missing, jobs, scheduler), "Driving", len(missing)
@@ -54,19 +56,25 @@ class Campaign:
                 raise outcomes
             yield run, outcomes
 
-    def _read(self, log: Path) -> Iterator[tuple[str, Outcomes]]:
+    def _read_log(self, log: Path) -> Iterator[tuple[str, Outcomes]]:
         text = read_text(log) if log.exists() else ""
         whole = text[: text.rfind("\n") + 1]
-        if whole != text:  # cut off while it was being written
+        if whole != text:  # the last line was cut off while it was being written
             log.write_text(whole, encoding="utf-8")
         for line in whole.splitlines():
-            with suppress(ValueError, KeyError, TypeError):  # such a run is just driven again
+            with suppress(ValueError, KeyError, TypeError):  # that run is driven again
                 record = json.loads(line)
                 yield record["fingerprint"], {v: Outcome(**record[str(v)]) for v in self.variants}
 
     def _fingerprint(self, run: Run) -> str:
-        setting = run.scenario.model_dump(exclude={"title", "speeds", "cases", "seeds", "expect"})
-        described = f"{self._setup} {run.key} {setting} {run.scenario.cases[run.case]}"
+        """A hash of all that affects the outcome, so that only an unchanged run is reused.
+
+        The names and the order of the fields of `Scenario` and `Participant` are part of it.
+        """
+        conditions = run.scenario.model_dump(
+            exclude={"title", "speeds", "cases", "seeds", "expect"}
+        )
+        described = f"{self._setup} {run.key} {conditions} {run.scenario.cases[run.case]}"
         return hashlib.sha256(described.encode()).hexdigest()[:16]
 
     @cached_property
@@ -76,10 +84,15 @@ class Campaign:
 
 
 def _drive(campaign: Campaign, run: Run) -> Outcomes:
-    return _ground(campaign.config, campaign.fast, get_ident()).drive(run, campaign.variants)
+    return _proving_ground(campaign.config, campaign.fast, get_ident()).drive(
+        run, campaign.variants
+    )
 
 
 @cache
-def _ground(config: Config, fast: bool, thread: int) -> ProvingGround:
-    """One for each thread of a Dask worker. The car is KITTI's, as its usual LiDAR is."""
+def _proving_ground(config: Config, fast: bool, thread: int) -> ProvingGround:
+    """The proving ground is reused, but not across the threads of a Dask worker.
+
+    The vehicle is KITTI's, since the default simulated LiDAR is modelled on KITTI's.
+    """
     return ProvingGround(read_rig("kitti").select("main"), config, fast)

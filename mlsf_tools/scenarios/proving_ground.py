@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import reduce
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -22,63 +21,16 @@ from mlsf_pipeline.recordings.simulator.lidar import MODELS, LidarModel, Simulat
 from mlsf_pipeline.recordings.simulator.world import Scene
 from mlsf_tools.scenarios.object_lists import NoisyObjectLists
 from mlsf_tools.scenarios.scenario import Run, Scenario
-from mlsf_tools.scenarios.scene import Stage
+from mlsf_tools.scenarios.scene import World
 from mlsf_tools.scenarios.trial import Outcome, Trial
 
-
-class Sensors(Protocol):
-    """Stands in for a pipeline's detector (by being called) and clusterer."""
-
-    def sense(self, blank: Frame, scene: Scene, rng: np.random.Generator) -> Frame:
-        """Fills in the frame. Until the next call, the other methods are asked about this one."""
-
-    def depth_mapper(self, scan: Scan) -> Array | None: ...
-
-    def __call__(
-        self, stamp: Stamp, images: Mapping[str, Array], depth_map: Array | None
-    ) -> dict[str, Detections]: ...
-
-    def cluster(self, stamp: Stamp, scan: Scan) -> Objects: ...
-
-
-class RayCastSensors:
-    """The real detector and clusterer keep no state, so each runs once for all who ask."""
-
-    def __init__(self, rig: Rig, config: Config) -> None:
-        self.lidar = SimulatedLidar(rig.lidar.height)
-        self._cameras = {c.name: SimulatedCamera(c, rig.lidar.height) for c in rig.cameras}
-        self._detector = Detector(rig, config.detector)
-        self._clusterer = Clusterer(rig, config.clusterer)
-        self._answers: dict[object, Any] = {}
-
-    def sense(self, blank: Frame, scene: Scene, rng: np.random.Generator) -> Frame:
-        self._answers.clear()
-        images = {name: Image(blank.stamp, view(scene)) for name, view in self._cameras.items()}
-        return replace(blank, scan=self.lidar(scene, rng), images=images)
-
-    def depth_mapper(self, scan: Scan) -> Array | None:
-        return self._once(("depth map", len(scan)), lambda: self._detector.depth_mapper(scan))
-
-    def __call__(
-        self, stamp: Stamp, images: Mapping[str, Array], depth_map: Array | None
-    ) -> dict[str, Detections]:
-        question = "boxes", id(depth_map)
-        return self._once(question, lambda: self._detector(stamp, images, depth_map))
-
-    def cluster(self, stamp: Stamp, scan: Scan) -> Objects:
-        return self._once("clusters", lambda: self._clusterer(stamp, scan))
-
-    def _once(self, question: object, answer: Callable[[], Any]) -> Any:
-        if question not in self._answers:
-            self._answers[question] = answer()
-        return self._answers[question]
-
-
-# Late enough for a clock to step back from.
+# The first frame's stamp. It is not zero, so that an injected fault can step the clock back.
 _START = 1000 * SECOND
 
 
 class Variant(NamedTuple):
+    """One of the systems that are compared: a topology, and a value of `eba.rule`."""
+
     topology: Topology
     rule: str
 
@@ -87,42 +39,49 @@ class Variant(NamedTuple):
 
 
 class ProvingGround:
+    """Drives runs with ray-cast sensors or, if `fast`, with noisy object lists."""
+
     def __init__(self, rig: Rig, config: Config, fast: bool) -> None:
         self._rig = rig
-        # Object lists come with no scan to check.
+        # Object lists come without a scan, so the sensor monitor would report the LiDAR as failed.
         self._config = config.updated({"sensor_monitor.checks": False}, "") if fast else config
         self._fast = fast
-        self._sensors: Sensors = NoisyObjectLists(rig) if fast else RayCastSensors(rig, config)
+        self._sensors: Sensors = NoisyObjectLists(rig) if fast else _RayCastSensors(rig, config)
 
     def drive(self, run: Run, variants: Sequence[Variant]) -> dict[Variant, Outcome]:
-        """Vehicles that are in the same state see the same frame, which is sensed only once."""
-        stage = Stage(run, self._rig.vehicle)
+        """Drives one vehicle for each variant. Those in the same state share a simulated frame."""
+        world = World(run, self._rig.vehicle)
         self._mount_lidar(run.scenario)
-        trials = {variant: Trial(run, stage) for variant in variants}
+        trials = {variant: Trial(run, world) for variant in variants}
         pipelines = {variant: self._pipeline(variant) for variant in variants}
         injectors = {variant: self._injectors(run) for variant in variants}
-        number, age = 0, self._config.eba.usual_age - COMPUTING + run.scenario.delay
+        number = 0
         while groups := _by_state(trials):
-            for (time, bumper, speed, pitch), together in groups.items():
-                first, rng = trials[together[0]], np.random.default_rng([run.entropy, number])
-                flaws, own_rng = (
-                    first.imperfections,
-                    np.random.default_rng([number, run.entropy, 1]),
-                )
-                stamp = flaws.stamped(_START + number * round(first.period * SECOND), own_rng)
-                ego = flaws.reported(stage.ego_motion(bumper, speed), own_rng)
-                blank = Frame(number, stamp, ego=ego, age=age)
-                frame = self._sensors.sense(blank, stage.scene(time, bumper, pitch), rng)
-                for variant in together:
-                    spoilt = reduce(
-                        lambda sensed, inject: inject(sensed), injectors[variant], frame
-                    )
-                    result = pipelines[variant].step(spoilt)
+            for group in groups.values():
+                sensed = self._sense(run, world, trials[group[0]], number)
+                for variant in group:
+                    frame = sensed
+                    for inject in injectors[variant]:
+                        frame = inject(frame)
+                    result = pipelines[variant].step(frame)
                     if result.sensors:
                         trials[variant].note_health(result.sensors)
                     trials[variant].respond(result.alert.level, result.alert.reason)
             number += 1
         return {variant: trial.outcome for variant, trial in trials.items()}
+
+    def _sense(self, run: Run, world: World, trial: Trial, number: int) -> Frame:
+        """Simulates a frame. Its noise depends only on the run and on the frame's number."""
+        sensor_rng = np.random.default_rng([run.noise_seed, number])
+        ego_rng = np.random.default_rng([number, run.noise_seed, 1])
+        stamp = trial.imperfections.jittered(
+            _START + number * round(trial.period * SECOND), ego_rng
+        )
+        ego = trial.imperfections.measured(world.ego_motion(trial.bumper, trial.speed), ego_rng)
+        # The pipeline adds `COMPUTING` to a frame's age.
+        age = self._config.eba.usual_age - COMPUTING + run.scenario.delay
+        scene = world.scene(trial.time, trial.bumper, trial.pitch)
+        return self._sensors.sense(Frame(number, stamp, ego=ego, age=age), scene, sensor_rng)
 
     def _mount_lidar(self, scenario: Scenario) -> None:
         model = MODELS[scenario.lidar]
@@ -131,7 +90,7 @@ class ProvingGround:
             dual_return=scenario.dual_return,
             intensity=scenario.intensity,
         )
-        if isinstance(self._sensors, RayCastSensors):
+        if isinstance(self._sensors, _RayCastSensors):
             self._sensors.lidar = SimulatedLidar(self._rig.lidar.height, model)
         elif model != LidarModel():
             raise InputError("--fast has no scans, and so no choice of LiDAR")
@@ -145,12 +104,65 @@ class ProvingGround:
     def _pipeline(self, variant: Variant) -> Pipeline:
         config = self._config.updated({"eba.rule": variant.rule}, "--rule")
         shared = {"detector": self._sensors, "clusterer": self._sensors.cluster}
-        if config.clusterer.region != "all" and not self._fast:  # each has a region of its own
+        # A region of interest follows each pipeline's own state, so those clusters are not shared.
+        if config.clusterer.region != "all" and not self._fast:
             del shared["clusterer"]
         return Pipeline(self._rig, config, variant.topology, algorithms=shared)
 
 
+class Sensors(Protocol):
+    """Simulates frames, and takes the place of the pipeline's detector and clusterer."""
+
+    def sense(self, blank: Frame, scene: Scene, rng: np.random.Generator) -> Frame:
+        """Adds the sensors' data to a frame. The other methods refer to the latest such frame."""
+
+    def depth_mapper(self, scan: Scan) -> Array | None: ...
+
+    def __call__(
+        self, stamp: Stamp, images: Mapping[str, Array], depth_map: Array | None
+    ) -> dict[str, Detections]: ...
+
+    def cluster(self, stamp: Stamp, scan: Scan) -> Objects: ...
+
+
+class _RayCastSensors:
+    """Ray-cast scans and rendered images, for the real detector and clusterer.
+
+    Those two keep no state between frames, so each result is computed once for all variants.
+    """
+
+    def __init__(self, rig: Rig, config: Config) -> None:
+        self.lidar = SimulatedLidar(rig.lidar.height)
+        self._cameras = {c.name: SimulatedCamera(c, rig.lidar.height) for c in rig.cameras}
+        self._detector = Detector(rig, config.detector)
+        self._clusterer = Clusterer(rig, config.clusterer)
+        self._cache: dict[object, Any] = {}
+
+    def sense(self, blank: Frame, scene: Scene, rng: np.random.Generator) -> Frame:
+        self._cache.clear()
+        images = {name: Image(blank.stamp, view(scene)) for name, view in self._cameras.items()}
+        return replace(blank, scan=self.lidar(scene, rng), images=images)
+
+    def depth_mapper(self, scan: Scan) -> Array | None:
+        return self._cached(("depth map", len(scan)), lambda: self._detector.depth_mapper(scan))
+
+    def __call__(
+        self, stamp: Stamp, images: Mapping[str, Array], depth_map: Array | None
+    ) -> dict[str, Detections]:
+        key = "boxes", id(depth_map)
+        return self._cached(key, lambda: self._detector(stamp, images, depth_map))
+
+    def cluster(self, stamp: Stamp, scan: Scan) -> Objects:
+        return self._cached("clusters", lambda: self._clusterer(stamp, scan))
+
+    def _cached(self, key: object, compute: Callable[[], Any]) -> Any:
+        if key not in self._cache:
+            self._cache[key] = compute()
+        return self._cache[key]
+
+
 def _by_state(trials: dict[Variant, Trial]) -> dict[tuple[float, ...], list[Variant]]:
+    """Groups the unfinished variants whose vehicles are in exactly the same state."""
     groups: dict[tuple[float, ...], list[Variant]] = defaultdict(list)
     for variant, trial in trials.items():
         if not trial.finished:

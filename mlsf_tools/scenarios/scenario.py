@@ -1,7 +1,8 @@
-"""A scenario file. Speeds are in km/h and angles in degrees, as in the test protocols.
+"""The format of a scenario file, and the runs that it describes.
 
-Everything is placed for one moment, time zero: when the bumper of a vehicle that does not brake
-reaches the mark. So one file serves every speed.
+Speeds are in km/h and angles in degrees, as in the test protocols. "The mark" is a fixed point on
+the road, and "time zero" is when the vehicle's front bumper would reach it without braking. All
+participants are placed for that moment, so that one file serves every speed.
 """
 
 import zlib
@@ -17,6 +18,7 @@ from mlsf_core.settings import Settings, load
 from mlsf_pipeline.recordings.simulator.world import SIZES
 
 KMH = 1 / 3.6
+"""One km/h in m/s."""
 _FOLDER = "config/scenarios"
 _Channel = Annotated[int, Field(ge=0, le=255)]
 
@@ -25,45 +27,45 @@ class Participant(Settings):
     """A road user, or a thing on or by the road."""
 
     kind: Literal["car", "pedestrian", "cyclist", "wall", "spray"]
-    """A wall is any plain block."""
+    """What it is. A `wall` is any plain block, such as a crate or a barrier."""
     x: float = 0.0
-    """From the mark to its near side, along the road, m."""
+    """The distance along the road from the mark to its near side, m."""
     y: float = 0.0
-    """From the middle of the lane to its middle, positive to the left, m."""
+    """The offset of its centre from the centre of the lane, positive to the left, m."""
     speed: float = Field(0.0, ge=0)
-    """km/h."""
+    """Its speed, km/h."""
     heading: float = 0.0
-    """From the road's direction; 90 crosses from the right, degrees."""
+    """Its heading relative to the road, in degrees. At 90 it crosses from the right."""
     size: tuple[PositiveFloat, PositiveFloat, PositiveFloat] | None = None
-    """Length, width, height, m. Road users have Euro NCAP's by default."""
+    """Length, width and height, m. By default, road users are as large as Euro NCAP's targets."""
     colour: tuple[_Channel, _Channel, _Channel] = (40, 70, 150)
-    """Red, green, blue."""
+    """Red, green and blue, from 0 to 255."""
     run_up: float | None = Field(None, gt=0)
-    """It stands this far back, then reaches its speed in a quarter of the way, m."""
+    """It waits this far back, and accelerates over the first quarter of that distance, m."""
     deceleration: float = Field(0.0, ge=0)
-    """From time zero until it stands, m/s²."""
+    """How hard it brakes, from time zero until it stands, m/s²."""
     turn_radius: float = 0.0
-    """From time zero it turns through a right angle, to the left if positive, m."""
+    """The radius of a 90° turn that it starts at time zero, m. Positive is left, zero is none."""
     lift: float = 0.0
-    """Of the middle of its underside, m."""
+    """The height of the centre of its underside above the road, m."""
     slope: float = Field(0.0, gt=-45, lt=45)
-    """By how much its front is raised, degrees."""
+    """The angle by which its front is raised, degrees."""
     count: int = Field(1, ge=1, le=200)
-    """How many stand in a row along the road."""
+    """The number of copies, in a row along the road."""
     spacing: float = Field(6.0, gt=0)
-    """From one in the row to the next, m."""
+    """The distance from one copy to the next, m."""
     attached: bool = False
-    """It is part of the vehicle, and the mark is the bumper."""
+    """Whether it moves with our vehicle. Then `x` is measured from the bumper."""
     solid: bool = True
-    """False for what the vehicle drives over, under or through."""
+    """Whether it can be hit. False for what the vehicle drives over, under or through."""
     shift: float = 0.0
-    """It changes lanes by so much, to the left if positive, and then is at `y`, m."""
+    """The width of a lane change that ends at `y`, positive to the left, m."""
     shift_from: float = 0.0
-    """When that starts, s."""
+    """The time at which the lane change starts, s."""
     shift_time: float = Field(2.5, gt=0)
-    """How long it takes, s."""
+    """The duration of the lane change, s."""
     straight: bool = False
-    """It ignores the bend: its place and heading are from the road's direction at the mark."""
+    """Whether it ignores the bend, and is placed as if the road ran straight through the mark."""
 
     @model_validator(mode="after")
     def _needs_a_size(self) -> "Participant":
@@ -73,78 +75,82 @@ class Participant(Settings):
 
 
 class Expectations(Settings):
-    """What a run must meet. Times to collision are true gap over true closing speed."""
+    """What a run must meet to pass. Time to collision is the true gap over the closing speed."""
 
     no_brake: bool = False
-    """BRAKE is a false alarm."""
+    """Any BRAKE is a false alarm."""
     no_warn: bool = False
-    """So is WARN."""
+    """Any WARN is a false alarm."""
     brake_first: bool = False
     """BRAKE must come before any contact."""
     no_contact_up_to: float = 1000.0
-    """Above this speed, an impact is only reported, km/h."""
+    """The vehicle's speed up to which an impact fails the run, km/h. Above, it is only noted."""
     warning_lead: float | None = None
-    """The least time from WARN to BRAKE, s."""
+    """The minimum time from WARN to BRAKE, s."""
     warn_by: float | None = None
-    """The least time to collision at WARN, s."""
+    """The minimum time to collision at WARN, s."""
     warn_by_from: float = 0.0
     """The speed from which `warn_by` applies, km/h."""
     warn_within: float | None = None
-    """The greatest time to collision at WARN, s."""
+    """The maximum time to collision at WARN, s."""
     brake_within: float | None = None
-    """The greatest time to collision at BRAKE, s."""
+    """The maximum time to collision at BRAKE, s."""
     final_gap: tuple[float, float] | None = None
-    """The least and the most that braking may leave, m."""
+    """The minimum and maximum gap that braking may leave, m."""
 
 
 class Scenario(Settings):
+    """A whole file. Each of its cases is run at each of its speeds."""
+
     title: str
     speeds: tuple[Annotated[float, Field(ge=-50, le=200)], ...] = Field(min_length=1)
-    """Of the vehicle; negative reverses, km/h."""
+    """The vehicle's speeds, km/h. At a negative one it reverses."""
     cases: dict[str, tuple[Participant, ...]] = Field(min_length=1)
-    """Each is run at every speed. Times to collision are to its first participant."""
+    """The participants of each case. Times to collision refer to a case's first participant."""
     lead_in: float = Field(4.5, ge=0, le=60)
     """How long before time zero a run starts, s."""
     run_out: float = Field(3.0, gt=0, le=60)
     """How long after time zero it ends at the latest, s."""
     bend_radius: float = 0.0
-    """Positive bends left, zero is straight, m."""
+    """The radius of the road, m. Positive bends left, and zero is straight."""
     bend_start: float | None = None
-    """From the mark; by default the whole run is in the bend, m."""
+    """Where the bend starts, measured from the mark, m. By default the whole run is in the bend."""
     bend_easing: float = Field(0.0, ge=0)
-    """The length around that place over which the wheel is turned, m."""
+    """The length of the transition curve, which is centred on `bend_start`, m."""
     seeds: int = Field(1, ge=1)
-    """How many times each run is repeated with other noise."""
+    """How many times each case is run at each speed, with different noise."""
     expect: Expectations = Expectations()
     rate: float = Field(10.0, ge=1, le=50)
-    """Of the frames, Hz."""
+    """The frame rate, Hz."""
     delay: float = Field(0.0, ge=0, le=2)
-    """By how much more than usual each frame is late, s."""
+    """Latency that is added to every frame, s."""
     stagger: bool = False
-    """Each seed starts at another point of the frame period."""
+    """Whether each seed starts at a different phase of the frame period."""
     roadside: bool = False
     """Lines the road with posts and houses, against which the ego motion can be checked."""
     faults: str = ""
-    """As the launch argument: `SENSOR:KIND[=STRENGTH][@FIRST-LAST]`, with commas."""
+    """The faults to inject, separated by commas: `SENSOR:KIND[=STRENGTH][@FIRST-LAST]`."""
     ideal: bool = False
     """Exact ego motion and stamps, no pitch, and a brake just as the default settings assume it."""
     lidar: Annotated[Literal["64", "32", "16", "forward"], BeforeValidator(str)] = "64"
-    """A spinning one's beams, or a solid-state one that covers 120°."""
+    """The beams of a spinning LiDAR, or `forward` for a solid-state one that covers 120°."""
     field_of_view: float | None = Field(None, ge=10, le=360)
-    """In place of that LiDAR's own, degrees."""
+    """Replaces that LiDAR's horizontal field of view, degrees."""
     dual_return: bool = False
-    """It reports each point twice."""
+    """Whether the LiDAR reports each point twice."""
     intensity: bool = True
-    """It reports reflectance."""
+    """Whether the LiDAR reports reflectance."""
 
 
 @dataclass(frozen=True)
 class Run:
+    """One case of a scenario, at one speed and with one seed."""
+
     name: str
     scenario: Scenario
     case: str
     speed: float
-    """km/h."""
+    """The vehicle's speed, km/h."""
     seed: int
 
     @property
@@ -152,13 +158,13 @@ class Run:
         return f"{self.name}, {self.case}, {self.speed:g} km/h, seed {self.seed}"
 
     @property
-    def entropy(self) -> int:
-        """Seeds the noise, so that it depends on neither the order nor the choice of runs."""
+    def noise_seed(self) -> int:
+        """The seed of this run's noise. It does not depend on which other runs are driven."""
         return zlib.crc32(self.key.encode())
 
 
 def read_scenarios(names: Sequence[str]) -> dict[str, Scenario]:
-    """From files, folders of them or the names of shipped ones; by default all that ship."""
+    """Reads files, folders of files, or shipped scenarios by name. No names means all shipped."""
     scenarios: dict[str, Scenario] = {}
     for name in names or [str(resource(_FOLDER))]:
         path = file_or_shipped(name, _FOLDER, ".yaml")
@@ -175,7 +181,7 @@ def read_scenarios(names: Sequence[str]) -> dict[str, Scenario]:
 def runs_of(
     scenarios: dict[str, Scenario], speeds: Sequence[float] = (), seeds: int | None = None
 ) -> Iterator[Run]:
-    """Given `speeds` pick among the files' own, and `seeds` replaces their counts."""
+    """Every case at every speed and seed. `speeds` filters, and `seeds` overrides, the files'."""
     for name, scenario in scenarios.items():
         for case in scenario.cases:
             for speed in dict.fromkeys(scenario.speeds):

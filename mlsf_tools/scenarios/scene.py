@@ -1,4 +1,8 @@
-"""Where everything in a run truly is. Places are along the road from the mark, and across it."""
+"""The ground truth of a run: where the vehicle and everything around it are at any time.
+
+Road coordinates are `along` the road from the scenario's mark, and `across` it to the left. Points
+in the world are complex numbers, x + iy.
+"""
 
 from dataclasses import dataclass
 from math import cos, inf, pi, radians, sin
@@ -11,93 +15,27 @@ from mlsf_core.types import Array, EgoMotion
 from mlsf_pipeline.recordings.simulator.world import SIZES, WALL, Actor, Road, Scene
 from mlsf_tools.scenarios.scenario import KMH, Participant, Run
 
+# Length, width and height, m.
 _POST, _HOUSE = (0.3, 0.3, 4.0), (9.0, 6.0, 6.0)
-# Rows of these: how far to the left, and how far apart, m.
+# Each row beside the road: its offset to the left, the size of its blocks, and their spacing, m.
 _ROADSIDE = ((-7.0, _POST, 15.0), (8.0, _POST, 15.0), (-14.0, _HOUSE, 25.0), (15.0, _HOUSE, 25.0))
-_BEHIND, _AHEAD = 30.0, 70.0
-_JUNCTION = 1 / 30
+# How far those rows extend before the start of a run, and beyond its end, m.
+_ROADSIDE_BEHIND, _ROADSIDE_AHEAD = 30.0, 70.0
+# A bend that is sharper than this is a turn at a junction, 1/m.
+_JUNCTION_CURVATURE = 1 / 30
 
 
-@dataclass(frozen=True)
-class Mover:
-    """One participant, or one of a row."""
+class World:
+    """The road and the participants of one run.
 
-    plan: Participant
-    x: float
-
-    @property
-    def size(self) -> tuple[float, float, float]:
-        return self.plan.size or SIZES[self.plan.kind]
-
-    def place(self, times: Array) -> tuple[Array, Array, Array]:
-        """Its middle along and across the road, and its heading."""
-        travel, start = self._travel(times), radians(self.plan.heading)
-        along = self.x + self.extents(np.array(start))[0]
-        radius = self.plan.turn_radius
-        before = np.minimum(travel, 0)
-        arc = np.clip(travel, 0, abs(radius) * pi / 2)
-        after = travel - before - arc
-        heading = start + (arc / radius if radius else 0 * arc)
-        along = along + before * cos(start) + radius * (np.sin(heading) - sin(start))
-        across = self.plan.y + before * sin(start) - radius * (np.cos(heading) - cos(start))
-        aside, swerve = self._lane_change(times)
-        along, across = along + after * np.cos(heading), across + after * np.sin(heading)
-        return along, across + aside, heading + swerve
-
-    def _lane_change(self, times: Array) -> tuple[Array, Array]:
-        """How far it still is from its last lane, and by how much it is turned."""
-        plan = self.plan
-        phase = pi * np.clip((times - plan.shift_from) / plan.shift_time, 0, 1)
-        sideways = plan.shift * pi / 2 / plan.shift_time * np.sin(phase)
-        forwards = max(plan.speed * KMH, 1.0) * np.sign(cos(radians(plan.heading)))
-        return -plan.shift * (1 + np.cos(phase)) / 2, np.arctan(sideways / forwards)
-
-    def extents(self, heading: Array) -> tuple[Array, Array]:
-        """Half of what it covers along the road and across it."""
-        length, width, _ = self.size
-        lengthwise, crosswise = np.abs(np.cos(heading)), np.abs(np.sin(heading))
-        along = length * lengthwise + width * crosswise
-        return along / 2, (length * crosswise + width * lengthwise) / 2
-
-    def _travel(self, times: Array) -> Array:
-        plan, speed = self.plan, self.plan.speed * KMH
-        travel = speed * times
-        if plan.deceleration:
-            braking = np.clip(times, 0, speed / plan.deceleration)
-            travel = np.minimum(travel, 0) + speed * braking - plan.deceleration * braking**2 / 2
-        if plan.run_up and speed:
-            at_speed, duration = -0.75 * plan.run_up / speed, 0.5 * plan.run_up / speed
-            share = np.clip((times - at_speed) / duration + 1, 0, 1)
-            travel = np.where(times < at_speed, plan.run_up * (share**2 / 4 - 1), travel)
-        return travel
-
-
-class _Footprints(NamedTuple):
-    middles: Array
-    yaws: Array
-    length: float
-    width: float
-
-    def gap_to(self, other: "_Footprints") -> Array:
-        """To the other's bounds in these axes. Two rectangles touch if it is zero both ways."""
-        offset, skew = (
-            (other.middles - self.middles) * np.exp(-1j * self.yaws),
-            other.yaws - self.yaws,
-        )
-        lengthwise, crosswise = np.abs(np.cos(skew)), np.abs(np.sin(skew))
-        ahead = self.length + other.length * lengthwise + other.width * crosswise
-        aside = self.width + other.length * crosswise + other.width * lengthwise
-        gaps = np.abs(offset.real) - ahead / 2, np.abs(offset.imag) - aside / 2
-        return np.asarray(np.hypot(gaps[0].clip(0), gaps[1].clip(0)))
-
-
-class Stage:
-    """The vehicle keeps to the middle of its lane, so `bumper` says where it is."""
+    The vehicle keeps to the centre of its lane. So one number gives its pose: `bumper`, the
+    position of its front along the road.
+    """
 
     def __init__(self, run: Run, vehicle: Vehicle) -> None:
         scenario, self._vehicle = run.scenario, vehicle
         self._movers = [
-            Mover(plan, plan.x + number * plan.spacing)
+            _Mover(plan, plan.x + number * plan.spacing)
             for plan in scenario.cases[run.case]
             for number in range(plan.count)
         ]
@@ -108,9 +46,9 @@ class Stage:
         last = abs(run.speed) * KMH * scenario.run_out
         self._roadside = _roadside(self._road, first, last, run) if scenario.roadside else []
         self.first_participant = len(self._roadside)
-        """Its index among a scene's actors."""
+        """The index of the first participant among a scene's actors."""
 
-    def scene(self, time: float, bumper: float, pitch: float = 0.0) -> Scene:
+    def scene(self, time: float, bumper: float, pitch: float) -> Scene:
         actors = list(self._roadside)
         for mover in self._movers:
             plan = mover.plan
@@ -121,14 +59,13 @@ class Stage:
         lidar = self._road.pose(bumper - self._vehicle.front, -self._vehicle.centre_y)
         return Scene(tuple(actors), *lidar, self._road, pitch)
 
-    def _in_world(self, mover: Mover, times: Array, offset: float = 0.0) -> tuple[Array, Array]:
-        """Its middle as x + iy, and its yaw."""
+    def _in_world(self, mover: "_Mover", times: Array, offset: float = 0.0) -> tuple[Array, Array]:
+        """The mover's centre and yaw in the world, shifted by `offset` along the road."""
         along, across, heading = mover.place(times)
         if mover.plan.straight:
             mark, direction = self._road.pose(0.0, 0.0)
-            return complex(*mark) + (along + 1j * across) * np.exp(
-                1j * direction
-            ), direction + heading
+            places = complex(*mark) + (along + 1j * across) * np.exp(1j * direction)
+            return places, direction + heading
         places, directions = self._road.poses(along + offset, across)
         return places, directions + heading
 
@@ -141,8 +78,8 @@ class Stage:
         nearest, speed = np.full(len(times), inf), np.zeros(len(times))
         vehicle = self._vehicle
         lidars, yaws = self._road.poses(bumpers - vehicle.front, np.zeros(len(times)))
-        middles = lidars + (vehicle.front - vehicle.length / 2) * np.exp(1j * yaws)
-        own = _Footprints(middles, yaws, vehicle.length, vehicle.width)
+        centres = lidars + (vehicle.front - vehicle.length / 2) * np.exp(1j * yaws)
+        own = _Footprints(centres, yaws, vehicle.length, vehicle.width)
         for mover in self._movers:
             if mover.plan.solid and not mover.plan.attached:
                 other = _Footprints(*self._in_world(mover, times), *mover.size[:2])
@@ -152,7 +89,7 @@ class Stage:
         return nearest, speed
 
     def time_to_collision(self, time: float, bumper: float, speed: float) -> float | None:
-        """To the first participant; None while the gap is not closing."""
+        """The true time until the first participant is reached, or None if it is not approached."""
         if not self._movers:
             return None
         target, now = self._movers[0], np.array(time)
@@ -162,18 +99,98 @@ class Stage:
         return gap / closing if closing > 1e-3 and gap >= 0 else None
 
 
+@dataclass(frozen=True)
+class _Mover:
+    """The trajectory of one participant, or of one copy in a row."""
+
+    plan: Participant
+    x: float
+
+    @property
+    def size(self) -> tuple[float, float, float]:
+        return self.plan.size or SIZES[self.plan.kind]
+
+    def place(self, times: Array) -> tuple[Array, Array, Array]:
+        """Its centre along and across the road, and its heading relative to the road."""
+        travel, start = self._travel(times), radians(self.plan.heading)
+        along = self.x + self.extents(np.array(start))[0]
+        radius = self.plan.turn_radius
+        # The path is a straight until time zero, then a quarter circle, then another straight.
+        before = np.minimum(travel, 0)
+        arc = np.clip(travel, 0, abs(radius) * pi / 2)
+        after = travel - before - arc
+        heading = start + (arc / radius if radius else 0 * arc)
+        along = along + before * cos(start) + radius * (np.sin(heading) - sin(start))
+        across = self.plan.y + before * sin(start) - radius * (np.cos(heading) - cos(start))
+        aside, swerve = self._lane_change(times)
+        along, across = along + after * np.cos(heading), across + after * np.sin(heading)
+        return along, across + aside, heading + swerve
+
+    def _lane_change(self, times: Array) -> tuple[Array, Array]:
+        """Its offset from the lane that it ends in, and the heading that the lane change adds."""
+        plan = self.plan
+        phase = pi * np.clip((times - plan.shift_from) / plan.shift_time, 0, 1)
+        sideways = plan.shift * pi / 2 / plan.shift_time * np.sin(phase)
+        forwards = max(plan.speed * KMH, 1.0) * np.sign(cos(radians(plan.heading)))
+        return -plan.shift * (1 + np.cos(phase)) / 2, np.arctan(sideways / forwards)
+
+    def extents(self, heading: Array) -> tuple[Array, Array]:
+        """Half of its extent along the road, and half of that across it."""
+        length, width, _ = self.size
+        lengthwise, crosswise = np.abs(np.cos(heading)), np.abs(np.sin(heading))
+        along = length * lengthwise + width * crosswise
+        return along / 2, (length * crosswise + width * lengthwise) / 2
+
+    def _travel(self, times: Array) -> Array:
+        """The distance along its path from where it is at time zero."""
+        plan, speed = self.plan, self.plan.speed * KMH
+        travel = speed * times
+        if plan.deceleration:
+            braking = np.clip(times, 0, speed / plan.deceleration)
+            travel = np.minimum(travel, 0) + speed * braking - plan.deceleration * braking**2 / 2
+        if plan.run_up and speed:
+            # It accelerates evenly over the first quarter of the run-up, until the time `at_speed`.
+            at_speed, duration = -0.75 * plan.run_up / speed, 0.5 * plan.run_up / speed
+            share = np.clip((times - at_speed) / duration + 1, 0, 1)
+            travel = np.where(times < at_speed, plan.run_up * (share**2 / 4 - 1), travel)
+        return travel
+
+
+class _Footprints(NamedTuple):
+    """One rectangle on the ground, at a series of times."""
+
+    centres: Array
+    yaws: Array
+    length: float
+    width: float
+
+    def gap_to(self, other: "_Footprints") -> Array:
+        """The distance to the other's bounding box, taken in this rectangle's axes.
+
+        By the separating axis theorem, two rectangles touch if this is zero in both directions.
+        """
+        offset = (other.centres - self.centres) * np.exp(-1j * self.yaws)
+        skew = other.yaws - self.yaws
+        lengthwise, crosswise = np.abs(np.cos(skew)), np.abs(np.sin(skew))
+        ahead = self.length + other.length * lengthwise + other.width * crosswise
+        aside = self.width + other.length * crosswise + other.width * lengthwise
+        gaps = np.abs(offset.real) - ahead / 2, np.abs(offset.imag) - aside / 2
+        return np.asarray(np.hypot(gaps[0].clip(0), gaps[1].clip(0)))
+
+
 def _roadside(road: Road, first: float, last: float, run: Run) -> list[Actor]:
-    """Unevenly spaced, and clear of the pavements, from which pedestrians start."""
+    """Unevenly spaced posts and houses. They leave the pavements free for the pedestrians."""
     rng, actors = np.random.default_rng(run.seed), []
     for across, size, spacing in _ROADSIDE:
-        # No row follows the turn at a junction, where it would stand in the road that goes on.
-        end = road.bend_start - spacing if abs(road.curvature) > _JUNCTION else last + _AHEAD
-        for along in np.arange(first - _BEHIND, end, spacing):
+        # At a junction the rows end before the turn, or they would block the road straight ahead.
+        is_junction = abs(road.curvature) > _JUNCTION_CURVATURE
+        end = road.bend_start - spacing if is_junction else last + _ROADSIDE_AHEAD
+        for along in np.arange(first - _ROADSIDE_BEHIND, end, spacing):
             position, direction = road.pose(along + rng.uniform(0, spacing / 3), across)
             actors.append(Actor(WALL, position, size, direction, (190, 180, 165)))
     return actors
 
 
-def _speed_along(mover: Mover, times: Array) -> Array:
-    instant = 1e-4
-    return (mover.place(times + instant)[0] - mover.place(times)[0]) / instant
+def _speed_along(mover: _Mover, times: Array) -> Array:
+    dt = 1e-4
+    return (mover.place(times + dt)[0] - mover.place(times)[0]) / dt

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mlsf_pipeline.recordings.kitti.labels import KittiLabel
-from mlsf_tools.evaluation.average_precision import precision_curve
+from mlsf_tools.evaluation.average_precision import MIN_IOU, precision_curve
 from mlsf_tools.evaluation.detector_benchmark import fewer_beams
 
 CAR = KittiLabel("Car", (100, 100, 200, 150))
@@ -16,7 +16,7 @@ def average(extra_labels=(), extra_results=(), found=80):
     """80 frames with a car each, of which `found` are detected. The extras outscore them."""
     labels = [[CAR, *extra_labels]] * 80
     results = [[replace(CAR, score=i / 100)][: i < found] + list(extra_results) for i in range(80)]
-    return precision_curve(labels, results, "Car", "moderate").average
+    return precision_curve(labels, results, "Car", "moderate", MIN_IOU["Car"]).average
 
 
 def test_finding_all_scores_100_and_finding_half_50():

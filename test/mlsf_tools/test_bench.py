@@ -141,7 +141,7 @@ def test_the_board_is_charged_for_all_but_the_network(mlsf, tmp_path, monkeypatc
 
 COUNTED = """
 import itertools, sys, threading
-from mlsf_tools.benchmarks._emulator import instructions
+from mlsf_tools.benchmarks.emulated.emulator import instructions
 counts = []
 for length in (1, 100_000, 200_000, 300_000):
     thread = threading.Thread(target=all, args=(itertools.repeat(1, length),))

@@ -71,10 +71,10 @@ def test_a_wrong_injection_is_named(rig, text, complaint):
 
 
 def test_a_missed_object_scores_zero_and_an_invented_box_is_counted():
-    labels = Labels([(0, 0, 10, 10), (50, 0, 60, 10)], others=[(100, 0, 200, 50)])
+    labels = Labels([(0, 0, 10, 10), (50, 0, 60, 10)], ignored=[(100, 0, 200, 50)])
     boxes = [(0, 0, 10, 8), (120, 0, 130, 10), (300, 0, 310, 10)]
     result = score([Detection(box, "car", 0.9) for box in boxes], labels)
-    assert (result.mean_iou, result.invented) == (pytest.approx(0.4), 1)
+    assert (result.mean_iou, result.false_positives) == (pytest.approx(0.4), 1)
 
 
 def test_the_lead_goes_to_the_nearest_of_the_healthiest_cameras_and_comes_back(rig):

@@ -8,9 +8,10 @@ from mlsf_core.types import Level
 from mlsf_pipeline.config import Config
 from mlsf_pipeline.pipeline import Pipeline
 from mlsf_pipeline.recordings.kitti.drive import KittiDrive
-from mlsf_pipeline.recordings.simulator.world import WALL
-from mlsf_tools.scenarios.planting import planted
-from mlsf_tools.scenarios.trial import DECELERATION, DELAY_FRAMES, RATE
+from mlsf_tools.scenarios.trial import DECELERATION
+
+# One frame to compute the alert, then 0.2 s until the brakes bite.
+BRAKE_DELAY = 0.3
 
 
 def blacked_out(frame):
@@ -20,13 +21,13 @@ def blacked_out(frame):
 
 @pytest.mark.parametrize("topology", [Topology.OCSF, Topology.ODSF])
 @pytest.mark.parametrize("black", [False, True], ids=["camera working", "camera black"])
-def test_a_crate_planted_in_a_real_drive_is_braked_for_in_time(clip, topology, black):
+def test_a_crate_planted_in_a_real_drive_is_braked_for_in_time(clip, plant_crate, topology, black):
     drive = KittiDrive(clip)
     rig = drive.rig().select("main")
     pipeline = Pipeline(rig, Config(), topology)
-    for frame, gap in planted(list(drive.frames(rig.camera_names)), rig, WALL, (0.8, 0.8, 0.7)):
+    for frame, gap in plant_crate(list(drive.frames(rig.camera_names)), rig):
         if pipeline.step(blacked_out(frame) if black else frame).alert.level == Level.BRAKE:
             speed = frame.ego.velocity[0]
-            assert gap > speed * DELAY_FRAMES / RATE + speed**2 / (2 * DECELERATION)
+            assert gap > speed * BRAKE_DELAY + speed**2 / (2 * DECELERATION)
             return
     pytest.fail("no BRAKE")

@@ -13,11 +13,11 @@ from mlsf_pipeline.config import Config
 from mlsf_pipeline.recordings.simulator.world import Road
 from mlsf_tools.cli import main
 from mlsf_tools.scenarios.proving_ground import ProvingGround, Variant
-from mlsf_tools.scenarios.report import faults
 from mlsf_tools.scenarios.scenario import KMH, Run, read_scenarios, runs_of
-from mlsf_tools.scenarios.scene import Stage
+from mlsf_tools.scenarios.scene import World
 from mlsf_tools.scenarios.trial import Outcome, Trial
-from mlsf_tools.scenarios.variations import Course, course_of, random_runs
+from mlsf_tools.scenarios.variations import Category, categorise, random_runs
+from mlsf_tools.scenarios.verdict import missed_expectations
 
 SHIPPED = read_scenarios([])
 BOTH = [Variant(Topology.OCSF, "prediction"), Variant(Topology.ODSF, "prediction")]
@@ -37,7 +37,7 @@ def shipped(name, speed, case=0, seed=0, **changes):
 
 
 def drive_blind(rig, run, braking=lambda time: False):
-    trial = Trial(run, Stage(run, rig.vehicle))
+    trial = Trial(run, World(run, rig.vehicle))
     while not trial.finished:
         trial.respond(Level.BRAKE if braking(trial.time + 1e-9) else Level.SAFE, "")
     return trial.outcome
@@ -66,23 +66,23 @@ def test_by_default_the_brake_builds_up_varies_and_dips_the_nose(rig):
     assert np.mean(gaps) == pytest.approx(ideal, abs=0.3)
     assert 1.5 < np.ptp(gaps) < 4
 
-    trial, pitches = Trial(run, Stage(run, rig.vehicle)), []
+    trial, pitches = Trial(run, World(run, rig.vehicle)), []
     for _ in range(6):
         trial.respond(Level.BRAKE, "")
         pitches.append(np.degrees(trial.pitch))
     assert pitches[0] == 0 < pitches[2] < pitches[5] == pytest.approx(2, abs=0.2)
 
 
-def test_random_runs_repeat_by_their_seeds_and_are_sorted_by_their_course(rig):
+def test_random_runs_repeat_by_their_seeds_and_are_sorted_into_categories(rig):
     files = {name: SHIPPED[name] for name in ("ccrs", "head_on", "quiet_kerb")}
     runs = list(random_runs(files, range(12)))
     assert {run.seed: run for run in runs}[7] == next(random_runs(files, range(7, 8)))
     assert len({run.speed for run in runs}) == 12
-    courses = {(run.name, course_of(run, rig)) for run in runs}
-    assert courses - {("quiet_kerb", Course.NEAR_MISS)} == {
-        ("ccrs", Course.AVOIDABLE),
-        ("head_on", Course.UNAVOIDABLE),
-        ("quiet_kerb", Course.HARMLESS),
+    categories = {(run.name, categorise(run, rig)) for run in runs}
+    assert categories - {("quiet_kerb", Category.NEAR_MISS)} == {
+        ("ccrs", Category.AVOIDABLE),
+        ("head_on", Category.UNAVOIDABLE),
+        ("quiet_kerb", Category.HARMLESS),
     }
 
 
@@ -122,7 +122,9 @@ def test_a_brake_that_lets_go_too_soon_still_ends_in_contact(rig):
 )
 def test_each_expectation_can_be_missed(change, fault):
     good = {"warn_time": -2.5, "warn_ttc": 2.5, "brake_time": -1.4, "brake_ttc": 1.4, "gap": 2.0}
-    assert faults(shipped("ccrs", 50), Outcome(**good | change)) == ([fault] if fault else [])
+    assert missed_expectations(shipped("ccrs", 50), Outcome(**good | change)) == (
+        [fault] if fault else []
+    )
 
 
 @pytest.fixture(scope="module")
@@ -145,7 +147,10 @@ def ground(rig):
     ],
 )
 def test_the_whole_pipeline_passes(ground, run):
-    assert [faults(run, outcome) for outcome in ground.drive(run, BOTH).values()] == [[], []]
+    assert [missed_expectations(run, outcome) for outcome in ground.drive(run, BOTH).values()] == [
+        [],
+        [],
+    ]
 
 
 @pytest.mark.parametrize(
@@ -154,7 +159,10 @@ def test_the_whole_pipeline_passes(ground, run):
 def test_it_passes_on_object_lists(rig, name):
     ground = ProvingGround(rig.select("main"), Config(), fast=True)
     run = shipped(name, SHIPPED[name].speeds[-1], roadside=False)
-    assert [faults(run, outcome) for outcome in ground.drive(run, BOTH).values()] == [[], []]
+    assert [missed_expectations(run, outcome) for outcome in ground.drive(run, BOTH).values()] == [
+        [],
+        [],
+    ]
 
 
 def test_gyro_noise_is_not_taken_for_steering(rig):
@@ -170,7 +178,7 @@ def test_gyro_noise_is_not_taken_for_steering(rig):
 )
 def test_spray_stays_quiet_with_other_lidars(ground, lidar):
     run, variant = shipped("quiet_spray", 80, **lidar), Variant(Topology.LIDAR, "prediction")
-    assert faults(run, ground.drive(run, [variant])[variant]) == []
+    assert missed_expectations(run, ground.drive(run, [variant])[variant]) == []
 
 
 def test_sharing_frames_between_variants_changes_no_outcome(rig):

@@ -1,4 +1,4 @@
-"""The program that the board benchmark emulates: the pipeline, with instructions for a clock."""
+"""The program that the board benchmark emulates: the pipeline, timed by its instruction count."""
 
 import sys
 from multiprocessing.connection import Connection
@@ -14,7 +14,7 @@ from mlsf_tools.benchmarks.timing import one_thread
 class _Offloaded:
     """An interpreter whose network runs on the host, as the board's does on its Edge TPU.
 
-    Emulating it would take ten times as long as all that is counted.
+    Emulating the network would take ten times as long as all the rest.
     """
 
     def __init__(self, interpreter: Any, host: Connection) -> None:
@@ -35,7 +35,7 @@ def main(host: Connection) -> None:
     rig, config, topologies = host.recv()
     opened = model.open_model
     with patch.object(model, "open_model", lambda *what: _Offloaded(opened(*what), host)):
-        # A stopwatch gives a thousand times what its clock says.
+        # A stopwatch multiplies by a thousand, so a clock in billions makes it read millions.
         meters = {each: Stopwatch(lambda: instructions() / 1e9) for each in topologies}
         pipelines = {each: Pipeline(rig, config, each, meter) for each, meter in meters.items()}
     host.send(("done", None))

@@ -1,6 +1,7 @@
 """Runs a program under qemu-user, where it can read its instruction count as it would a clock.
 
-Unlike a time, the count does not depend on the host or on how busy that is.
+Unlike a time, the count depends neither on the host's speed nor on its load. `counter.c` is the
+QEMU plugin that counts.
 """
 
 import os
@@ -15,14 +16,14 @@ from tempfile import TemporaryDirectory
 
 from mlsf_core.errors import InputError
 
-_COUNTER = "MLSF_INSTRUCTION_COUNTER"
-# QEMU refuses the first version of its plugin interface from this release on.
-_SECOND_INTERFACE = 9
+_COUNTER_VARIABLE = "MLSF_INSTRUCTION_COUNTER"
+# From this release on, QEMU refuses plugins for version 1 of its interface.
+_INTERFACE_2_SINCE = 9
 
 
 def instructions() -> int:
-    """In the emulated program: how many all its threads have executed so far."""
-    return int.from_bytes(os.read(int(os.environ[_COUNTER]), 8), sys.byteorder)
+    """How many instructions all threads have executed so far. Only a guest can call this."""
+    return int.from_bytes(os.read(int(os.environ[_COUNTER_VARIABLE]), 8), sys.byteorder)
 
 
 @contextmanager
@@ -34,7 +35,8 @@ def emulated(
 ) -> Iterator["subprocess.Popen[bytes]"]:
     """Starts `qemu-aarch64` or `qemu-x86_64`, and kills it at the end of the block.
 
-    `arguments` are the emulator's own, then the program and its arguments. It inherits `files`.
+    `arguments` are the emulator's own, followed by the program and its arguments. The program
+    inherits the file descriptors in `files`.
     """
     qemu = installed(f"qemu-{architecture}", "qemu-user")
     with TemporaryDirectory() as folder:
@@ -42,8 +44,8 @@ def emulated(
         try:
             process = subprocess.Popen(
                 [qemu, "-plugin", f"{plugin},reader={reader},writer={writer}", *arguments],
-                # The order of a set's items changes how much work it takes.
-                env={**environment, _COUNTER: str(reader), "PYTHONHASHSEED": "0"},
+                # Random hashes would make the count differ from one run to the next.
+                env={**environment, _COUNTER_VARIABLE: str(reader), "PYTHONHASHSEED": "0"},
                 pass_fds=(reader, writer, *files),
             )
         finally:
@@ -57,6 +59,7 @@ def emulated(
 
 
 def installed(program: str, package: str) -> str:
+    """Returns a program's path, or raises an error that names the Debian package to install."""
     if path := shutil.which(program):
         return path
     raise InputError(f"{program}: not found; install it with `sudo apt install {package}`")
@@ -66,7 +69,7 @@ def _build_plugin(qemu: str, folder: Path) -> Path:
     if "-plugin" not in _output(qemu, "-h"):
         raise InputError(f"{qemu}: built without plugins, as static builds are; Debian 12's works")
     release = re.search(r"version (\d+)", _output(qemu, "-version"))
-    interface = 2 if release and int(release[1]) >= _SECOND_INTERFACE else 1
+    interface = 2 if release and int(release[1]) >= _INTERFACE_2_SINCE else 1
     source, plugin = Path(__file__).with_name("counter.c"), folder / "counter.so"
     options = ("-O2", "-shared", "-fPIC", f"-DINTERFACE={interface}", "-o", plugin)
     errors = _output(installed("cc", "build-essential"), source, *options)

@@ -1,4 +1,4 @@
-"""Stands in for an Edge TPU under emulation, with the answers that the network gave outside it."""
+"""Records a network's outputs on the host, and plays them back in place of an emulated Edge TPU."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +13,8 @@ Tape = list[dict[int, Array]]
 
 
 class _Taped:
+    """An interpreter that plays the tape, and runs and records the network once that has ended."""
+
     def __init__(self, interpreter: Any, tape: Tape) -> None:
         self._interpreter, self._tape, self._calls = interpreter, tape, 0
 
@@ -32,7 +34,7 @@ class _Taped:
 
 @contextmanager
 def taped_network(tape: Tape) -> Iterator[None]:
-    """Each model that is opened meanwhile plays the tape from its start, and records at its end."""
+    """Each model that is opened inside this block uses the tape, from its start."""
     opened = model.open_model
     with patch.object(model, "open_model", lambda *what: _Taped(opened(*what), tape)):
         yield

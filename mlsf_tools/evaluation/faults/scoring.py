@@ -1,4 +1,4 @@
-"""The FDA paper's mean IoU, with a missed object counted as zero."""
+"""The fault diagnosis paper's measure: the boxes' mean IoU, with zero for a missed object."""
 
 from collections.abc import Iterable, Sequence
 from math import nan
@@ -15,71 +15,76 @@ from mlsf_pipeline.recordings.kitti.drive import KittiDrive
 from mlsf_pipeline.recordings.kitti.labels import KittiLabel
 from mlsf_pipeline.recordings.recording import Recording
 from mlsf_pipeline.scoring.ground_truth import LABEL_OF_KIND, read_ground_truth
+from mlsf_tools.evaluation.average_precision import DIFFICULTIES
 
-# KITTI's moderate level.
-_LEAST_HEIGHT, _MOST_OCCLUSION, _MOST_TRUNCATION = 25.0, 1, 0.3
-# The paper's limit for two boxes of one object.
-_SAME_OBJECT = 0.2
-_INSIDE = 0.5
+_MODERATE = DIFFICULTIES["moderate"]
+# The paper's threshold for two boxes to show the same object.
+_MIN_IOU = 0.2
+# A box is not a false positive if more than this share of it lies in an ignored label.
+_IGNORED_SHARE = 0.5
 
 
 class Labels(NamedTuple):
-    wanted: Sequence[Box]
-    others: Sequence[Box] = ()
+    """The labelled boxes of one frame."""
+
+    required: Sequence[Box]
+    ignored: Sequence[Box]
     """Objects that need not be found, and regions that nobody labelled."""
 
     @classmethod
     def of(cls, labels: Sequence[KittiLabel]) -> "Labels":
         return cls(
-            [label.box for label in labels if _is_wanted(label)],
-            [label.box for label in labels if not _is_wanted(label)],
+            [label.box for label in labels if _is_required(label)],
+            [label.box for label in labels if not _is_required(label)],
         )
 
 
 class Score(NamedTuple):
-    overlap: float = 0.0
-    """The sum of the objects' IoU."""
+    """Sums over one or more frames."""
+
+    iou_sum: float = 0.0
     objects: int = 0
-    invented: int = 0
-    """Boxes on nothing. The mean IoU alone would reward them."""
+    false_positives: int = 0
+    """The number of boxes that show no object. The mean IoU alone would not penalise them."""
     frames: int = 1
 
     @property
     def mean_iou(self) -> float:
-        return self.overlap / self.objects if self.objects else nan
+        return self.iou_sum / self.objects if self.objects else nan
 
 
 def read_labels(recording: Recording, path: Path | None, main: Camera) -> dict[int, Labels]:
-    """By frame number, from `path` or the drive's own tracklets. Empty if there are neither."""
+    """Each frame's labels, from `path` or the drive's tracklets. Empty if there are neither."""
     if not isinstance(recording, KittiDrive) or recording.rig().main_camera.name != main.name:
         if path:
             raise InputError(f"{path}: labels need a KITTI drive, with its own main camera first")
         return {}
     if not path and not (recording.folder / "tracklet_labels.xml").exists():
         return {}
-    truth = read_ground_truth(KittiDrive(recording.folder), path)  # keeps its problems apart
+    # The drive is opened again, or each of its bad files would be reported twice.
+    truth = read_ground_truth(KittiDrive(recording.folder), path)
     return {number: Labels.of(frame.image_labels) for number, frame in truth.items()}
 
 
 def score(found: Sequence[Detection], labels: Labels) -> Score:
     boxes = [item.box for item in found]
-    iou = box_iou(boxes, labels.wanted)
-    iou[iou < _SAME_OBJECT] = 0
+    iou = box_iou(boxes, labels.required)
+    iou[iou < _MIN_IOU] = 0
     rows, columns = linear_sum_assignment(iou, maximize=True)
-    inside = box_intersection(boxes, labels.others).max(axis=1, initial=0)
-    explained = inside > _INSIDE * box_area(boxes)
+    inside = box_intersection(boxes, labels.ignored).max(axis=1, initial=0)
+    explained = inside > _IGNORED_SHARE * box_area(boxes)
     explained[rows[iou[rows, columns] > 0]] = True
-    return Score(float(iou[rows, columns].sum()), len(labels.wanted), int((~explained).sum()))
+    return Score(float(iou[rows, columns].sum()), len(labels.required), int((~explained).sum()))
 
 
 def total(scores: Iterable[Score]) -> Score:
     return Score(*map(sum, zip(Score(frames=0), *scores, strict=True)))
 
 
-def _is_wanted(label: KittiLabel) -> bool:
+def _is_required(label: KittiLabel) -> bool:
     return (
         label.kind in LABEL_OF_KIND
-        and label.box[3] - label.box[1] >= _LEAST_HEIGHT
-        and label.occlusion <= _MOST_OCCLUSION
-        and label.truncation <= _MOST_TRUNCATION
+        and label.box[3] - label.box[1] >= _MODERATE.min_height
+        and label.occlusion <= _MODERATE.max_occlusion
+        and label.truncation <= _MODERATE.max_truncation
     )
