@@ -16,9 +16,6 @@ from mlsf_core.types import CameraHealth, Detections, Objects, Stamp
 from mlsf_perception.detection.camera_choice import candidates
 from mlsf_perception.fusion.views import Views
 from mlsf_perception.overlaps import shares
-from mlsf_perception.tracking import assignment
-
-__all__ = ["FaultMonitor", "MonitorSettings"]
 
 
 class _Sector(NamedTuple):
@@ -47,7 +44,6 @@ class FaultMonitor:
         """The last frame's boxes of each sector, if the rig has several."""
         none = Views.of((), rig.main_camera).boxes  # compiles the kernels, or loads them
         shares(none, none)
-        assignment.warm_up()
         self._reset()
 
     def _reset(self) -> None:

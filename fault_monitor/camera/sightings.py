@@ -10,7 +10,7 @@ from mlsf_core.geometry import as_boxes
 from mlsf_core.types import SECOND, UNKNOWN, Array, Detections, Objects, Sensor, Stamp
 from mlsf_perception.fusion.views import Views
 from mlsf_perception.overlaps import shares
-from mlsf_perception.tracking.assignment import cheapest_pairs
+from mlsf_perception.tracking.assignment import assign
 from mlsf_perception.tracking.motion import STALE, advanced
 
 # What is this tall and this near can fill a good part of an image with one plain surface, m.
@@ -75,9 +75,9 @@ class Sightings:
     def of(cls, seen: Detections, camera: Camera, witness: Witness, min_iou: float) -> "Sightings":
         """The paper's Kuhn-Munkres matching, its equations (4) and (5)."""
         iou, _ = shares(as_boxes([item.box for item in seen.items]), witness.views(camera).boxes)
-        iou[iou < min_iou] = 0
-        rows, columns = cheapest_pairs(-iou.round(9))
+        rows, columns = np.nonzero(iou >= min_iou)
+        chosen = assign(rows, columns, iou[rows, columns])
+        rows, columns = rows[chosen], columns[chosen]
         overlaps = np.zeros(len(witness.road_users))
         overlaps[columns] = iou[rows, columns]
-        pairs = zip(rows.tolist(), columns.tolist(), strict=True)
-        return cls(camera, seen, {row: track for row, track in pairs if overlaps[track]}, overlaps)
+        return cls(camera, seen, dict(zip(rows.tolist(), columns.tolist(), strict=True)), overlaps)

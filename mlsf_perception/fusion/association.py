@@ -68,7 +68,9 @@ def pair(
             )
         if affinity:
             allowed.append((row, column, affinity))
-    return dict(allowed[index][:2] for index in assign(*as_table(allowed, 3).T).tolist())
+    rows, columns, affinities = as_table(allowed, 3).T
+    chosen = assign(rows.astype(int), columns.astype(int), affinities)
+    return dict(allowed[index][:2] for index in chosen.tolist())
 
 
 def gather(

@@ -7,9 +7,6 @@ from mlsf_core.types import Detections, Objects, Stamp
 from mlsf_perception.fusion.ranging import place
 from mlsf_perception.fusion.settings import FusionSettings
 from mlsf_perception.fusion.surround import Matcher
-from mlsf_perception.tracking import assignment
-
-__all__ = ["CentralFusion", "FusionSettings"]
 
 
 class CentralFusion:
@@ -17,7 +14,6 @@ class CentralFusion:
 
     def __init__(self, rig: Rig, settings: FusionSettings) -> None:
         self._match = Matcher(rig, settings)
-        assignment.warm_up()
         self(0, None, None)  # compiles the kernels, or loads them from the cache
 
     def __call__(

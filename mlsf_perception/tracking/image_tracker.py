@@ -10,7 +10,7 @@ from mlsf_core.geometry import as_boxes
 from mlsf_core.settings import Settings
 from mlsf_core.types import CAR, NO_ID, SECOND, Array, Detection, Detections, Stamp
 from mlsf_perception.tracking import image_motion
-from mlsf_perception.tracking.assignment import assign, warm_up
+from mlsf_perception.tracking.assignment import assign
 from mlsf_perception.tracking.evidence import detection_weight, tally
 from mlsf_perception.tracking.ukf import Backend, make_ukf
 
@@ -57,7 +57,6 @@ class ImageTracker:
         self._settings = settings
         self._ukf = make_ukf(settings.backend)
         self._reset(0)
-        warm_up()
         for stamp in range(2):  # compiles the kernels, or loads them from the cache
             self.update(Detections(stamp, "", (Detection((0, 0, 1, 1), CAR, 1.0),)))
         self._reset(0)

@@ -19,7 +19,7 @@ from mlsf_core.types import (
     Stamp,
 )
 from mlsf_perception.kernels import kernel, real_inputs
-from mlsf_perception.tracking import assignment, dynamics, evidence, standstill
+from mlsf_perception.tracking import dynamics, evidence, standstill
 from mlsf_perception.tracking.association import associate
 from mlsf_perception.tracking.background import Background
 from mlsf_perception.tracking.bodies import reshape
@@ -39,8 +39,6 @@ from mlsf_perception.tracking.tracks import (
 )
 from mlsf_perception.tracking.ukf import make_ukf
 
-__all__ = ["Tracker", "TrackerSettings"]
-
 # No vehicle changes its velocity by more than this, m/s, and this in a second, m/s².
 _JUMP, _HARDEST = 1.0, 12.0
 # Frames that are further apart than this, s, each count more, for a track and against it, or
@@ -55,7 +53,6 @@ class Tracker:
         self._settings = settings
         self._ukf = make_ukf(settings.backend)
         self._reset()
-        assignment.warm_up()
         for stamp in range(2):  # compiles the kernels, or loads them from the cache
             item = Object3D((1, 1, 1), (1, 1, 1), label=CAR)
             self.update(Objects(stamp, (item,)), EgoMotion((0.0, 0.0)))

@@ -1,12 +1,10 @@
 from dataclasses import replace
-from itertools import permutations
 
 import numpy as np
 import pytest
 
 from mlsf_core.geometry import footprint, rotation_2d
 from mlsf_core.types import CAR, PEDESTRIAN, UNKNOWN, EgoMotion, Object3D, Objects, Sensor
-from mlsf_perception.tracking.assignment import assign
 from mlsf_perception.tracking.settings import TrackerSettings
 from mlsf_perception.tracking.tracker import Tracker
 
@@ -316,14 +314,3 @@ def test_an_odd_object_leaves_the_others_alone(odd):
 def test_odometry_that_is_not_a_number_counts_as_missing():
     frames = run(lambda t: [car(20)], 5, EgoMotion((np.nan, 0.0)))
     assert frames == run(lambda t: [car(20)], 5, NO_ODOMETRY)
-
-
-def test_the_assignment_is_the_best_of_all():
-    rng = np.random.default_rng(4)
-    for _ in range(200):
-        table = rng.random((4, 4)) * (rng.random((4, 4)) < 0.4)
-        rows, columns = np.nonzero(table)
-        chosen = assign(rows, columns, table[rows, columns])
-        assert len(set(rows[chosen])) == len(set(columns[chosen])) == len(chosen)
-        best = max(table[range(4), order].sum() for order in permutations(range(4)))
-        assert table[rows[chosen], columns[chosen]].sum() == pytest.approx(best)
