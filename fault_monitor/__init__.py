@@ -1,1 +1,1 @@
-"""Camera health, and the one set of 2D boxes that fusion receives."""
+"""Diagnoses the cameras, the LiDARs and the ego motion, and merges the cameras' boxes."""

@@ -9,31 +9,31 @@ from pydantic import Field
 from calibration.rig import Rig
 from fault_monitor.ego.cadence import Cadence
 from fault_monitor.ego.estimate import EgoMonitor, axle_distance, is_refuted
-from fault_monitor.lidar.alignment import Alignment
-from fault_monitor.lidar.sight import Sight
+from fault_monitor.lidar.alignment import AlignmentCheck
+from fault_monitor.lidar.visibility import VisibilityCheck
 from mlsf_core.health import NO_SCAN, EgoHealth, LidarHealth, SensorHealth, Status
 from mlsf_core.settings import Settings
 from mlsf_core.types import EgoMotion, Scan, Stamp
 from mlsf_perception.odometry.odometry import Displacement, Odometry
 from mlsf_perception.odometry.panorama import Panorama
 
-__all__ = ["SensorMonitor", "SensorMonitorSettings"]
-
 # Scans that are further apart are not matched, s.
-_LONGEST_GAP = 0.6
-# At this speed no two scans are alike, m/s, and their travel tells the time between them.
-_MOVING = 1.0
-# Less travel than this is none, m.
-_STILL = 0.02
-# A frozen driver may cycle through this many buffers. So many of a scan's points identify it.
-_BUFFERS, _FINGERPRINT = 3, 64
+_MAX_GAP = 0.6
+# Above this speed no two scans are alike, and their travel tells the time between them, m/s.
+_MIN_SPEED = 1.0
+# Less travel than this is a standstill, m.
+_MIN_TRAVEL = 0.02
+# A frozen driver may cycle through this many buffers.
+_BUFFERS = 3
+# A repeated scan is recognised by this many of its points.
+_FINGERPRINT_POINTS = 64
 
 
 class SensorMonitorSettings(Settings):
     """The health of the LiDAR, the ego motion and the stamps."""
 
     checks: bool = True
-    """Judges the LiDAR and the ego motion by the scans. Without, any scan is taken for healthy."""
+    """Judges the LiDAR and the ego motion by the scans. If off, every scan counts as healthy."""
     min_range: float = Field(50.0, ge=0)
     """A LiDAR that sees less far than this in every direction, in the open, is DEGRADED, m."""
 
@@ -46,7 +46,7 @@ class SensorMonitor:
         max_range: float = inf,
         has_lidar: bool = True,
     ) -> None:
-        """`max_range` is as far as the scans are used. `has_lidar` is whether any are expected."""
+        """The scans are used up to `max_range`, m. Without `has_lidar`, none are expected."""
         self._rig, self._settings = rig, settings
         self._max_range, self._has_lidar = max_range, has_lidar
         self._cadence, self._odometry = Cadence(), Odometry()
@@ -58,8 +58,8 @@ class SensorMonitor:
 
     def _reset(self) -> None:
         vehicle = self._rig.vehicle
-        self._ego, self._alignment = EgoMonitor(vehicle), Alignment(axle_distance(vehicle))
-        self._sight = Sight(vehicle, self._settings.min_range, self._max_range)
+        self._ego, self._alignment = EgoMonitor(vehicle), AlignmentCheck(axle_distance(vehicle))
+        self._visibility = VisibilityCheck(vehicle, self._settings.min_range, self._max_range)
         self._fingerprints: deque[bytes] = deque(maxlen=_BUFFERS)
         self._last_move: Displacement | None = None
         self._scenery_speed: float | None = None
@@ -71,46 +71,50 @@ class SensorMonitor:
         return self._cadence.period
 
     def update(
-        self, stamp: Stamp, scan: Scan | None, reported: EgoMotion, view: LidarHealth | None = None
+        self,
+        stamp: Stamp,
+        scan: Scan | None,
+        reported: EgoMotion,
+        visibility: LidarHealth | None = None,
     ) -> SensorHealth:
         """`scan` is in the vehicle's axes, and not de-skewed.
 
-        Its `view` is judged along the driving path, unless a verdict on it is given.
+        The LiDAR's view along the driving path is judged here, unless `visibility` is given.
         """
         if scan is None or not self._settings.checks:
             _, seconds = self._advance(stamp, None, reported)
             lidar = LidarHealth(Status.FAILED, NO_SCAN, 0.0) if scan is None else LidarHealth()
             ego = self._ego.update(reported, None, seconds, None)
         else:
-            lidar, ego = self._examine(stamp, scan, reported, view)
+            lidar, ego = self._examine(stamp, scan, reported, visibility)
         correction = self._cadence.correction
         return SensorHealth(stamp, correction, lidar if self._has_lidar else None, ego)
 
     def _examine(
-        self, stamp: Stamp, scan: Scan, reported: EgoMotion, view: LidarHealth | None
+        self, stamp: Stamp, scan: Scan, reported: EgoMotion, visibility: LidarHealth | None
     ) -> tuple[LidarHealth, EgoHealth]:
         panorama, is_repeat = Panorama.of(scan, self._rig), self._is_repeat(scan)
         last, is_stale = self._last_move, is_repeat and self._is_moving(reported)
         moved, seconds = self._advance(stamp, None if is_stale else panorama, reported)
-        sight = view or self._sight.judge(panorama, self._ego.motion, seconds)
-        is_clear = sight.status is Status.OK
+        visibility = visibility or self._visibility.judge(panorama, self._ego.motion, seconds)
+        is_clear = visibility.status is Status.OK
         if last and not last.goes_on_in(moved):
             moved = None
         if is_clear and self._is_knock(last, moved, reported, seconds):
             moved = None
-        witness = moved if is_clear else None
+        trusted_move = moved if is_clear else None
 
-        is_still = is_repeat or self._stands_still(witness, reported, seconds)
+        is_still = is_repeat or self._scenery_is_stuck(trusted_move, reported, seconds)
         self._is_frozen = is_still and (self._is_frozen or self._is_moving(reported))
         if self._is_frozen:
             self._last_move = self._scenery_speed = None
             cause, ego = "frozen", self._ego.update(reported, None, seconds, None)
         else:
-            cause = self._alignment.judge(panorama, witness, reported, seconds)
-            ego = self._ego.update(reported, moved, seconds, sight)
-        if cause and sight.status is not Status.FAILED:
+            cause = self._alignment.judge(panorama, trusted_move, reported, seconds)
+            ego = self._ego.update(reported, moved, seconds, visibility)
+        if cause and visibility.status is not Status.FAILED:
             return LidarHealth(Status.FAILED, cause, 0.0), ego
-        return sight, ego
+        return visibility, ego
 
     def _is_knock(
         self,
@@ -119,60 +123,66 @@ class SensorMonitor:
         reported: EgoMotion,
         seconds: float,
     ) -> bool:
-        """A car that turns off swings round too, and a crossing cyclist drifts like a small one."""
+        """Only standing things can show a knock.
+
+        A car that turns off swings round too, and a crossing cyclist looks like a small turn.
+        """
         if last is None or moved is None or not (moved.is_scenery or moved.has_swung):
             return False
-        stands = all(self._ego.finds_standing(each, seconds) for each in (last, moved))
+        is_standing = all(self._ego.finds_standing(each, seconds) for each in (last, moved))
         rates = (self._ego.motion.yaw_rate, reported.yaw_rate)
-        return stands and self._alignment.is_knock(moved, rates, seconds)
+        return is_standing and self._alignment.detect_knock(moved, rates, seconds)
 
     def _advance(
         self, stamp: Stamp, panorama: Panorama | None, reported: EgoMotion
     ) -> tuple[Displacement | None, float]:
-        """The move since the last frame, and the seconds that it took."""
+        """Advances the odometry and the clock. Returns the move, and the seconds that it took."""
         cadence, speed, moved = self._cadence, self._expected_speed(reported), None
         if panorama is None:
             self._odometry.forget()
         else:
             gap = cadence.gap(stamp)
-            longest = min(max(gap if gap <= _LONGEST_GAP else 0, 2 * cadence.period), _LONGEST_GAP)
+            longest = min(max(gap if gap <= _MAX_GAP else 0, 2 * cadence.period), _MAX_GAP)
             moved = self._odometry.step(panorama, longest, speed * cadence.period)
         odometer = self._ego.trusted_speed if moved and moved.is_scenery else None
         by_travel = panorama and self._time_by_travel(moved, odometer or speed)
         seconds = cadence.advance(stamp, by_travel, is_exact=bool(odometer))
         if seconds < 0:
             self._reset()
-        if not 0 < seconds <= _LONGEST_GAP:
+        if not 0 < seconds <= _MAX_GAP:
             moved, seconds = None, max(seconds, cadence.period)
         self._last_move, self._scenery_speed = moved, moved.shift.real / seconds if moved else None
         return moved, seconds
 
     def _is_repeat(self, scan: Scan) -> bool:
-        fingerprint = scan[:: len(scan) // _FINGERPRINT + 1].tobytes()
+        fingerprint = scan[:: len(scan) // _FINGERPRINT_POINTS + 1].tobytes()
         is_repeat = fingerprint in self._fingerprints
         self._fingerprints.append(fingerprint)
         return is_repeat
 
     def _is_moving(self, reported: EgoMotion) -> bool:
-        """A still scan of a still scene is no fault. One wrong sample must not make it one."""
+        """Both the estimate and the report must say so, or one bad sample could mean `frozen`."""
         speeds = (self._ego.speed, *(reported.velocity or ())[:1])
-        return all(speed is not None and abs(speed) > _MOVING for speed in speeds)
+        return all(speed is not None and abs(speed) > _MIN_SPEED for speed in speeds)
 
-    def _stands_still(
+    def _scenery_is_stuck(
         self, moved: Displacement | None, reported: EgoMotion, seconds: float
     ) -> bool:
-        """A frozen scan may be filtered or shuffled anew, and must not pass for a standstill."""
-        if moved is None or reported.velocity is None or abs(moved.shift) > _STILL:
+        """Whether the scenery stands still although the odometer reports motion.
+
+        This finds a frozen scan that is filtered or shuffled anew, and so is no exact repeat.
+        """
+        if moved is None or reported.velocity is None or abs(moved.shift) > _MIN_TRAVEL:
             return False
         return moved.has_fixtures and is_refuted(reported.velocity[0], moved, seconds)
 
     def _expected_speed(self, reported: EgoMotion) -> float:
-        """Against what is in sight, which is the odometer's only until the scans have told."""
+        """The speed that the last scans showed, or the odometer's until there is one, m/s."""
         speeds = (self._scenery_speed, self._ego.speed, *(reported.velocity or ())[:1])
         return next((speed for speed in speeds if speed is not None and abs(speed) < inf), 0.0)
 
     def _time_by_travel(self, moved: Displacement | None, speed: float) -> float | None:
-        """See `Cadence.advance`."""
+        """The travel over the speed, s. None if unknown, and infinite if the scene has changed."""
         if self._last_move and not self._last_move.goes_on_in(moved):
             return inf
-        return moved.shift.real / speed if moved and abs(speed) > _MOVING else None
+        return moved.shift.real / speed if moved and abs(speed) > _MIN_SPEED else None

@@ -1,4 +1,7 @@
-"""Which rectangles of one list overlap which of another, and by how much."""
+"""Which rectangles of one list overlap which of another, and by how much.
+
+A rectangle is a row of its least x and y, then its greatest x and y.
+"""
 
 import numpy as np
 
@@ -7,31 +10,22 @@ from mlsf_perception.kernels import kernel, kernel_input
 
 
 def overlapping(first: Array, second: Array) -> tuple[Array, Array]:
-    """The pairs' indices into each. A rectangle is a row of least x and y, then greatest."""
+    """The pairs that overlap, as indices into `first` and into `second`.
+
+    A sweep along x finds them without a table of all pairs, which a crowd would make too large.
+    """
     order = second[:, 0].argsort(kind="stable")
     return _sweep(kernel_input(first, float), kernel_input(second.take(order, 0), float), order)
 
 
 def shares(first: Array, second: Array) -> tuple[Array, Array]:
-    """Of every pair: the IoU, and the share of the smaller rectangle that lies in the larger."""
-    return _shares(kernel_input(first, float), kernel_input(second, float))
-
-
-@kernel
-def _shares(first: Array, second: Array) -> tuple[Array, Array]:
-    iou, nested = np.zeros((2, len(first), len(second)))
-    for row in range(len(first)):
-        for column in range(len(second)):
-            shared, one, other = areas(first[row], second[column])
-            if shared > 0:
-                iou[row, column] = shared / max(one + other - shared, 1e-12)
-                nested[row, column] = shared / min(one, other)
-    return iou, nested
+    """Two tables of all pairs: their IoU, and their intersection over the smaller area."""
+    return _ratios(kernel_input(first, float), kernel_input(second, float))
 
 
 @kernel
 def areas(first: Array, second: Array) -> tuple[float, float, float]:
-    """That two rectangles share, and of each."""
+    """The areas of two rectangles' intersection, of the first and of the second."""
     width = max(min(first[2], second[2]) - max(first[0], second[0]), 0.0)
     height = max(min(first[3], second[3]) - max(first[1], second[1]), 0.0)
     one = max(first[2] - first[0], 0.0) * max(first[3] - first[1], 0.0)
@@ -39,8 +33,20 @@ def areas(first: Array, second: Array) -> tuple[float, float, float]:
 
 
 @kernel
+def _ratios(first: Array, second: Array) -> tuple[Array, Array]:
+    iou, containment = np.zeros((2, len(first), len(second)))
+    for row in range(len(first)):
+        for column in range(len(second)):
+            shared, one, other = areas(first[row], second[column])
+            if shared > 0:
+                iou[row, column] = shared / max(one + other - shared, 1e-12)
+                containment[row, column] = shared / min(one, other)
+    return iou, containment
+
+
+@kernel
 def _sweep(first: Array, second: Array, order: Array) -> tuple[Array, Array]:
-    """`second` is sorted by its least x, and `order` has the indices that it had."""
+    """`second` is sorted by its least x, and `order` holds its indices from before the sorting."""
     starts, widest = second[:, 0].copy(), 0.0
     for column in range(len(second)):
         widest = max(widest, second[column, 2] - second[column, 0])

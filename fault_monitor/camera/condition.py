@@ -1,105 +1,107 @@
-"""One camera's state: its symptom of the moment, and a status that does not flicker."""
+"""One camera's condition: the symptom in its latest image, and a debounced status."""
 
 import numpy as np
 
 from calibration.camera import Camera
 from fault_monitor.camera import symptoms
-from fault_monitor.camera.cover import CoverCheck, FreezeCheck, is_blank
+from fault_monitor.camera.scene_checks import BlockageCheck, FreezeCheck, is_blank
 from fault_monitor.camera.settings import MonitorSettings
-from fault_monitor.camera.sightings import Witness
 from fault_monitor.camera.symptoms import LOST_LANE, LOST_VIEW, Blocks, Symptom
+from fault_monitor.camera.track_matches import PredictedTracks
 from mlsf_core.types import Array, CameraHealth, CameraStatus, Detections, ImageSurvey
 
-# The weight left to a box, or to the lack of one, in blocks that are blind or only impaired.
+# The weight of a box, or of the lack of one, in blocks that are blind and in merely impaired ones.
 _BLIND_WEIGHT, _IMPAIRED_WEIGHT = 0.02, 0.3
 
 
 class Condition:
     def __init__(self, camera: Camera, lidar_height: float, settings: MonitorSettings) -> None:
         self.camera = camera
-        self.status = CameraStatus.OK
-        self.usable = True
-        """Whether its boxes of this frame, and their absence, say anything."""
-        self.looks_sound = True
+        self.is_usable = True
+        """Whether the camera's boxes of this frame, and the lack of any, are to be believed."""
+        self.looks_healthy = True
         """Whether its image of this frame is free of symptoms."""
         self._settings = settings
         self._blocks = Blocks(camera, lidar_height)
-        self._cover, self._freeze = CoverCheck(camera, self._blocks), FreezeCheck(camera)
+        self._blockage, self._freeze = BlockageCheck(camera, self._blocks), FreezeCheck(camera)
+        self._status = CameraStatus.OK
         self._symptom: Symptom | None = None
         self._reported: Symptom | None = None
-        self._severe_frames = self._mild_frames = self._hold = 0
+        """The symptom behind the status, which may be that of an earlier frame."""
+        self._severe_frames = self._frames_since_severe = self._frames_to_hold = 0
 
-    def update(self, seen: Detections | None, witness: Witness, doubt: str = "") -> None:
-        """`doubt` is what the camera's record speaks against it."""
+    def update(
+        self, detections: Detections | None, predicted: PredictedTracks, disagreement: str
+    ) -> None:
+        """`disagreement` is the cause to report, if any, when the image shows no symptom."""
         symptom, blank = None, False
-        if seen is None or not seen.has_image:
+        if detections is None or not detections.has_image:
             symptom = Symptom("no image")
-        elif self._settings.checks and seen.survey:
-            symptom, blank = self._examine(seen.survey, witness), is_blank(seen.survey)
-        self.looks_sound = symptom is None
-        if self.looks_sound and doubt:
-            symptom = Symptom(doubt, blinding=False)
-        blind = symptom is not None and self._blinds(symptom)
+        elif self._settings.checks and (survey := detections.survey):
+            symptom, blank = self._examine(survey, predicted), is_blank(survey)
+        self.looks_healthy = symptom is None
+        if self.looks_healthy and disagreement:
+            symptom = Symptom(disagreement, blinding=False)
+        blind = symptom is not None and self._blinds_camera(symptom)
         self._symptom = symptom
-        self._settle(symptom, severe=blind and symptom is not None and not symptom.ambient)
-        self.usable = not (blind or blank or self.status is CameraStatus.FAILED)
+        self._debounce(symptom, is_severe=blind and symptom is not None and not symptom.ambient)
+        self.is_usable = not (blind or blank or self._status is CameraStatus.FAILED)
 
     def local_weights(self, boxes: Array) -> Array:
-        """From 0 to 1: how well the camera sees in each of these boxes of its image."""
+        """How well the camera sees in each of these boxes of its image, from 0 to 1."""
         if self._symptom is None:
             return np.ones(len(boxes))
-        left = _BLIND_WEIGHT if self._symptom.blinding else _IMPAIRED_WEIGHT
-        return np.asarray(left ** self._blocks.share_of_boxes(self._symptom.blocks, boxes))
+        weight = _BLIND_WEIGHT if self._symptom.blinding else _IMPAIRED_WEIGHT
+        return np.asarray(weight ** self._blocks.share_of_boxes(self._symptom.blocks, boxes))
 
-    def fitness(self) -> float:
-        """The local weight of its whole view."""
-        if self._symptom is None or not self.usable:
-            return float(self.usable)
-        return float(
-            self.local_weights(np.array([[0, 0, self.camera.width, self.camera.height]]))[0]
-        )
+    def overall_weight(self) -> float:
+        """How well the camera sees in its whole image, from 0 to 1."""
+        if self._symptom is None or not self.is_usable:
+            return float(self.is_usable)
+        whole_image = np.array([[0, 0, self.camera.width, self.camera.height]])
+        return float(self.local_weights(whole_image)[0])
 
     def health(self, confidence: float) -> CameraHealth:
-        if self._reported is None:
-            return CameraHealth(self.camera.name, self.status, confidence)
-        regions = self._blocks.rectangles(self._reported.blocks)
-        return CameraHealth(
-            self.camera.name, self.status, confidence, self._reported.cause, regions
-        )
+        name, reported = self.camera.name, self._reported
+        if reported is None:
+            return CameraHealth(name, self._status, confidence)
+        regions = self._blocks.rectangles(reported.blocks)
+        return CameraHealth(name, self._status, confidence, reported.cause, regions)
 
-    def _examine(self, survey: ImageSurvey, witness: Witness) -> Symptom | None:
-        """The most telling symptom."""
-        frozen, covered = self._freeze(survey, witness), self._cover(survey, witness)
+    def _examine(self, survey: ImageSurvey, predicted: PredictedTracks) -> Symptom | None:
+        """Runs all checks, and returns the symptom that best explains the image."""
+        frozen, blocked = self._freeze(survey, predicted), self._blockage(survey, predicted)
         light = symptoms.bad_light(survey)
-        if light and covered and covered.ambient:
-            covered = None  # at night much is black, and the detector makes do with the rest
-        # Bad light softens an image too, and a wide blur leaves blank patches.
-        blur = (
-            None if light or (covered and covered.ambient) else symptoms.blur(survey, self._blocks)
-        )
-        garbling = symptoms.garbling(survey, self.camera)
-        return frozen or garbling or blur or covered or light or symptoms.noise(survey)
+        is_ambient = light or (blocked and blocked.ambient)
+        if light and blocked and blocked.ambient:
+            blocked = None  # at night much is black, and the detector can work with the rest
+        # Bad light softens an image too, so it is not reported as blur. Blur ranks before a
+        # blockage, because a wide blur leaves blank patches.
+        blur = None if is_ambient else symptoms.blur(survey, self._blocks)
+        corruption = symptoms.corruption(survey, self.camera)
+        return frozen or corruption or blur or blocked or light or symptoms.noise(survey)
 
-    def _blinds(self, symptom: Symptom) -> bool:
+    def _blinds_camera(self, symptom: Symptom) -> bool:
         return symptom.blinding and (
             self._blocks.share_of_view(symptom.blocks) >= LOST_VIEW
             or self._blocks.share_of_lane(symptom.blocks) >= LOST_LANE
         )
 
-    def _settle(self, symptom: Symptom | None, severe: bool) -> None:
-        """A status is held for as long as its fault lasted, up to the recovery time."""
-        settings = self._settings
-        self._severe_frames = self._severe_frames + 1 if severe else 0
-        self._mild_frames = 0 if severe else self._mild_frames + 1
-        failed = self.status is CameraStatus.FAILED
-        if failed and self._mild_frames <= settings.recovery_frames:
-            self._reported = symptom if severe else self._reported
+    def _debounce(self, symptom: Symptom | None, is_severe: bool) -> None:
+        """Holds FAILED for `recovery_frames`, and DEGRADED no longer than its fault lasted."""
+        recovery = self._settings.recovery_frames
+        self._severe_frames = self._severe_frames + 1 if is_severe else 0
+        self._frames_since_severe = 0 if is_severe else self._frames_since_severe + 1
+        was_failed = self._status is CameraStatus.FAILED
+        if was_failed and self._frames_since_severe <= recovery:
+            self._reported = symptom if is_severe else self._reported
         elif symptom:
-            self._hold = min(self._hold + (self._reported is not None), settings.recovery_frames)
-            failed = self._severe_frames >= settings.failing_frames
-            self.status = CameraStatus.FAILED if failed else CameraStatus.DEGRADED
+            is_lasting = self._reported is not None
+            self._frames_to_hold = min(self._frames_to_hold + is_lasting, recovery)
+            has_failed = self._severe_frames >= self._settings.failing_frames
+            self._status = CameraStatus.FAILED if has_failed else CameraStatus.DEGRADED
             self._reported = symptom
-        elif self._hold and not failed:
-            self._hold -= 1
+        elif self._frames_to_hold and not was_failed:
+            self._frames_to_hold -= 1
         else:
-            self.status, self._reported, self._hold = CameraStatus.OK, None, 0
+            self._status, self._reported, self._frames_to_hold = CameraStatus.OK, None, 0

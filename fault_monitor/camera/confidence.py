@@ -1,4 +1,8 @@
-"""The global confidence K: how well each camera has agreed with the tracks."""
+"""How well each camera's boxes have agreed with the tracks.
+
+`Confidence` is the paper's global confidence K, which weights the cameras against each other.
+`Disagreement` finds a camera that is plainly wrong although its images look healthy.
+"""
 
 from collections.abc import Sequence
 from math import exp, hypot, log
@@ -8,121 +12,136 @@ import numpy as np
 from calibration.rig import Rig
 from calibration.sectors import is_surround
 from fault_monitor.camera.settings import MonitorSettings
-from fault_monitor.camera.sightings import Sightings, Witness
+from fault_monitor.camera.track_matches import PredictedTracks, TrackMatches
 from mlsf_core.geometry import box_area
 from mlsf_core.types import Array
 
-# Each frame, log K moves this share of the way to _GAIN times the camera's lead in IoU.
+# Each frame, log K moves this share of the way to _GAIN times the camera's advantage in IoU.
 _RATE, _GAIN = 0.15, 3.0
-_LOG_LIMIT = log(4.0)
-# Equation (9) is infinite at a mean IoU of 0 and 1.
+_MAX_LOG_K = log(4.0)
+# Equation (9) is infinite at a mean IoU of 0 and of 1, so the mean is kept this far from both.
 _IOU_MARGIN = 1e-3
-# Even a small network finds a road user this tall, as a share of the focal length: a car at 20 m.
-_EASY = 0.075
-_FOUND = 0.5
+
 LIDAR_SURE = 30.0
-"""The LiDAR has an object for every road user this near that the camera is sure of, m."""
-_SURE_SCORE = 0.6
-# A camera is doubted once it has missed, or invented, this share of them over about a second.
-_DOUBTED, _MEMORY = 0.8, 0.15
+"""Within this range the LiDAR has an object for every confidently detected road user, m."""
+_CONFIDENT_SCORE = 0.6
+# Even a small network finds a road user this tall, as a share of the focal length: a car at 20 m.
+_EASY_HEIGHT = 0.075
+# A camera has found a road user if its box has this IoU with the track.
+_FOUND_IOU = 0.5
+# A camera is reported once it has been wrong in this share of its recent frames. The share is a
+# moving average with the second number as a frame's weight, so that takes about a second.
+_MAX_ERROR_RATE, _FRAME_WEIGHT = 0.8, 0.15
 
 
 class Confidence:
     def __init__(self, rig: Rig, settings: MonitorSettings) -> None:
         self._names, self._settings = rig.camera_names, settings
-        # Otherwise a camera may face a way in which no LiDAR looks, or none that works.
-        self._lidar_covers_all = not (is_surround(rig) or rig.more_lidars)
-        self._log = np.zeros(len(self._names))
-        self._missed, self._invented = np.zeros_like(self._log), np.zeros_like(self._log)
+        self._log_k = np.zeros(len(self._names))
 
     def values(self) -> dict[str, float]:
-        """Only their ratios matter. The largest is 1, so that equation (9) cannot overflow."""
-        best = max(logs := self._log.tolist())
+        """K by camera. Only ratios matter, so the largest is 1 and equation (9) cannot overflow."""
+        best = max(logs := self._log_k.tolist())
         return {n: exp(max(each - best, -100)) for n, each in zip(self._names, logs, strict=True)}
 
-    def doubt(self, camera: str) -> str:
-        """What speaks against a camera whose images look sound, such as one knocked askew."""
-        index = self._names.index(camera)
-        if self._missed[index] > _DOUBTED:
-            return "misses what others see"
-        return "disagrees with the LiDAR" if self._invented[index] > _DOUBTED else ""
-
-    def update(self, cameras: Sequence[Sightings], witness: Witness) -> None:
-        if len(cameras) < 2 or not witness.road_users:  # K is relative to the other cameras
+    def update(self, cameras: Sequence[TrackMatches], predicted: PredictedTracks) -> None:
+        if len(cameras) < 2 or not predicted.road_users:  # K is relative to the other cameras
             return
-        rows, overlaps, boxes = self._tabulate(cameras, witness)
-        in_view = box_area(boxes).reshape(overlaps.shape) > 0
+        rows = np.array([self._names.index(each.camera.name) for each in cameras])
+        iou, boxes, in_view = _tabulate(cameras, predicted)
         if self._settings.confidence == "paper":
-            self._boost(rows, overlaps, in_view)
+            self._update_as_paper(rows, iou, in_view)
         elif self._settings.confidence == "bounded":
-            self._follow(rows, overlaps, in_view & _whole(cameras, boxes))
+            self._update_bounded(rows, iou, in_view & _is_whole(cameras, boxes))
 
-    def review(self, cameras: Sequence[Sightings], witness: Witness) -> None:
-        """Keeps the record of cameras whose images give no excuse for their mistakes."""
-        if cameras and witness.road_users:
-            self._note_inventions(cameras, witness)
-        if len(cameras) > 1 and witness.road_users:  # it takes another to show a miss
-            rows, overlaps, boxes = self._tabulate(cameras, witness)
-            self._note_misses(rows, cameras, overlaps, boxes)
-
-    def _tabulate(self, cameras: Sequence[Sightings], witness: Witness) -> tuple[Array, ...]:
-        """The cameras' indices, and by camera and track the IoU and the track's image box."""
-        return (
-            np.array([self._names.index(each.camera.name) for each in cameras]),
-            np.array([each.overlaps for each in cameras]),
-            np.array([witness.views(each.camera).boxes for each in cameras]),
-        )
-
-    def _boost(self, rows: Array, overlaps: Array, in_view: Array) -> None:
-        """Equation (9), to the letter."""
+    def _update_as_paper(self, rows: Array, iou: Array, in_view: Array) -> None:
+        """Equation (9), exactly as it is printed."""
         judged = in_view.any(axis=1)
         if judged.any():
-            iou = overlaps[judged].sum(axis=1) / in_view[judged].sum(axis=1)
-            mean = np.clip(iou.mean(), _IOU_MARGIN, 1 - _IOU_MARGIN)
-            self._log[rows[judged]] += np.log(mean / (1 - mean)) / 2 * (iou - iou.mean())
+            by_camera = iou[judged].sum(axis=1) / in_view[judged].sum(axis=1)
+            mean = np.clip(by_camera.mean(), _IOU_MARGIN, 1 - _IOU_MARGIN)
+            advantage = by_camera - by_camera.mean()
+            self._log_k[rows[judged]] += np.log(mean / (1 - mean)) / 2 * advantage
 
-    def _follow(self, rows: Array, overlaps: Array, in_view: Array) -> None:
-        """Compares cameras on the tracks that they share, so a harder view is no demerit."""
-        shared = in_view & (in_view.sum(axis=0) > 1) & (overlaps * in_view).any(axis=0)
-        usual = (overlaps * shared).sum(axis=0) / np.maximum(shared.sum(axis=0), 1)
-        lead = ((overlaps - usual) * shared).sum(axis=1) / np.maximum(shared.sum(axis=1), 1)
-        target = np.clip(_GAIN * lead, -_LOG_LIMIT, _LOG_LIMIT)
-        self._log[rows] += _RATE * (target - self._log[rows]) * shared.any(axis=1)
+    def _update_bounded(self, rows: Array, iou: Array, in_view: Array) -> None:
+        """Compares cameras only on the tracks that they share, so a harder view costs nothing."""
+        shared = in_view & (in_view.sum(axis=0) > 1) & (iou * in_view).any(axis=0)
+        mean = (iou * shared).sum(axis=0) / np.maximum(shared.sum(axis=0), 1)
+        advantage = ((iou - mean) * shared).sum(axis=1) / np.maximum(shared.sum(axis=1), 1)
+        target = np.clip(_GAIN * advantage, -_MAX_LOG_K, _MAX_LOG_K)
+        self._log_k[rows] += _RATE * (target - self._log_k[rows]) * shared.any(axis=1)
 
-    def _note_misses(
-        self, rows: Array, cameras: Sequence[Sightings], overlaps: Array, boxes: Array
-    ) -> None:
-        focal = np.array([[each.camera.focal_length] for each in cameras])
-        easy = _whole(cameras, boxes) & (boxes[..., 3] - boxes[..., 1] > _EASY * focal)
-        found = overlaps > _FOUND
-        # One car can be hidden from one camera by its place on the vehicle. Two are not.
-        asked = easy & (found.sum(axis=0) - found > 0)
-        missed = (asked & ~found).sum(axis=1) == asked.sum(axis=1)
-        # One that finds road users where no other looks has only missed the rim of its view.
-        alone = (box_area(boxes).reshape(found.shape) > 0).sum(axis=0) == 1
-        missed &= ~(found & alone & easy).any(axis=1)
-        telling = asked.sum(axis=1) >= np.where(missed, 2, 1)
-        self._missed[rows] += _MEMORY * (missed - self._missed[rows]) * telling
 
-    def _note_inventions(self, cameras: Sequence[Sightings], witness: Witness) -> None:
-        if not witness.has_lidar:
+class Disagreement:
+    """Finds a camera that keeps missing road users or finding false ones, as when it is askew."""
+
+    def __init__(self, rig: Rig) -> None:
+        self._names = rig.camera_names
+        # On other rigs a camera may face a direction that no working LiDAR covers.
+        self._lidar_covers_all = not (is_surround(rig) or rig.more_lidars)
+        self._miss_rate, self._false_rate = np.zeros((2, len(self._names)))
+
+    def cause(self, camera: str) -> str:
+        """The cause to report for this camera, or an empty string."""
+        row = self._names.index(camera)
+        if self._miss_rate[row] > _MAX_ERROR_RATE:
+            return "misses what others see"
+        return "disagrees with the LiDAR" if self._false_rate[row] > _MAX_ERROR_RATE else ""
+
+    def update(self, cameras: Sequence[TrackMatches], predicted: PredictedTracks) -> None:
+        """`cameras` are those whose images show no symptom that would explain their mistakes."""
+        if not (cameras and predicted.road_users):
             return
-        sure = [
-            item.score > _SURE_SCORE and hypot(*item.position[:2]) < LIDAR_SURE
-            for item in witness.road_users
+        if predicted.has_lidar:
+            self._count_false_boxes(cameras, predicted)
+        if len(cameras) > 1:  # only another camera can show a miss
+            self._count_misses(cameras, predicted)
+
+    def _count_misses(self, cameras: Sequence[TrackMatches], predicted: PredictedTracks) -> None:
+        """A camera is wrong in a frame if it misses all easy road users that others have found."""
+        rows = np.array([self._names.index(each.camera.name) for each in cameras])
+        iou, boxes, in_view = _tabulate(cameras, predicted)
+        focal_lengths = np.array([[each.camera.focal_length] for each in cameras])
+        is_tall = boxes[..., 3] - boxes[..., 1] > _EASY_HEIGHT * focal_lengths
+        easy, found = _is_whole(cameras, boxes) & is_tall, iou > _FOUND_IOU
+        expected = easy & (found.sum(axis=0) - found > 0)
+        missed_all = ~(expected & found).any(axis=1)
+        # A camera that finds road users where no other looks has only missed the rim of its view.
+        missed_all &= ~(found & easy & (in_view.sum(axis=0) == 1)).any(axis=1)
+        # A camera's place on the vehicle can hide one car from it, so it must have missed two.
+        counts = expected.sum(axis=1) >= np.where(missed_all, 2, 1)
+        self._miss_rate[rows] += _FRAME_WEIGHT * (missed_all - self._miss_rate[rows]) * counts
+
+    def _count_false_boxes(
+        self, cameras: Sequence[TrackMatches], predicted: PredictedTracks
+    ) -> None:
+        """A camera is wrong in a frame if the LiDAR confirms none of several near road users."""
+        is_checkable = [
+            item.score > _CONFIDENT_SCORE and hypot(*item.position[:2]) < LIDAR_SURE
+            for item in predicted.road_users
         ]
         for each in cameras:
-            row = self._names.index(each.camera.name)
-            solid = [
-                witness.solid[track]
+            row, boxes = self._names.index(each.camera.name), each.detections.items
+            confirmed = [
+                predicted.seen_by_lidar[track]
                 for box, track in each.track_of.items()
-                if sure[track] and (self._lidar_covers_all or each.seen.items[box].depth)
+                if is_checkable[track] and (self._lidar_covers_all or boxes[box].depth)
             ]
-            if any(solid) or len(solid) > 1:
-                self._invented[row] += _MEMORY * (float(not any(solid)) - self._invented[row])
+            if any(confirmed) or len(confirmed) > 1:
+                is_wrong = float(not any(confirmed))
+                self._false_rate[row] += _FRAME_WEIGHT * (is_wrong - self._false_rate[row])
 
 
-def _whole(cameras: Sequence[Sightings], boxes: Array) -> Array:
-    """Which tracks lie in each camera's view without running off its sides."""
+def _tabulate(
+    cameras: Sequence[TrackMatches], predicted: PredictedTracks
+) -> tuple[Array, Array, Array]:
+    """By camera and road user: the IoU, the projected box, and whether that is in view."""
+    iou = np.array([each.iou for each in cameras])
+    boxes = np.array([predicted.projections(each.camera).boxes for each in cameras])
+    return iou, boxes, box_area(boxes).reshape(iou.shape) > 0
+
+
+def _is_whole(cameras: Sequence[TrackMatches], boxes: Array) -> Array:
+    """Which road users lie in each camera's view without running off its sides."""
     widths = np.array([[each.camera.width] for each in cameras])
     return np.asarray((boxes[..., 0] > 0) & (boxes[..., 2] < widths))

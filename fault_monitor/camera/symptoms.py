@@ -1,4 +1,4 @@
-"""Faults that one image gives away by itself."""
+"""Camera faults that a single image shows by itself, and the grid of blocks that locates them."""
 
 from dataclasses import dataclass, field
 
@@ -14,15 +14,45 @@ from mlsf_perception.kernels import kernel_input
 LOST_VIEW, LOST_LANE = 0.6, 0.75
 """A camera that has lost this share of its view, or of the lane ahead, is of no use."""
 
-# Road users from 6 m to the horizon are seen about this far below it, give or take, rad.
-_ROAD_USERS, _ROAD_USERS_SPREAD = np.radians(-2.0), np.radians(5.0)
-_LEAST_IMPORTANCE = 0.02
-# The lane in which a collision is still to be warned of: ahead, left and above the road, m.
+# Road users from 6 m to the horizon appear at this mean elevation and standard deviation, rad.
+_ELEVATION_MEAN, _ELEVATION_STD = np.radians(-2.0), np.radians(5.0)
+_MIN_IMPORTANCE = 0.02
+# Points in the lane where a collision must be warned of: ahead, left and above the road, m.
 _LANE = np.stack(np.meshgrid((12.0, 20.0, 40.0), (-1.0, 0.0, 1.0), (0.3, 1.4)), -1).reshape(-1, 3)
+
+# The side of a pixelated image's squares, as a share of the focal length. The larger value is a
+# fifth of a car at 40 m.
+_COARSE, _TOO_COARSE = 0.004, 0.008
+# At a bridge or a shadow across the road, up to this share of rows does not continue the row above.
+_NATURAL_DISORDER = 0.015
+# The sharpness of an edge is 0.4 to 0.6 in focus, and about 0.2 under a Gaussian of two pixels.
+_SHARP, _SOFT, _TOO_SOFT = 0.4, 0.25, 0.14
+# It takes so many blocks with an edge to call an image sharp or soft.
+_MIN_EDGES = 4
+# In focus, the strongest edges reach this share of the largest brightness steps between blocks.
+# Steps under the second number are too small to tell, grey levels.
+_MIN_EDGE_RATIO, _MIN_STEP = 0.8, 12.0
+# Passing scenery has motion blur, in patches of up to this share of the view.
+_NATURAL_BLUR = 0.25
+# In the calmest quarter of a view, even foliage differs by less from pixel to pixel, grey levels.
+_NOISY, _TOO_NOISY = 14.0, 35.0
+# Limits on the blocks' mean brightness, grey levels.
+_DARK, _DIM, _WASHED_OUT = 45.0, 90.0, 215.0
+
+
+@dataclass(frozen=True, eq=False)
+class Symptom:
+    cause: str
+    blocks: Array = field(default_factory=lambda: np.ones(GRID, dtype=bool))
+    """The mask of the affected blocks, by default all of them."""
+    blinding: bool = True
+    """Whether nothing can be recognised in those blocks."""
+    ambient: bool = False
+    """Whether the light may be the cause, and not the camera, which is then DEGRADED at most."""
 
 
 class Blocks:
-    """Masks have the survey's shape."""
+    """The survey's grid over one camera's image. A mask has one flag for each block."""
 
     def __init__(self, camera: Camera, lidar_height: float) -> None:
         row, column = np.indices(GRID).reshape(2, -1)
@@ -33,25 +63,28 @@ class Blocks:
             for edge in (0, 1)
         )
         self.horizon = (top >= 0) & (bottom < 0)
-        off_centre = ((top + bottom) / 2 - _ROAD_USERS) / _ROAD_USERS_SPREAD
-        self._importance = np.exp(-(off_centre**2) / 2) + _LEAST_IMPORTANCE
-        self._whole = self._importance.sum()
+        """The mask of the blocks that the horizon runs through."""
+        deviation = ((top + bottom) / 2 - _ELEVATION_MEAN) / _ELEVATION_STD
+        self._importance = np.exp(-(deviation**2) / 2) + _MIN_IMPORTANCE
+        self._total_importance = self._importance.sum()
         pixels, depths = camera.project(_LANE - (0, 0, lidar_height))
         self._lane = (pixels[camera.sees(pixels, depths)] // size).astype(int) @ (1, GRID[1])
 
     def share_of_view(self, mask: Array) -> float:
-        """Each block counts by how likely it is to show a road user."""
-        return float(self._importance[mask].sum() / self._whole)
+        """The masked share of the image. A block counts by how likely it is to show a road user."""
+        return float(self._importance[mask].sum() / self._total_importance)
 
     def share_of_lane(self, mask: Array) -> float:
-        """Zero for a camera that looks elsewhere."""
+        """The masked share of the lane ahead. It is zero for a camera that looks elsewhere."""
         return np.count_nonzero(mask.take(self._lane)) / max(self._lane.size, 1)
 
     def share_of_boxes(self, mask: Array, boxes: Array) -> Array:
+        """The masked share of each box's area."""
         inside = box_intersection(boxes, self._boxes[mask.ravel()]).sum(axis=1)
         return np.asarray(inside / np.maximum(box_area(boxes), 1e-9))
 
     def touched_by(self, boxes: Array) -> Array:
+        """The mask of the blocks that any of the boxes overlaps."""
         return np.asarray((box_intersection(boxes, self._boxes) > 0).any(axis=0).reshape(GRID))
 
     def rectangles(self, mask: Array) -> tuple[Box, ...]:
@@ -67,49 +100,8 @@ class Blocks:
         return tuple(found.values())
 
 
-def patches(mask: Array) -> list[Array]:
-    """Its connected parts."""
-    count, labels = cv2.connectedComponents(mask.astype(np.uint8), connectivity=4)
-    return [labels == label for label in range(1, count)]
-
-
-def _elevation(camera: Camera, pixels: Array) -> Array:
-    x, y, z = camera.rays(pixels).T
-    return np.asarray(np.arctan2(z, np.hypot(x, y)).reshape(GRID))
-
-
-# Squares of one colour, as a share of the focal length. The larger is a fifth of a car at 40 m.
-_COARSE, _TOO_COARSE = 0.004, 0.008
-# A bridge or a shadow across the road breaks up to this share of an image's rows.
-_NATURAL_DISORDER = 0.015
-# Edges in focus measure 0.4 to 0.6, and those under a Gaussian of two pixels about 0.2.
-_SHARP, _SOFT, _TOO_SOFT = 0.4, 0.25, 0.14
-_FEWEST_EDGES = 4
-# In focus, the strongest edges are at least as strong as the largest steps from block to block.
-_MELTED, _LEAST_STEP = 0.8, 12.0
-# Passing scenery is smeared by its speed, in patches of up to this share of the view.
-_NATURAL_SMEAR = 0.25
-# Grey levels. Even foliage differs by less from pixel to pixel, in the calmest quarter of a view.
-_NOISY, _TOO_NOISY = 14.0, 35.0
-_DARK, _DIM, _WASHED_OUT = 45.0, 90.0, 215.0
-
-
-@dataclass(frozen=True, eq=False)
-class Symptom:
-    cause: str
-    blocks: Array = field(default_factory=lambda: np.ones(GRID, dtype=bool))
-    blinding: bool = True
-    """Nothing can be recognised in the blocks."""
-    ambient: bool = False
-    """The light may be to blame and not the camera."""
-
-
-def is_dim(survey: ImageSurvey) -> bool:
-    return _quantile(survey.brightness, 0.95) < _DIM
-
-
-def garbling(survey: ImageSurvey, camera: Camera) -> Symptom | None:
-    """What no scene and no light can do to an image."""
+def corruption(survey: ImageSurvey, camera: Camera) -> Symptom | None:
+    """Finds pixelated and scrambled images, which no scene and no light can cause."""
     coarseness = survey.cell_size * camera.width / camera.focal_length
     if coarseness > _COARSE:
         return Symptom("out of focus", blinding=bool(coarseness > _TOO_COARSE))
@@ -134,38 +126,54 @@ def noise(survey: ImageSurvey) -> Symptom | None:
 
 
 def blur(survey: ImageSurvey, blocks: Blocks) -> Symptom | None:
-    """Judges edges only: a plain surface is neither sharp nor blurred."""
-    if _has_melted(survey):
+    """Judges edges only, since a plain surface is neither sharp nor blurred.
+
+    Blur in a dim image is ambient, because a long exposure smears.
+    """
+    if _has_lost_its_edges(survey):
         return Symptom("blurred", ambient=is_dim(survey))
     soft = survey.sharpness < _SOFT
-    if (count := np.count_nonzero(soft)) < _FEWEST_EDGES:
+    if (count := np.count_nonzero(soft)) < _MIN_EDGES:
         return None
     if count > 2 * np.count_nonzero(survey.sharpness >= _SOFT):
-        spoilt = np.ones(GRID, dtype=bool)
-    elif blocks.share_of_view(soft) < _NATURAL_SMEAR:  # and so has each of its patches
+        blurred = np.ones(GRID, dtype=bool)
+    elif blocks.share_of_view(soft) < _NATURAL_BLUR:  # then no single patch can be large enough
         return None
     else:
-        spoilt = max(patches(soft), key=blocks.share_of_view)
-        if blocks.share_of_view(spoilt) < _NATURAL_SMEAR:
+        blurred = max(patches(soft), key=blocks.share_of_view)
+        if blocks.share_of_view(blurred) < _NATURAL_BLUR:
             return None
     has_edge = ~np.isnan(survey.sharpness)
-    blinding = bool(np.median(survey.sharpness[spoilt & has_edge]) < _TOO_SOFT)
-    return Symptom("blurred", spoilt, blinding, ambient=is_dim(survey))  # long exposures smear
+    blinding = bool(np.median(survey.sharpness[blurred & has_edge]) < _TOO_SOFT)
+    return Symptom("blurred", blurred, blinding, ambient=is_dim(survey))
 
 
-def _has_melted(survey: ImageSurvey) -> bool:
-    """Whether the blur is so wide that it leaves no edge to measure."""
-    if (
-        np.count_nonzero(survey.sharpness > _SHARP) >= _FEWEST_EDGES
-    ):  # a bare view, as beside the road
+def is_dim(survey: ImageSurvey) -> bool:
+    return _quantile(survey.brightness, 0.95) < _DIM
+
+
+def patches(mask: Array) -> list[Array]:
+    """One mask for each connected component."""
+    count, labels = cv2.connectedComponents(mask.astype(np.uint8), connectivity=4)
+    return [labels == label for label in range(1, count)]
+
+
+def _has_lost_its_edges(survey: ImageSurvey) -> bool:
+    """Whether a blur is so wide that brightness changes between blocks, but at no edge in them."""
+    # A bare view, as beside the road, has weak edges too, but some of them are sharp.
+    if np.count_nonzero(survey.sharpness > _SHARP) >= _MIN_EDGES:
         return False
     steps = edges(kernel_input(survey.brightness, np.float32), *GRID)
     step = _quantile(steps, 0.95)
-    return step > _LEAST_STEP and _quantile(survey.contrast, 0.95) < _MELTED * step
+    return step > _MIN_STEP and _quantile(survey.contrast, 0.95) < _MIN_EDGE_RATIO * step
+
+
+def _elevation(camera: Camera, pixels: Array) -> Array:
+    """The angle above the horizontal of one pixel for each block, rad."""
+    x, y, z = camera.rays(pixels).T
+    return np.asarray(np.arctan2(z, np.hypot(x, y)).reshape(GRID))
 
 
 def _quantile(values: Array, share: float) -> float:
-    """A tenth of the cost of NumPy's."""
-    ordered = values.flatten()
-    ordered.sort()
-    return float(ordered[int(share * values.size)])
+    """Without interpolation. It takes 1 µs on a survey, where `np.quantile` takes 27 µs."""
+    return float(np.sort(values, axis=None)[int(share * values.size)])

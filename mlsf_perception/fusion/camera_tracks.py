@@ -1,28 +1,27 @@
-"""Gives image tracks a place and a velocity in 3D, so that they can stand in for the LiDAR's."""
+"""Gives image tracks a position and a velocity in 3D, so that they can replace the LiDAR's."""
 
 from collections.abc import Sequence
 
 from calibration.camera import Camera
-from calibration.rig import Rig
 from mlsf_core.types import Detection, EgoMotion, Object3D, Objects, Sensor, Stamp
-from mlsf_perception.fusion.ranging import Range, measured_range, monocular_range, place
+from mlsf_perception.fusion.ranging import Range, gated_range, monocular_range, place
 from mlsf_perception.tracking.settings import TrackerSettings
 from mlsf_perception.tracking.tracker import Tracker
 
-# How much of a new measurement of a track's range bias is taken over in one frame.
+# The weight of one frame's measurement in the moving average of a track's range bias.
 _BIAS_GAIN = 0.3
 
 
 class CameraTracks:
     """Follows every image track, matched or not, so that a velocity is ready when it is needed.
 
-    A camera misjudges the range of one object by a steady factor, mostly that of its height to its
-    class's. The factor is learnt while the LiDAR measures it: losing the LiDAR then causes no jump,
-    which would read as speed.
+    A camera misjudges an object's range by a steady factor, mostly because the object is taller or
+    shorter than is usual for its class. That bias is learnt while the LiDAR measures the range.
+    Otherwise the range would jump when the LiDAR is lost, and the jump would be taken for speed.
     """
 
-    def __init__(self, rig: Rig, settings: TrackerSettings) -> None:
-        self._camera, self._lidar_height = rig.main_camera, rig.lidar.height
+    def __init__(self, lidar_height: float, settings: TrackerSettings) -> None:
+        self._lidar_height = lidar_height
         self._tracker = Tracker(settings)
         self._bias: dict[int, float] = {}
 
@@ -31,14 +30,13 @@ class CameraTracks:
         stamp: Stamp,
         tracks: Sequence[Detection],
         depths: Sequence[float | None],
+        cameras: Sequence[Camera],
         ego: EgoMotion,
-        cameras: Sequence[Camera] | None = None,
     ) -> list[Object3D | None]:
-        """One for each track, or None while it is too new. `depths` are the LiDAR's, if any.
+        """A 3D track for each image track, or None while it is not confirmed.
 
-        `cameras` are those of the tracks, by default the main one.
+        `depths` holds the LiDAR's depth of each track, if any, and `cameras` the camera of each.
         """
-        cameras = cameras or [self._camera] * len(tracks)
         self._bias = {track.id: self._bias[track.id] for track in tracks if track.id in self._bias}
         placed = tuple(
             place(track, self._range(track, depth, camera), camera)
@@ -54,10 +52,10 @@ class CameraTracks:
         ]
 
     def _range(self, track: Detection, depth: float | None, camera: Camera) -> Range:
-        seen = monocular_range(track, camera, self._lidar_height)
-        measured = measured_range(depth, seen)
+        monocular = monocular_range(track, camera, self._lidar_height)
+        measured = gated_range(depth, monocular)
         if measured is None:
-            return Range(seen.depth * self._bias.get(track.id, 1.0), seen.spread)
-        bias = measured.depth / seen.depth
+            return Range(monocular.depth * self._bias.get(track.id, 1.0), monocular.relative_std)
+        bias = measured.depth / monocular.depth
         self._bias[track.id] = bias + (1 - _BIAS_GAIN) * (self._bias.get(track.id, bias) - bias)
         return measured

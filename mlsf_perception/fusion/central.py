@@ -10,26 +10,25 @@ from mlsf_perception.fusion.surround import Matcher
 
 
 class CentralFusion:
-    """Keeps no state. Without clusters it is the camera-alone topology."""
+    """Keeps no state between frames. Without clusters it serves the camera-only topology."""
 
     def __init__(self, rig: Rig, settings: FusionSettings) -> None:
         self._match = Matcher(rig, settings)
-        self(0, None, None)  # compiles the kernels, or loads them from the cache
 
     def __call__(
         self,
         stamp: Stamp,
         detections: Detections | None,
+        sectors: Sequence[Detections] | None,
         clusters: Objects | None,
-        scan_is_complete: bool = True,
-        sectors: Sequence[Detections] | None = None,
+        scan_is_complete: bool,
     ) -> Objects:
-        """`sectors` are the boxes of each, on a rig whose cameras look different ways."""
+        """`sectors` holds each sector's boxes, on a rig whose cameras look different ways."""
         matching = self._match(detections, sectors, clusters, scan_is_complete)
         by_both = [matching.fused(row, matching.detections[row].label) for row in matching.groups]
         by_camera = [
-            matching.attributed(
-                place(matching.detections[row], matching.ranges[row], matching.camera(row)), row
+            matching.with_image_boxes(
+                place(matching.detections[row], matching.ranges[row], matching.camera_of(row)), row
             )
             for row in matching.camera_only()
         ]

@@ -1,147 +1,159 @@
-"""One frame's camera boxes matched with its LiDAR objects: the step that both topologies share."""
+"""Matches one frame's camera boxes with its LiDAR objects. Both topologies share this step."""
 
 from collections.abc import Sequence
 
 from calibration.camera import Camera
 from calibration.rig import Rig
 from mlsf_core.types import Detection, Detections, Object3D, Objects, Sensor
-from mlsf_perception.fusion import confidence
-from mlsf_perception.fusion.association import Overlaps, gather, pair
+from mlsf_perception.fusion import rescoring
+from mlsf_perception.fusion.association import Candidates, gather, pair
 from mlsf_perception.fusion.completion import complete, merge
-from mlsf_perception.fusion.ranging import best_range, measured
+from mlsf_perception.fusion.ranging import best_range, lidar_range
 from mlsf_perception.fusion.settings import FusionSettings
-from mlsf_perception.fusion.sizes import BUILDS
-from mlsf_perception.fusion.views import Views
+from mlsf_perception.fusion.sizes import CLASS_SIZES
+from mlsf_perception.fusion.views import Views, image_box
 
 _CAMERA, _BOTH = frozenset({Sensor.CAMERA}), frozenset(Sensor)
+# Above this IoU a box shows its LiDAR object. Below it, the box may show something else.
+_SAME_OBJECT_IOU = 0.3
 
 
 class Matching:
-    """Rows index `detections` and `ranges`; columns index `items`."""
+    """The matches in one camera's view. Rows index `detections` and `ranges`, columns `items`."""
 
-    _slides = False
-    """Whether road users are expected to pass broadside."""
+    _expects_side_views = False
+    """Whether road users are often seen from the side, with one end outside the LiDAR's view."""
 
     def __init__(
         self,
-        seen: Detections | None,
-        ranged: Objects | None,
+        boxes: Detections | None,
+        objects: Objects | None,
         rig: Rig,
         settings: FusionSettings,
-        scan_is_complete: bool = True,
+        scan_is_complete: bool,
     ) -> None:
-        """What a scan with gaps lacks, as in fog, says nothing against the camera."""
-        self._camera, self._settings = rig.main_camera, settings
-        self.sensors = ranged.sensors if ranged else frozenset()
-        self.items = ranged.items if ranged else ()
-        self.detections = list(seen.items if seen and seen.has_image else ())
-        if seen and seen.has_image:
+        """An incomplete scan, as in fog, may lack any object, so it refutes no box."""
+        self.camera, self._settings = rig.main_camera, settings
+        self.sensors = objects.sensors if objects else frozenset()
+        self.items = objects.items if objects else ()
+        self.detections = list(boxes.items if boxes and boxes.has_image else ())
+        if boxes and boxes.has_image:
             self.sensors |= _CAMERA
-        self._views = Views.of(self.items, self._camera)
-        self.image_boxes = self._views.image_boxes
-        self.ranges = [best_range(d, self._camera, rig.lidar.height) for d in self.detections]
-        overlaps = Overlaps(self.detections, self._views)
-        pairs = pair(self.detections, self.ranges, self.items, overlaps, settings)
+        self.projections = Views.of(self.items, self.camera)
+        self.image_boxes = self.projections.image_boxes
+        self.ranges = [best_range(each, self.camera, rig.lidar.height) for each in self.detections]
+
+        candidates = Candidates(self.detections, self.projections)
+        pairs = pair(self.detections, self.ranges, self.items, candidates, settings)
         self.groups = {row: [column] for row, column in pairs.items()}
-        """The columns that make up each matched row, the main piece first."""
+        """For each matched row, the columns of its pieces. The main piece comes first."""
         self.paired = set(pairs.values())
-        """The columns that a box was drawn on, however weak."""
-        self.repeats: dict[int, list[int]] = {}
-        """For a row, those of other cameras that show the same road user."""
+        """The columns that were paired with a box, even one that proved too weak."""
+        self.duplicates: dict[int, list[int]] = {}
+        """For a row, the rows of other cameras that show the same road user."""
         if settings.merge_pieces:
-            self.groups = gather(self.detections, self.items, overlaps, pairs)
+            self.groups = gather(self.detections, self.items, candidates, pairs)
+
         self._both_work = scan_is_complete and self.sensors == _BOTH
         self._refuted = set(pairs) - set(self.groups) if scan_is_complete else set()
         if settings.weigh_scores and self._both_work:
             for row in range(len(self.detections)):
-                self._weigh(row)
+                self._rescore(row)
         for row, columns in self.groups.items():
-            self.ranges[row] = measured(min(map(self._views.near.item, columns)))
+            self.ranges[row] = lidar_range(min(map(self.projections.near.item, columns)))
 
-    def camera(self, row: int) -> Camera:
-        """The one whose image the row's box is in."""
-        return self._camera
+    def camera_of(self, row: int) -> Camera:
+        return self.camera
 
-    def attributed(self, item: Object3D, row: int) -> Object3D:
-        """An object whose `box` is in the image of the row's camera, as results give it."""
-        return item
+    def keeps_single_sensor(self) -> bool:
+        """Whether an object that only one sensor sees is reported.
+
+        It always is while the other sensor is out, or the road would be reported as empty.
+        """
+        return self._settings.keep_single_sensor or not self._both_work
 
     def camera_only(self) -> list[int]:
-        """The unmatched rows, less those that the LiDAR refutes or that repeat another."""
-        rows = range(len(self.detections) if self._keeps_single_sensor() else 0)
+        """The unmatched rows, except duplicates and those that the LiDAR refutes."""
+        rows = range(len(self.detections) if self.keeps_single_sensor() else 0)
         left = [row for row in rows if row not in self.groups and row not in self._refuted]
-        return confidence.distinct(left, list(self.groups), self.detections, self.ranges)
+        return rescoring.without_duplicates(left, list(self.groups), self.detections, self.ranges)
 
     def lidar_only(self) -> list[int]:
+        """The unmatched columns."""
         taken = {column for columns in self.groups.values() for column in columns}
-        columns = range(len(self.items) if self._keeps_single_sensor() else 0)
+        columns = range(len(self.items) if self.keeps_single_sensor() else 0)
         return [column for column in columns if column not in taken]
 
     def fused(self, row: int, label: str) -> Object3D:
-        """The LiDAR's geometry with the camera's score."""
-        detection, camera = self.detections[row], self.camera(row)
+        """A matched row as one object, with the LiDAR's geometry and the camera's score."""
+        detection, camera = self.detections[row], self.camera_of(row)
         pieces = [self.items[column] for column in self.groups[row]]
-        if self._settings.complete_boxes and label in BUILDS:
-            item = complete(pieces, BUILDS[label], detection.box, camera, slide=self._slides)
+        if self._settings.complete_boxes and label in CLASS_SIZES:
+            size = CLASS_SIZES[label]
+            item = complete(pieces, size, detection.box, camera, slide=self._expects_side_views)
         else:
             item = merge(pieces)
-        by_camera = self._settings.image_box == "camera"
         item = item.replace(
             label=label,
             score=detection.score,
             sensors=_CAMERA.union(*(piece.sensors for piece in pieces)),
-            box=detection.box if by_camera else Views.of([item], camera).image_boxes[0],
+            box=detection.box if self._settings.image_box == "camera" else image_box(item, camera),
         )
-        return self.attributed(item, row)
+        return self.with_image_boxes(item, row)
+
+    def with_image_boxes(self, item: Object3D, row: int) -> Object3D:
+        """Sets `box` and `seen_in` for a result, given a `box` in the image of the row's camera.
+
+        With a single view there is nothing to change.
+        """
+        return item
 
     def unmatched(self, column: int) -> Object3D:
-        """A LiDAR object as it came, with its image box."""
+        """A LiDAR object, with its projection as its image box."""
         item, box = self.items[column], self.image_boxes[column]
         return item if item.box == box else item.with_box_and_id(box, item.id)
 
-    def bare(self, columns: Sequence[int], ids: Sequence[int]) -> list[Object3D]:
-        """`unmatched` in bulk, under new ids."""
+    def unmatched_with_ids(self, columns: Sequence[int], ids: Sequence[int]) -> list[Object3D]:
+        """Like `unmatched`, for many columns at once and with new ids."""
         items, boxes = self.items, self.image_boxes
         return [
-            items[c].with_box_and_id(boxes[c], key) for c, key in zip(columns, ids, strict=True)
+            items[column].with_box_and_id(boxes[column], new_id)
+            for column, new_id in zip(columns, ids, strict=True)
         ]
 
-    def is_watched(self, column: int) -> bool:
-        """Whether the lack of a box speaks against the object's class."""
+    def should_be_seen(self, column: int) -> bool:
+        """Whether a working camera has the object in view, so that no box means a miss."""
         return self.image_boxes[column] is not None and Sensor.CAMERA in self.sensors
 
     def awaits_camera(self, column: int) -> bool:
         """Whether the camera that faces the object may only be waiting for its turn."""
         return False
 
-    def recalled(self, column: int, known: Object3D) -> Object3D:
+    def with_class_of(self, column: int, earlier: Object3D) -> Object3D:
         """A LiDAR object with the class and heading that it had when the camera last saw it."""
-        item = self.items[column].replace(label=known.label, score=known.score)
-        if self._settings.complete_boxes and known.label in BUILDS:
-            item = complete([item], BUILDS[known.label], None, self._camera, known.yaw)
-        return item.replace(box=Views.of([item], self._camera).image_boxes[0])
+        item = self.items[column].replace(label=earlier.label, score=earlier.score)
+        if self._settings.complete_boxes and earlier.label in CLASS_SIZES:
+            item = complete([item], CLASS_SIZES[earlier.label], None, self.camera, earlier.yaw)
+        return item.replace(box=image_box(item, self.camera))
 
-    def _weigh(self, row: int) -> None:
-        """Rescores a box by what the LiDAR has there. A match that stays weak is undone."""
+    def _rescore(self, row: int) -> None:
+        """Rescores a box by what the LiDAR finds there. A match that stays weak is undone."""
         detection = self.detections[row]
         if columns := self.groups.get(row):
-            fit = confidence.fit(detection, [self._views.boxes[c].tolist() for c in columns])
-            score = confidence.supported(detection, fit, self.items[columns[0]])
+            projected = [self.projections.boxes[column].tolist() for column in columns]
+            iou = rescoring.iou_with_pieces(detection, projected)
+            score = rescoring.matched_score(detection, iou, self.items[columns[0]])
             if score >= self._settings.min_score_to_name:
-                self.detections[row] = _scored(detection, score)
+                self.detections[row] = _with_score(detection, score)
                 return
             del self.groups[row]
-            if fit > confidence.DRAWN_ON:
+            if iou > _SAME_OBJECT_IOU:
                 self._refuted.add(row)
-        if confidence.lidar_looked(detection, self.ranges[row]):
-            self.detections[row] = _scored(detection, confidence.unsupported(detection))
+        if rescoring.lidar_should_see(detection, self.ranges[row]):
+            self.detections[row] = _with_score(detection, rescoring.unmatched_score(detection))
             if detection.score < self._settings.min_score_alone:
                 self._refuted.add(row)
 
-    def _keeps_single_sensor(self) -> bool:
-        """Asking two sensors to agree while one is dead would report an empty road."""
-        return self._settings.keep_single_sensor or not self._both_work
 
-
-def _scored(detection: Detection, score: float) -> Detection:
+def _with_score(detection: Detection, score: float) -> Detection:
     return Detection(detection.box, detection.label, score, detection.depth, detection.id)

@@ -1,4 +1,4 @@
-"""How far away a camera box is, and the 3D object that it stands for without the LiDAR."""
+"""Estimates how far away a camera box is, and places a 3D object there without the LiDAR's help."""
 
 from cmath import polar, rect
 from dataclasses import dataclass
@@ -6,122 +6,127 @@ from math import cos, hypot, log, pi, sin
 
 from calibration.camera import Camera
 from mlsf_core.types import Box, Detection, Object3D, Sensor, Vector3
-from mlsf_perception.fusion.sizes import BUILDS
-from mlsf_perception.fusion.views import cut_edges
+from mlsf_perception.fusion.sizes import CLASS_SIZES
+from mlsf_perception.fusion.views import truncated_edges
 
-# Standard deviations. A detector's edge is off by about this angle, rad.
-_EDGE_ERROR = 0.003
-# The road ahead tilts against the vehicle, through its grade and the vehicle's pitch, rad.
-_ROAD_TILT = 0.015
-# Kerbs and camber lift the ground under an object, m.
-_ROAD_STEP = 0.12
-# The points in a box are on the body, which is set back from its bounding box, m.
-_POINTS_ERROR = 0.5
-# The apparent width depends on the heading, which is unknown, as a share of the depth.
-_WIDTH_SPREAD = 0.3
-# Points this many standard deviations from the box's own range are on something else.
-_POINTS_GATE = 3.0
-# A box that nothing puts nearer, such as one above the horizon, is taken to be this far, m.
-_FARTHEST = 150.0
+# The standard deviations of the errors.
+_EDGE_STD = 0.003  # a detected box's edge, rad
+_BEARING_STD = 0.005  # the direction to a box's middle, rad
+_ROAD_TILT_STD = 0.015  # the road's slope against the vehicle, from grade and pitch, rad
+_ROAD_HEIGHT_STD = 0.12  # the ground's height under an object, from kerbs and camber, m
+_LIDAR_DEPTH_STD = 0.5  # points lie on the body, which is set back from its bounding box, m
+_WIDTH_RANGE_STD = 0.3  # a range from the apparent width at an unknown heading, as a share of it
+_CENTRE_STD = 0.1  # the centre, given an unknown size and heading, as a share of the length
+
+# Points that are this many standard deviations from the monocular range lie on something else.
+_LIDAR_GATE = 3.0
+# The range of a box that no cue puts nearer, such as one above the horizon, m.
+_MAX_RANGE = 150.0
+# Most road users point along the road. One is placed across it only if that fits the box's width
+# better by this share of its length.
+_CROSSWISE_MARGIN = 0.15
 
 
 @dataclass(frozen=True)
 class Range:
     depth: float
-    """To the near side, along the optical axis."""
-    spread: float
-    """Its standard deviation, as a share of it."""
+    """The distance to the object's near side, along the optical axis, m."""
+    relative_std: float
+    """The depth's standard deviation, as a share of the depth."""
 
 
 def best_range(detection: Detection, camera: Camera, lidar_height: float) -> Range:
-    """From the LiDAR points in the box, or else from the box alone."""
-    seen = monocular_range(detection, camera, lidar_height)
-    return measured_range(detection.depth, seen) or seen
+    """The range from the LiDAR's points in the box, or else from the box alone."""
+    monocular = monocular_range(detection, camera, lidar_height)
+    return gated_range(detection.depth, monocular) or monocular
 
 
-def measured_range(depth: float | None, seen: Range) -> Range | None:
-    """The LiDAR's `depth`, unless it is that of what hides the object or of what is behind it."""
-    if depth is None or not depth > 0 or abs(log(depth / seen.depth)) > _POINTS_GATE * seen.spread:
+def lidar_range(depth: float) -> Range:
+    return Range(depth, _LIDAR_DEPTH_STD / depth)
+
+
+def gated_range(depth: float | None, monocular: Range) -> Range | None:
+    """The LiDAR's `depth`, unless it must belong to an occluder or to the background."""
+    if depth is None or not depth > 0:
         return None
-    return measured(depth)
-
-
-def measured(depth: float) -> Range:
-    return Range(depth, _POINTS_ERROR / depth)
+    is_outlier = abs(log(depth / monocular.depth)) > _LIDAR_GATE * monocular.relative_std
+    return None if is_outlier else lidar_range(depth)
 
 
 def monocular_range(detection: Detection, camera: Camera, lidar_height: float) -> Range:
-    """From where the box meets the road and from its class's height, each by its reliability.
+    """The range from two cues: where the box meets the road, and the usual height of its class.
 
-    Both cues are linear in the inverse of the depth, so that is what is averaged.
+    Both are linear in the inverse depth, so that is averaged, with inverse-variance weights.
     """
     left, top, right, bottom = detection.box
-    _, top_cut, _, bottom_cut = cut_edges(detection.box, camera)
-    build = BUILDS.get(detection.label)
+    _, top_truncated, _, bottom_truncated = truncated_edges(detection.box, camera)
     above_road = float(camera.position[2]) + lidar_height
     by_road = -camera.ray((left + right) / 2, bottom)[2] / above_road
-    if bottom_cut:
-        return _nearer_than(max(by_road, 1 / _FARTHEST), detection, camera)
-    weight = (above_road / hypot(_ROAD_TILT, _EDGE_ERROR, _ROAD_STEP * by_road)) ** 2
+    if bottom_truncated:
+        return _truncated_range(max(by_road, 1 / _MAX_RANGE), detection, camera)
+    weight = (above_road / hypot(_ROAD_TILT_STD, _EDGE_STD, _ROAD_HEIGHT_STD * by_road)) ** 2
     total = weight * by_road
-    if build and not top_cut:
-        angle = (bottom - top) / camera.focal_length
-        share = (build.size[2] / hypot(angle * build.height_spread, _EDGE_ERROR, _EDGE_ERROR)) ** 2
-        weight, total = weight + share, total + share * angle / build.size[2]
-    inverse = max(total / weight, 1 / _FARTHEST)
+    size = CLASS_SIZES.get(detection.label)
+    if size and not top_truncated:
+        angle, height = (bottom - top) / camera.focal_length, size.usual[2]
+        height_weight = (height / hypot(angle * size.height_std, _EDGE_STD, _EDGE_STD)) ** 2
+        weight, total = weight + height_weight, total + height_weight * angle / height
+    inverse = max(total / weight, 1 / _MAX_RANGE)
     return Range(1 / inverse, weight**-0.5 / inverse)
 
 
-def _nearer_than(least_inverse: float, detection: Detection, camera: Camera) -> Range:
-    """An object whose foot is below the image stands before the nearest road in view."""
+def _truncated_range(min_inverse: float, detection: Detection, camera: Camera) -> Range:
+    """The range of an object whose foot is below the image.
+
+    It is nearer than the nearest road in view, whose inverse depth is `min_inverse`. If it stands
+    straight before the camera, it shows only one face, whose width gives the range.
+    """
     left, _, right, _ = detection.box
-    inverse = least_inverse * (1 + _WIDTH_SPREAD)
-    build = BUILDS.get(detection.label)
-    if build and left < camera.intrinsics[0, 2] < right:  # in the middle, so one face shows
+    inverse = min_inverse * (1 + _WIDTH_RANGE_STD)
+    size = CLASS_SIZES.get(detection.label)
+    if size and left < camera.intrinsics[0, 2] < right:
         # A road user points along the road, so a camera that looks sideways sees its length.
-        shown = build.size[int(abs(camera.from_lidar[0, :2]).argmax())]
-        inverse = max(least_inverse, (right - left) / camera.intrinsics[0, 0] / shown)
-    return Range(1 / float(inverse), _WIDTH_SPREAD)
-
-
-# Most road users point along the road. One is turned across it when that explains the box's width
-# better by this share of its length.
-_ALONG_THE_ROAD = 0.15
-# The centre's error from the unknown size and heading, as a share of the length.
-_CENTRE_SPREAD = 0.1
-# The error of the direction to a box's middle, rad.
-_BEARING_ERROR = 0.005
+        face = size.usual[int(abs(camera.from_lidar[0, :2]).argmax())]
+        inverse = max(min_inverse, (right - left) / camera.intrinsics[0, 0] / face)
+    return Range(1 / float(inverse), _WIDTH_RANGE_STD)
 
 
 def place(detection: Detection, distance: Range, camera: Camera) -> Object3D:
     """A box of the class's size whose near side is at `distance` and which fills the image box."""
     left, top, right, bottom = detection.box
-    metres = distance.depth / camera.focal_length
-    width, height = (right - left) * metres, (bottom - top) * metres
-    build = BUILDS.get(detection.label)
-    size = build.size if build else (width, width, height)
-    along, across = (_fit(detection.box, size, yaw, distance.depth, camera) for yaw in (0, pi / 2))
-    turned = across[1] + _ALONG_THE_ROAD * size[0] < along[1]
-    sight, (x, y, eye) = (across if turned else along)[0], camera.position.tolist()
-    roof, foot = (
-        eye + distance.depth * camera.ray((left + right) / 2, v)[2] for v in (top, bottom)
+    metres_per_pixel = distance.depth / camera.focal_length
+    width, height = (right - left) * metres_per_pixel, (bottom - top) * metres_per_pixel
+    known = CLASS_SIZES.get(detection.label)
+    size = known.usual if known else (width, width, height)
+    (along, along_error), (across, across_error) = (
+        _fit_centre(detection.box, size, yaw, distance.depth, camera) for yaw in (0, pi / 2)
     )
-    z = roof - size[2] / 2 if cut_edges(detection.box, camera)[3] else foot + size[2] / 2
+    is_crosswise = across_error + _CROSSWISE_MARGIN * size[0] < along_error
+    offset, (x, y, camera_z) = across if is_crosswise else along, camera.position.tolist()
+    roof, foot = (
+        camera_z + distance.depth * camera.ray((left + right) / 2, v)[2] for v in (top, bottom)
+    )
+    z = roof - size[2] / 2 if truncated_edges(detection.box, camera)[3] else foot + size[2] / 2
     return Object3D(
-        position=(x + sight.real, y + sight.imag, z),
+        position=(x + offset.real, y + offset.imag, z),
         size=size,
-        yaw=pi / 2 if turned else 0.0,
+        yaw=pi / 2 if is_crosswise else 0.0,
         label=detection.label,
         score=detection.score,
         sensors=frozenset({Sensor.CAMERA}),
         box=detection.box,
-        covariance=_covariance(sight, distance.spread, size[0]),
+        covariance=_covariance(offset, distance.relative_std, size[0]),
     )
 
 
-def _fit(box: Box, size: Vector3, yaw: float, near: float, camera: Camera) -> tuple[complex, float]:
-    """From the camera to the centre, and by how many metres the box's sides disagree about it."""
-    # In the camera's axes: x to the right and y ahead.
+def _fit_centre(
+    box: Box, size: Vector3, yaw: float, near: float, camera: Camera
+) -> tuple[complex, float]:
+    """Finds the centre at which a footprint touches the left and right edges of the image box.
+
+    Returns its offset from the camera, as x + iy, and by how far the two edges disagree, m.
+    """
+    # The corners are in the camera's axes: x to the right and y ahead.
     forward, leftward = (complex(*axis) for axis in camera.from_lidar[::2, :2].T.tolist())
     turned = (complex(size[0], side * size[1]) * rect(0.5, yaw) for side in (1, -1))
     corners = [sign * (c.real * forward + c.imag * leftward) for c in turned for sign in (1, -1)]
@@ -130,20 +135,20 @@ def _fit(box: Box, size: Vector3, yaw: float, near: float, camera: Camera) -> tu
     left, right = ((edge - centre) / focal_length for edge in box[::2])
     by_left = max(left * (depth + corner.imag) - corner.real for corner in corners)
     by_right = min(right * (depth + corner.imag) - corner.real for corner in corners)
-    left_cut, _, right_cut, _ = cut_edges(box, camera)
-    offset = (by_left + by_right) / 2
-    if left_cut != right_cut:
-        offset = by_right if left_cut else by_left
-    ray = camera.ray(centre + focal_length * offset / depth, (box[1] + box[3]) / 2)
-    return depth * complex(*ray[:2]), 0.0 if left_cut or right_cut else abs(by_left - by_right)
+    left_truncated, _, right_truncated, _ = truncated_edges(box, camera)
+    sideways = (by_left + by_right) / 2
+    if left_truncated != right_truncated:
+        sideways = by_right if left_truncated else by_left
+    ray = camera.ray(centre + focal_length * sideways / depth, (box[1] + box[3]) / 2)
+    error = 0.0 if left_truncated or right_truncated else abs(by_left - by_right)
+    return depth * complex(*ray[:2]), error
 
 
-def _covariance(sight: complex, spread: float, length: float) -> tuple[float, ...]:
-    """Long along the line of sight and narrow across it."""
-    distance, bearing = polar(sight)
+def _covariance(offset: complex, relative_std: float, length: float) -> tuple[float, ...]:
+    """An `Object3D.covariance` that is long along the line of sight and narrow across it."""
+    distance, bearing = polar(offset)
     along, across = (
-        (distance * error) ** 2 + (_CENTRE_SPREAD * length) ** 2
-        for error in (spread, _BEARING_ERROR)
+        (distance * std) ** 2 + (_CENTRE_STD * length) ** 2 for std in (relative_std, _BEARING_STD)
     )
     x, y = cos(bearing), sin(bearing)
     xx, xy, yy = (

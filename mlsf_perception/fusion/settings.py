@@ -1,4 +1,4 @@
-"""The rules of fusion, for both topologies."""
+"""The settings of fusion, which both topologies share."""
 
 from typing import Literal
 
@@ -15,15 +15,15 @@ class FusionSettings(Settings):
     association: Literal["overlap_and_range", "overlap"] = "overlap_and_range"
     """Whether a match must also suit the box's range and class, or only overlap it in the image."""
     min_iou: float = Field(0.1, gt=0, le=1)
-    """Least intersection over union of a camera box and the image of its LiDAR object."""
+    """Least intersection over union of a camera box and the projection of its LiDAR object."""
     weigh_scores: bool = True
-    """Raises or lowers a camera box's score by what the LiDAR has in its place."""
+    """Raises or lowers a camera box's score by what the LiDAR finds in its place."""
     min_score_to_name: float = Field(0.6, ge=0, lt=1)
-    """With `weigh_scores`, the weighed score from which a box gives a LiDAR object its class."""
+    """With `weigh_scores`, the least adjusted score at which a box classifies its LiDAR object."""
     min_score_alone: float = Field(0.5, ge=0, lt=1)
     """With `weigh_scores`, the score that a box needs where the LiDAR has points but no object."""
     keep_single_sensor: bool = True
-    """Keeps what only one of two working sensors sees. A sensor that is alone always counts."""
+    """Keeps objects that only one sensor sees. They are always kept while the other is out."""
     merge_pieces: bool = True
     """Joins the LiDAR objects that are parts of one detected road user."""
     complete_boxes: bool = True

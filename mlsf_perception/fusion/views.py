@@ -1,4 +1,4 @@
-"""3D boxes as the camera sees them, a whole frame's at once."""
+"""Projects 3D boxes into a camera's image, a whole frame's at once."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,17 +11,18 @@ from mlsf_core.tables import as_tuples, box_table
 from mlsf_core.types import Array, Box, Object3D
 from mlsf_perception.kernels import kernel
 
-# A detector's box this near the image's border, as a share of the height, is cut by it.
+# A box that ends this near the image's border, as a share of the image's height, is truncated.
 _BORDER = 0.03
 
 
 @dataclass(frozen=True, eq=False)
 class Views:
     boxes: Array
-    """(N, 4), cut to the image. All zero for an object out of view."""
+    """(N, 4) image boxes, clipped to the image. All zero for an object that is out of view."""
     near: Array
+    """(N,) depths of each object's nearest corner, m."""
     far: Array
-    """(N,) each: the depths of the nearest and the farthest corner."""
+    """(N,) depths of each object's farthest corner, m."""
 
     @classmethod
     def of(cls, items: Sequence[Object3D], camera: Camera) -> "Views":
@@ -34,11 +35,17 @@ class Views:
 
     @cached_property
     def image_boxes(self) -> list[Box | None]:
+        """`boxes` as tuples, with None for an object that is out of view."""
         return [box if box[2] > box[0] else None for box in as_tuples(self.boxes)]
 
 
-def cut_edges(box: Box, camera: Camera) -> tuple[bool, bool, bool, bool]:
-    """Which of the left, top, right and bottom edges are the image's and not the object's."""
+def image_box(item: Object3D, camera: Camera) -> Box | None:
+    """The projection of a single object, or None if it is out of view."""
+    return Views.of([item], camera).image_boxes[0]
+
+
+def truncated_edges(box: Box, camera: Camera) -> tuple[bool, bool, bool, bool]:
+    """Which of the left, top, right and bottom edges lie on the image's border."""
     left, top, right, bottom = box
     margin = _BORDER * camera.height
     return (
@@ -68,7 +75,7 @@ def _project(
 
 @kernel
 def _place_corners(row: Array, projection: Array, corners: Array) -> None:
-    """As homogeneous pixels. Each bit of a corner's index is its side on one of the box's axes."""
+    """Fills in homogeneous pixels. Each bit of a corner's index is its side on one box axis."""
     cos, sin = np.cos(row[6]), np.sin(row[6])
     for corner in range(8):
         along, across = row[3] * ((corner & 1) - 0.5), row[4] * ((corner >> 1 & 1) - 0.5)
@@ -81,7 +88,7 @@ def _place_corners(row: Array, projection: Array, corners: Array) -> None:
 
 @kernel
 def _bounds(corners: Array, near_plane: float) -> tuple[float, float, float, float]:
-    """Of the corners before the camera, and of where the edges from them leave for behind it."""
+    """The rectangle around the corners, with the box's edges clipped at the near plane."""
     left, top, right, bottom = np.inf, np.inf, -np.inf, -np.inf
     for corner in range(8):
         u, v, depth = corners[corner, 0], corners[corner, 1], corners[corner, 2]

@@ -1,4 +1,4 @@
-"""Judges the tracks, and says how long that judgement holds."""
+"""Turns the tracks into an alert, and says for how long that alert is valid."""
 
 from dataclasses import replace
 
@@ -10,7 +10,10 @@ from mlsf_pipeline.stage import Inputs, Outputs, Stage
 
 class EbaStage(Stage[BrakeAssist]):
     sections = ("eba", "heartbeat")
-    _lateness, _was_checked = 0.0, False
+    _lateness = 0.0
+    """By how much the last frame was older than usual, s."""
+    _was_checked = False
+    """Whether the sensor monitor has ever given a verdict."""
 
     def build(self) -> BrakeAssist:
         return BrakeAssist(self.rig.vehicle, self.rig.lidar, self.config.eba)
@@ -28,5 +31,5 @@ class EbaStage(Stage[BrakeAssist]):
         return {"alert": alert}
 
     def lifetime(self) -> float:
-        """Of the last alert, s."""
+        """For how long the last alert is valid, s."""
         return lifetime(self.config.heartbeat, self.algorithm.period, self._lateness)

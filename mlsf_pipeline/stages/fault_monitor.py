@@ -12,10 +12,10 @@ class FaultMonitorStage(Stage[FaultMonitor]):
 
     def step(self, inputs: Inputs) -> Outputs:
         given = (inputs.get(f"{name}/detections") for name in self.rig.camera_names)
-        frame = inputs.frame.stamp, {each.camera: each for each in given if each}, inputs.feedback
-        if not self.is_surround:
-            boxes, health = self.algorithm.update(*frame)
-            return {"detections": boxes, "camera_health": health}
-        boxes, health = self.algorithm.update(*frame, inputs.get("resting_cameras") or ())
-        sectors = self.algorithm.sectors
-        return {"detections": boxes, "camera_health": health, "sector_detections": sectors}
+        by_camera = {each.camera: each for each in given if each}
+        resting = inputs.get("resting_cameras") or ()
+        result = self.algorithm.update(inputs.frame.stamp, by_camera, inputs.feedback, resting)
+        outputs: Outputs = {"detections": result.boxes, "camera_health": result.health}
+        if self.is_surround:
+            outputs["sector_detections"] = result.sectors
+        return outputs

@@ -14,5 +14,6 @@ class FusionStage(Stage[CentralFusion]):
     def step(self, inputs: Inputs) -> Outputs:
         health, clusters = inputs.health, inputs.sensed("clusters")
         clusters = clusters and rejoined(clusters, inputs.feedback)
-        frame = health.stamp, inputs.get("detections"), clusters, health.scan_is_complete
-        return {"objects": self.algorithm(*frame, inputs.get("sector_detections"))}
+        boxes, sectors = inputs.get("detections"), inputs.get("sector_detections")
+        objects = self.algorithm(health.stamp, boxes, sectors, clusters, health.scan_is_complete)
+        return {"objects": objects}

@@ -17,9 +17,9 @@ class ImageTrackerStage(Stage[ImageTracker]):
         boxes = inputs.get("detections")
         outputs = {"image_tracks": boxes and self.algorithm.update(boxes)}
         if self.is_surround:
-            trackers, seen = self._sector_trackers, inputs.get("sector_detections")
-            outputs["sector_tracks"] = seen and tuple(
-                trackers[each.camera].update(each) for each in seen if each.camera in trackers
+            trackers, by_sector = self._sector_trackers, inputs.get("sector_detections")
+            outputs["sector_tracks"] = by_sector and tuple(
+                trackers[each.camera].update(each) for each in by_sector if each.camera in trackers
             )
         return outputs
 

@@ -13,7 +13,13 @@ class TrackFusionStage(Stage[TrackFusion]):
         return TrackFusion(self.rig, self.config.fusion, self.config.tracker)
 
     def step(self, inputs: Inputs) -> Outputs:
-        health, seen = inputs.health, (inputs.get("image_tracks"), inputs.sensed("lidar_tracks"))
-        frame = health.time, *seen, health.ego.motion, health.scan_is_complete
-        fused = self.algorithm.update(*frame, inputs.get("sector_tracks"))
+        health = inputs.health
+        fused = self.algorithm.update(
+            health.time,
+            inputs.get("image_tracks"),
+            inputs.get("sector_tracks"),
+            inputs.sensed("lidar_tracks"),
+            health.scan_is_complete,
+            health.ego.motion,
+        )
         return {"tracks": replace(fused, stamp=health.stamp)}

@@ -75,7 +75,7 @@ class Street:
             items, image = boxes.get(name, self.boxes(name)), (images or {}).get(name)
             looks = None if image is None else survey(image)
             seen[name] = Detections(stamp, name, items or (), items is not None, survey=looks)
-        merged, health = self.monitor.update(stamp, seen, self.tracks)
+        merged, health, self.sectors = self.monitor.update(stamp, seen, self.tracks, ())
         self.truth = self.boxes()
         self.tracks = Objects(stamp, self.objects(), self.sensors, EgoMotion((self.speed, 0.0)))
         self.health = {state.camera: state for state in health}

@@ -43,7 +43,7 @@ def watch(rig, images, speed=5.0, sensors=frozenset(Sensor)):
     for number, image in enumerate(images, 1):
         stamp, looks = number * SECOND // 10, None if image is None else survey(image)
         seen = Detections(stamp, "image_02", has_image=image is not None, survey=looks)
-        boxes, (health,) = monitor.update(stamp, {"image_02": seen}, tracks)
+        boxes, (health,), _ = monitor.update(stamp, {"image_02": seen}, tracks, ())
         tracks = Objects(stamp, (), sensors, EgoMotion((speed, 0.0)))
     return boxes, health
 

@@ -184,7 +184,7 @@ def test_a_jump_back_in_time_starts_afresh(street):
 def test_each_sector_gets_its_own_cameras_boxes(street):
     road = street(6, cars=((22, 0), (-15, 0)))
     road.step(side=None)
-    sectors = {each.camera: each for each in road.monitor.sectors}
+    sectors = {each.camera: each for each in road.sectors}
     assert [box.box for box in sectors["rear"].items] == [pytest.approx(road.boxes("rear")[0].box)]
     assert (sectors["half_left"].has_image, sectors["half_left"].items) == (True, ())
     assert not sectors["side"].has_image

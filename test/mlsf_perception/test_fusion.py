@@ -20,8 +20,9 @@ from mlsf_core.types import (
     Sensor,
 )
 from mlsf_perception.fusion.central import CentralFusion
+from mlsf_perception.fusion.completion import complete
 from mlsf_perception.fusion.settings import FusionSettings
-from mlsf_perception.fusion.sizes import BUILDS
+from mlsf_perception.fusion.sizes import CLASS_SIZES
 from mlsf_perception.fusion.views import Views
 
 CAMERA, LIDAR, BOTH = {Sensor.CAMERA}, {Sensor.LIDAR}, set(Sensor)
@@ -34,7 +35,7 @@ def standing(x, y, size, yaw=0.0, label=UNKNOWN, ground=ROAD):
 
 
 def user(x, y, label=CAR, yaw=0.0):
-    return standing(x, y, BUILDS[label].size, yaw, label)
+    return standing(x, y, CLASS_SIZES[label].usual, yaw, label)
 
 
 def rear_face(x, y):
@@ -64,7 +65,7 @@ def fuse(rig):
     def run(detections, clusters, settings=None):
         seen = None if detections is None else Detections(1, "image_02", tuple(detections))
         ranged = None if clusters is None else Objects(1, tuple(clusters), frozenset(LIDAR))
-        return CentralFusion(rig, settings or FusionSettings())(1, seen, ranged)
+        return CentralFusion(rig, settings or FusionSettings())(1, seen, None, ranged, True)
 
     return run
 
@@ -226,7 +227,7 @@ def test_the_errors_of_camera_ranges_match_their_covariance(rig, fuse, detect):
     rng = np.random.default_rng(2)
     scores = []
     for x in rng.uniform(12, 50, 300):
-        size = np.array(BUILDS[CAR].size) * rng.normal(1, (0.1, 0.06, 0.12))
+        size = np.array(CLASS_SIZES[CAR].usual) * rng.normal(1, (0.1, 0.06, 0.12))
         ground = ROAD + rng.normal(0, 0.12) + x * rng.normal(0, 0.015)
         car = standing(x, rng.uniform(-0.3, 0.3) * x, tuple(size), label=CAR, ground=ground)
         box = tuple(detect(car).box + rng.normal(0, 2, 4))
@@ -260,7 +261,7 @@ def test_the_frame_names_the_sensors_that_delivered(rig, fuse):
     assert fuse([], None).sensors == CAMERA
     assert fuse(None, []).sensors == LIDAR
     blind = Detections(1, "image_02", has_image=False)
-    assert CentralFusion(rig, FusionSettings())(1, blind, None) == Objects(1)
+    assert CentralFusion(rig, FusionSettings())(1, blind, None, None, True) == Objects(1)
 
 
 def test_the_papers_rule_keeps_only_what_both_sensors_draw_alike(rig, fuse, detect):
@@ -278,11 +279,8 @@ def test_under_the_papers_rule_a_sensor_that_is_alone_still_counts(fuse, detect)
 
 
 def test_a_walker_who_is_called_a_cyclist_gets_no_bicycle(rig):
-    from mlsf_perception.fusion.completion import complete
-    from mlsf_perception.fusion.sizes import BUILDS
-
     def length(size):
         piece = Object3D((10.0, 2.0, -0.85), size)
-        return complete([piece], BUILDS[CYCLIST], None, rig.main_camera).size[0]
+        return complete([piece], CLASS_SIZES[CYCLIST], None, rig.main_camera).size[0]
 
     assert length((0.5, 0.4, 1.75)) < 0.8 < 1.7 < length((1.2, 0.4, 1.75))

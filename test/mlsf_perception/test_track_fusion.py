@@ -49,7 +49,7 @@ class Drive:
             seen = Detections(stamp, "image_02", tuple(self._box(*item) for item in image.items()))
         if lidar is not None:
             ranged = Objects(stamp, tuple(self._face(*item) for item in lidar.items()), LIDAR, EGO)
-        return self.fusion.update(stamp, seen, ranged, EGO)
+        return self.fusion.update(stamp, seen, None, ranged, True, EGO)
 
     def _box(self, identity, y):
         return Detection(

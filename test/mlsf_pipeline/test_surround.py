@@ -242,7 +242,7 @@ def behind(x, y=0.0, size=(4.0, 1.7, 1.4)):
 )
 def test_silence_is_evidence_only_where_a_camera_works_and_can_see(changes, others, is_clear):
     seen, found = [Detections(0, "rear", **changes)], Objects(0, (behind(-20), *others), LIDAR)
-    item = CentralFusion(RIG, FusionSettings())(0, None, found, sectors=seen).items[0]
+    item = CentralFusion(RIG, FusionSettings())(0, None, seen, found, True).items[0]
     assert (item.label, item.box, item.seen_in.camera) == (UNKNOWN, None, "rear")
     assert item.seen_in.is_clear == is_clear
 
@@ -257,7 +257,7 @@ def test_a_car_that_two_cameras_show_comes_out_once(pieces):
         for c in RIG.cameras
         if (box := c.project_box(corners(car)))
     ]
-    (item,) = CentralFusion(RIG, FusionSettings())(0, None, found, sectors=seen).items
+    (item,) = CentralFusion(RIG, FusionSettings())(0, None, seen, found, True).items
     assert (len(seen), item.label) == (2, CAR)
     assert item.position == pytest.approx(car.position, abs=0.3 if pieces else 1.5)
 
