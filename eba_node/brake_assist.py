@@ -23,8 +23,6 @@ from eba_node.watch import Watch
 from mlsf_core.health import EgoHealth, SensorHealth
 from mlsf_core.types import SECOND, Alert, EgoMotion, Level, Object3D, Objects, Stamp, Vector3
 
-__all__ = ["BrakeAssist", "BrakeSettings"]
-
 # Below this the vehicle has stopped, m/s.
 _STOPPED = 0.1
 # No vehicle loses speed faster, m/s².
@@ -33,7 +31,7 @@ _HARDEST_BRAKING = 12.0
 _PERIODS, _USUAL_PERIOD = 9, 0.1
 # A longer gap between frames is a break, and no period, s.
 _LONGEST_PERIOD = 1.0
-# A frame that is later still no longer tells where things are, and must not brake for them all, s.
+# The most delay that is compensated, s. Older positions are too uncertain to extrapolate.
 _MOST_LATENESS = 0.5
 
 
@@ -131,7 +129,7 @@ class BrakeAssist:
         judged: dict[Vector3, _Judged] = {}
         for each in self._threats(now, ego, coverage, timing):
             place = each.threat.item.position  # which all readings of one object share
-            judged[place] = max(judged.get(place, each), each, key=_gravity)
+            judged[place] = max(judged.get(place, each), each, key=_severity)
         speed = tracks.ego.velocity[0] if tracks.ego.velocity else None
         self._watch(tracks, list(judged.values()), speed, is_continuous)
 
@@ -202,7 +200,7 @@ class BrakeAssist:
         self, now: Stamp, speed: float | None, judged: dict[Vector3, _Judged], timing: Timing
     ) -> Alert:
         if dismissed := [each for each in judged.values() if each.dismissal]:
-            threat, _, why = max(dismissed, key=_gravity)
+            threat, _, why = max(dismissed, key=_severity)
             grounds = replace(timing.grounds(threat, self._settings), dismissal=why)
             return Alert(now, Level.SAFE, f"dismissed {describe(threat)}: {why}", grounds=grounds)
         if speed is None or speed >= _STOPPED:
@@ -226,5 +224,5 @@ class BrakeAssist:
         return alert, f"sees {coverage.ahead:.0f} m where stopping needs {stopping:.0f} m"
 
 
-def _gravity(judged: _Judged) -> tuple[Level, float]:
+def _severity(judged: _Judged) -> tuple[Level, float]:
     return judged.level, -judged.threat.time_to_brake

@@ -1,6 +1,6 @@
 """How far aside of their prediction the vehicle and an object may be when they meet.
 
-A predicted overlap that is smaller than this leeway is no reason for an alert. Each doubt is a
+A predicted overlap that is smaller than this leeway is no reason for an alert. Each term is a
 sideways distance at the time of contact, and they add up as independent errors do.
 """
 
@@ -34,20 +34,20 @@ _SIDE_NOISE = 0.08
 class Leeway:
     steering: float
     """The sideways acceleration by which the own driver may well leave the path, m/s²."""
-    knows_path: bool = True
-    trusts_gyro: bool = True
+    knows_path: bool
+    trusts_gyro: bool
     """False where the tracks are judged as if a reported turn were the gyro's fault."""
 
     def excuse(self, threat: Threat, level: Level) -> str:
-        """The largest doubt, if all together explain the overlap away."""
+        """The cause of the largest term, if all terms together exceed the overlap."""
         for side, overlap in zip((1, -1), threat.overlaps, strict=True):
-            doubts = self._doubts(threat, level, side)
-            if overlap < hypot(*doubts.values()):
-                return max(doubts, key=doubts.__getitem__)
+            terms = self._terms(threat, level, side)
+            if overlap < hypot(*terms.values()):
+                return max(terms, key=terms.__getitem__)
         return ""
 
-    def _doubts(self, threat: Threat, level: Level, side: int) -> dict[str, float]:
-        """Of passing it on the left, for a `side` of 1, or on the right, m."""
+    def _terms(self, threat: Threat, level: Level, side: int) -> dict[str, float]:
+        """By cause, the leeway for passing on the left (a `side` of 1) or on the right, m."""
         motion, time = threat.motion, threat.time_to_collision
         per_acceleration, to_brake = time**2 / 2, level is Level.BRAKE
         weaving = min(_WEAVING, _WEAVING * _TOWN / threat.speed)
@@ -55,7 +55,7 @@ class Leeway:
         steering = steering * _TRUST_TO_BRAKE if to_brake else steering + weaving
         may_bend = not (to_brake and self.trusts_gyro)
         share = _PERSON_SHARE if is_person_sized(threat.item) else _TRACK_SHARE
-        drift = share * motion.across_deviation * time if motion.across else 0.0
+        drift = share * motion.across_std * time if motion.across else 0.0
         return {
             "it is predicted only to graze the path": hypot(_SIDE_NOISE, drift),
             "the driver is steering round it": steering * per_acceleration,

@@ -23,7 +23,7 @@ _MAX_BRAKING = 9.0
 # A track that gathers speed faster than this is jumping from one thing to another, m/s².
 _MAX_SPEEDING_UP = 4.5
 # A velocity that is known no better cannot tell a hit from a miss, a second later, m/s.
-_MAX_DOUBT = 1.0
+_MAX_ACROSS_STD = 1.0
 # A LiDAR's track whose speed is known no better has gone unseen, and only carries on braking, m/s.
 _COASTING = 0.8
 # A tracker's acceleration lags, so whoever brakes may be braking this much harder already.
@@ -37,11 +37,11 @@ class Motion:
     along: float = 0.0
     across: float = 0.0
     braking: float = 0.0
-    doubt: float = 0.0
+    along_std: float = 0.0
     """The standard deviation of the speed along."""
     settled: bool = True
     """It is known well enough to raise an alert about what is not in the way yet."""
-    across_deviation: float = 0.0
+    across_std: float = 0.0
     """The standard deviation of the speed across."""
 
     @property
@@ -55,22 +55,22 @@ class Motion:
         along, across = vx * x + vy * y, vy * x - vx * y
         xx, xy, yy = item.covariance[10], item.covariance[11], item.covariance[15]
         variance = xx * x * x + 2 * xy * x * y + yy * y * y
-        doubt, doubt_across = sqrt(max(variance, 0)), sqrt(max(xx + yy - variance, 0))
+        along_std, across_std = sqrt(max(variance, 0)), sqrt(max(xx + yy - variance, 0))
         gain = ax * vx + ay * vy
-        settled = doubt_across < _MAX_DOUBT and gain <= _MAX_SPEEDING_UP * hypot(along, across)
-        if abs(across) < max(_STANDING_SPEED, doubt_across, _LANE_KEEPING * abs(along)):
+        settled = across_std < _MAX_ACROSS_STD and gain <= _MAX_SPEEDING_UP * hypot(along, across)
+        if abs(across) < max(_STANDING_SPEED, across_std, _LANE_KEEPING * abs(along)):
             across = 0.0
-        if abs(along) < max(_STANDING_SPEED, doubt) and along < _DRIVING:
-            return cls(0.0, across, 0.0, doubt, settled, doubt_across)
+        if abs(along) < max(_STANDING_SPEED, along_std) and along < _DRIVING:
+            return cls(0.0, across, 0.0, along_std, settled, across_std)
         braking = -(ax * x + ay * y) * (1 if along > 0 else -1)
-        is_coasting = Sensor.LIDAR in item.sensors and doubt > _COASTING
+        is_coasting = Sensor.LIDAR in item.sensors and along_std > _COASTING
         is_believed = settled and not is_coasting and braking > _MIN_BRAKING
         braking = min(braking, _MAX_BRAKING) if is_believed else 0.0
-        return cls(along, across, braking, doubt, settled, doubt_across)
+        return cls(along, across, braking, along_std, settled, across_std)
 
     def at_worst(self) -> "Motion":
         """The lowest speed that a receding object may have, for planning the stop."""
-        slower = self.along - min(self.doubt / 2, _STANDING_SPEED)
+        slower = self.along - min(self.along_std / 2, _STANDING_SPEED)
         return replace(self, along=slower, braking=self.braking * _BRAKING_RESERVE)
 
     def travel(self, times: Array) -> Array:

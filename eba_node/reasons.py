@@ -17,9 +17,7 @@ def describe(threat: Threat) -> str:
     return f"{name} braking ahead" if motion.braking else f"{name} ahead"
 
 
-def with_caveats(
-    reason: str, tracks: Objects, health: SensorHealth | None = None, shortfall: str = ""
-) -> str:
+def with_caveats(reason: str, tracks: Objects, health: SensorHealth | None, shortfall: str) -> str:
     """Adds what the judgement had to do without. `shortfall` is that of the sensors' range."""
     caveats = [
         "" if Sensor.CAMERA in tracks.sensors else "no camera",

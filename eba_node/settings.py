@@ -25,7 +25,7 @@ class BrakeSettings(Settings):
     brake_margin: float = Field(0.09, ge=0, le=0.5)
     """Brakes vary, so braking aims at this share of its distance where that exceeds `standoff`."""
     usual_age: float = Field(0.1, ge=0, le=3)
-    """The part of that which passes before the alert. An older frame is acted on earlier, s."""
+    """The part of `brake_delay` that passes before the alert. Older frames alert earlier, s."""
     standoff: float = Field(0.6, ge=0, le=10)
     """The gap that braking should leave, m."""
     warning_time: float = Field(2.5, ge=0, le=4)
@@ -43,6 +43,6 @@ class BrakeSettings(Settings):
     camera_range: float = Field(60.0, ge=0)
     """How far ahead of the bumper a working camera finds a car, m."""
     patch_length: float = Field(5.0, gt=0)
-    """Of the patch rule's patch, from the bumper, m."""
+    """With `rule: patch`, how far the patch reaches ahead of the bumper, m."""
     patch_width: float = Field(1.6, gt=0)
-    """Of the patch rule's patch, m."""
+    """With `rule: patch`, the width of the patch, m."""

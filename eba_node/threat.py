@@ -106,7 +106,7 @@ def assess(
     # keeps coming, the most that brakes can do is to stop short of where the two would meet.
     standoff = settings.standoff + (_LIMBS if is_person else 0.0)
     if motion.across and not is_person:  # where it will cross is known no better than its course
-        standoff += motion.doubt * contact
+        standoff += motion.along_std * contact
     if motion.along > 0:
         room = near_side + motion.at_worst().travel(_TIMES) - standoff
     else:
@@ -211,7 +211,7 @@ def _shifts(motion: Motion, offset: float, is_vehicle: bool, is_person: bool) ->
     A vehicle that changes into the lane stays in it; `offset` is from the path's middle. A person
     is not counted on to get out of the way in time, and may be a standard deviation slower.
     """
-    lag = copysign(motion.across_deviation, motion.across) if is_person and motion.across else 0.0
+    lag = copysign(motion.across_std, motion.across) if is_person and motion.across else 0.0
     shifts = np.outer(_TIMES, sorted((motion.across, motion.across - lag)))
     if is_vehicle and motion.along > abs(motion.across) and offset * motion.across < 0:
         return shifts.clip(-abs(offset), abs(offset))

@@ -84,7 +84,7 @@ def objection(
     """Why the threat is dismissed, if it is. `braking` is the driver's."""
     if threat.speed < settings.min_speed:
         return "the driver is manoeuvring"
-    if threat.motion.doubt > max(threat.speed / 2, TOWN_SPEED / 2):
+    if threat.motion.along_std > max(threat.speed / 2, TOWN_SPEED / 2):
         return "its speed is not known yet"
     if not threat.motion.braking and threat.speed - threat.motion.along < _KEEPING_PACE:
         return "it keeps pace with the vehicle"

@@ -38,7 +38,7 @@ class Watch:
         threat: Threat,
         wanted: Level,
         settings: BrakeSettings,
-        dismissed: bool = False,
+        dismissed: bool,
     ) -> None:
         held = self.level(stamp, settings)
         self.threat, self.seen = threat, stamp

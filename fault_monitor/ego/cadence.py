@@ -40,7 +40,7 @@ class Cadence:
         """By the stamps, s."""
         return self.period if self._last is None else (stamp - self._last) / SECOND
 
-    def advance(self, stamp: Stamp, by_travel: float | None, is_exact: bool = False) -> float:
+    def advance(self, stamp: Stamp, by_travel: float | None, is_exact: bool) -> float:
         """The seconds since the last frame. Negative if the recording has started again.
 
         `by_travel` is what the scans say: None if they cannot, infinite if they do not match.

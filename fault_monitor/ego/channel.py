@@ -57,7 +57,7 @@ class Channel:
         return self._confirmation_age <= HOLD
 
     def update(
-        self, reported: float | None, seen: Sighting | None, seconds: float, impossible: str = ""
+        self, reported: float | None, seen: Sighting | None, seconds: float, impossible: str
     ) -> None:
         """`impossible` says why no vehicle could move as reported."""
         self._report_age += seconds

@@ -38,7 +38,3 @@ def _joined(first: Array, second: Array) -> Array:
 def as_complex(vectors: Array) -> Array:
     """(N, 2) as x + iy, which a multiplication rotates."""
     return vectors[:, :2].astype(float, order="C").view(complex).ravel()
-
-
-def as_vectors(numbers: Array) -> Array:
-    return np.ascontiguousarray(numbers).view(float).reshape(-1, 2)

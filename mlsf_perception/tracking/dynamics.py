@@ -27,7 +27,7 @@ _BY_LABEL = {
     CYCLIST: Dynamics(6.0, 4.0, 0.5, 1.5, 0.25),
     PEDESTRIAN: Dynamics(2.0, 2.0, 0.8, 0.5, 0.1),
 }
-KNOWN = tuple(_BY_LABEL)
+_KNOWN = tuple(_BY_LABEL)
 """The classes, in the order of their numbers."""
 _TABLE = np.array(list(_BY_LABEL.values()))
 # What stands cannot brake or swerve, and pulls away gently: its share of the acceleration's change.
@@ -75,11 +75,11 @@ def _look_up(label: int) -> Dynamics:
 
 
 class Labels(dict[str, int]):
-    """A class whose dynamics are not known is numbered when it is first met."""
+    """The classes' numbers. One whose dynamics are not known is numbered when it is first met."""
 
     def __init__(self) -> None:
-        super().__init__({name: number for number, name in enumerate(KNOWN)})
-        self.names = list(KNOWN)
+        super().__init__({name: number for number, name in enumerate(_KNOWN)})
+        self.names = list(_KNOWN)
 
     def __missing__(self, name: str) -> int:
         self[name] = len(self.names)

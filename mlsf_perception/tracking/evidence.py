@@ -56,11 +56,11 @@ def credit(tracks: Array, observations: Array, matches: Array, confirmation: flo
 
 
 @kernel
-def fade(tracks: Array, seconds: float, memory: float, excused: Array | None = None) -> Array:
+def fade(tracks: Array, seconds: float, memory: float, excused: Array) -> Array:
     """Returns which tracks live on. The `excused` lose nothing."""
     alive = np.ones(len(tracks), np.bool_)
     for row, track in enumerate(tracks):
-        if track.unseen > 0 and not (excused is not None and excused[row]):
+        if track.unseen > 0 and not excused[row]:
             road_user = track.id >= 0 and (track.label != 0 or not track.standing)
             track.evidence -= (_ROAD_USER_FADING if road_user else _FADING) * seconds
             hopeful = _at_least(track.evidence, _HOPELESS if track.id >= 0 else 0.0)

@@ -16,7 +16,9 @@ from mlsf_core.types import Array, EgoMotion, Object3D
 from mlsf_perception.kernels import kernel, kernel_input
 
 STATES = 7
-POSITION, VELOCITY, ACCELERATION, TURN_RATE = slice(0, 2), slice(2, 4), slice(4, 6), 6
+POSITION, VELOCITY, TURN_RATE = slice(0, 2), slice(2, 4), 6
+STALE = 0.5
+"""Over a longer gap, a constant velocity no longer says where a road user is, s."""
 # A turn at a junction lasts a few seconds. Fading also bounds the rate of a standing object, which
 # nothing measures.
 _TURN_SECONDS = 2.0
@@ -92,11 +94,8 @@ def _advance(states: Array, t: float, shift: complex, own_turn: float) -> Array:
     return moved
 
 
-STALE = 0.5
-"""Over a longer gap, a constant velocity no longer says where a road user is, s."""
-
-
 def advanced(item: Object3D, ego: EgoMotion, seconds: float) -> Object3D:
+    """The object after `seconds` at constant velocity, in the sensor's new frame."""
     own_x, own_y = ego.velocity or (0.0, 0.0)
     x = item.position[0] + (item.velocity[0] - own_x) * seconds
     y = item.position[1] + (item.velocity[1] - own_y) * seconds

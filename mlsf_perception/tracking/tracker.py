@@ -132,7 +132,11 @@ class Tracker:
         self._tracks.items[rows] = seen.items[columns]
 
     def _excused(self, objects: Objects) -> Array:
-        """The tracks whose sensor has just dropped out. Else one that flickers confirms nothing."""
+        """The tracks whose sensor has just dropped out.
+
+        A miss is not counted while its sensor is out, or a flickering LiDAR could never confirm a
+        track.
+        """
         if len(objects.sensors) == len(Sensor):
             return np.zeros(len(self._tracks), bool)
         unseen = self._tracks.records["unseen"]

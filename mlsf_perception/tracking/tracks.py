@@ -1,4 +1,4 @@
-"""What the tracker remembers.
+"""What the tracker remembers of each track, and how that is passed to the UKF and back.
 
 Tracks, observations and matches are arrays of records, which kernels loop over. Points and
 directions on the ground are complex numbers, x + iy, which a multiplication rotates.
