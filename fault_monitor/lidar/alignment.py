@@ -89,11 +89,11 @@ class AlignmentCheck:
         moves.append(_Move(seconds, forward, swings[0] - sideways, swings[1] - sideways))
         while len(moves) > 1 and _is_long_enough(list(moves)[1:]):
             moves.popleft()
-        _, travel, *drifts = map(sum, zip(*moves, strict=True))
+        total = _Move(*map(sum, zip(*moves, strict=True)))
         # At the start it does not wait for _MIN_TIME too, or a false BRAKE would come first.
-        if travel < _MIN_TRAVEL:
+        if total.forward < _MIN_TRAVEL:
             return
-        least, most = (atan2(drift, travel) for drift in drifts)
+        least, most = atan2(total.min_drift, total.forward), atan2(total.max_drift, total.forward)
         if least > _MAX_YAW or most < -_MAX_YAW:
             self._yaw_error, self._is_unconfirmed = (least + most) / 2, False
             self._yaw_fault = self._yaw_fault or _turned_by(self._yaw_error)
