@@ -2,8 +2,8 @@
 
 Means are (tracks, n) and covariances (tracks, n, n). A measurement is the first m states.
 
-The linear algebra is NumPy's. The two halves of the unscented transform are kernels, because with
-NumPy's temporary arrays a step of 300 tracks takes 0.62 ms instead of 0.42 ms.
+NumPy factorises and inverts the matrices. The sums of products are kernels, since with NumPy's
+temporary arrays and BLAS calls a step of 300 tracks takes 0.62 ms instead of 0.37 ms.
 """
 
 from collections.abc import Callable
@@ -43,7 +43,8 @@ def make_ukf(backend: Backend) -> Ukf:
 class BatchedUkf:
     def __init__(self) -> None:
         mean, cov = np.zeros((1, 1)), np.ones((1, 1, 1))
-        self.predict(mean, cov, np.copy, cov)  # compiles the kernels, or loads them from the cache
+        # Compiles the kernels, or loads them from the cache.
+        self.update(*self.predict(mean, cov, np.copy, cov), mean, cov)
 
     def predict(self, mean: Array, cov: Array, advance: Transition, noise: Array) -> Estimate:
         points = _sigma_points(*real_inputs(mean, square_root(cov)))
@@ -52,10 +53,8 @@ class BatchedUkf:
     def update(self, mean: Array, cov: Array, measured: Array, noise: Array) -> Estimate:
         """The unscented transform of a linear measurement is exact, so no points are drawn."""
         m = measured.shape[1]
-        gain = cov[:, :, :m] @ np.linalg.inv(cov[:, :m, :m] + noise)
-        correction = gain @ (measured - mean[:, :m])[:, :, None]
-        cov = cov - gain @ cov[:, :m]
-        return mean + correction[:, :, 0], (cov + cov.swapaxes(1, 2)) / 2
+        weights = _inverse(cov[:, :m, :m] + noise)
+        return _correct(*real_inputs(mean, cov, measured - mean[:, :m], weights))
 
 
 def square_root(cov: Array) -> Array:
@@ -75,6 +74,16 @@ def _repairing_cholesky(matrix: Array) -> Array:
         variances = np.abs(values)
         floor = _EIGENVALUE_FLOOR * max(variances.max(), 1.0)
         return np.linalg.cholesky((vectors * np.maximum(variances, floor)) @ vectors.T)
+
+
+def _inverse(symmetric: Array) -> Array:
+    """Solves for one column at a time.
+
+    Given several, as by `np.linalg.inv`, the OpenBLAS of NumPy 1.23 wakes its threads for each tiny
+    matrix. For 300 tracks that takes 1 ms instead of 0.1 ms, and up to 19 ms on a busy machine.
+    """
+    unit_vectors = np.eye(symmetric.shape[1])[None, :, :, None]
+    return np.linalg.solve(symmetric[:, None], unit_vectors)[..., 0]
 
 
 @kernel
@@ -109,3 +118,20 @@ def _moments(points: Array, noise: Array) -> Estimate:
                 cov[track, i, j] += total / (2 * n) + BETA * offsets[i, 0] * offsets[j, 0]
                 cov[track, j, i] = cov[track, i, j]
     return mean, cov
+
+
+@kernel
+def _correct(mean: Array, cov: Array, innovation: Array, weights: Array) -> Estimate:
+    """The Kalman update. `weights` is the inverse of the innovation's covariance."""
+    new_mean, new_cov, (count, m) = mean.copy(), cov.copy(), innovation.shape
+    for track in range(count):
+        for i in range(mean.shape[1]):
+            for k in range(m):
+                gain = 0.0
+                for j in range(m):
+                    gain += cov[track, i, j] * weights[track, j, k]
+                new_mean[track, i] += gain * innovation[track, k]
+                for j in range(i + 1):
+                    new_cov[track, i, j] -= gain * cov[track, k, j]
+                    new_cov[track, j, i] = new_cov[track, i, j]
+    return new_mean, new_cov
