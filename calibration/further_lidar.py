@@ -12,7 +12,7 @@ from mlsf_core.mount import Mount
 from mlsf_core.settings import Settings
 from mlsf_core.types import EgoMotion, Scan, Vector3
 
-MAIN = "main"
+MAIN_LIDAR = "main"
 """The name of the main LiDAR, which all positions are measured from."""
 
 
@@ -36,10 +36,10 @@ class FurtherLidar(Settings):
 
     def place(self, scan: Scan) -> Scan:
         """Transforms a delivered scan into the vehicle's axes, with the main LiDAR as origin."""
-        return self.mount.scan_in(scan) + np.array([*self.position, 0], np.float32)
+        return self.mount.scan_to_vehicle(scan) + np.array([*self.position, 0], np.float32)
 
 
-def synchronised(scan: Scan, ego: EgoMotion, seconds: float) -> Scan:
+def compensate_ego_motion(scan: Scan, ego: EgoMotion, seconds: float) -> Scan:
     """Moves the points of a scan that is stamped `seconds` after its frame to the frame's time."""
     if not seconds:
         return scan
@@ -49,7 +49,7 @@ def synchronised(scan: Scan, ego: EgoMotion, seconds: float) -> Scan:
     return np.asarray(scan @ rotation + translation)
 
 
-def merged(scans: Sequence[Scan]) -> Scan | None:
+def merge_scans(scans: Sequence[Scan]) -> Scan | None:
     """The points of all the scans as one scan, or None if there are no scans."""
     limits.POINTS.check(sum(map(len, scans)))
     return np.concatenate(scans) if len(scans) > 1 else next(iter(scans), None)

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from calibration.camera import Camera
-from calibration.further_lidar import MAIN, FurtherLidar, merged, synchronised
+from calibration.further_lidar import MAIN_LIDAR, FurtherLidar, compensate_ego_motion, merge_scans
 from mlsf_core.errors import InputError
 from mlsf_core.mount import Mount
 from mlsf_core.settings import Settings
@@ -94,7 +94,7 @@ class Rig:
 
     def level(self, scan: Scan, ego: EgoMotion) -> Scan:
         """Transforms a delivered scan into the vehicle's axes, and de-skews it if the rig asks."""
-        return self.deskew(self.mount.scan_in(scan), scan, ego)
+        return self.deskew(self.mount.scan_to_vehicle(scan), scan, ego)
 
     def deskew(self, levelled: Scan, scan: Scan, ego: EgoMotion) -> Scan:
         """De-skews `levelled`, which is the delivered `scan` in the vehicle's axes."""
@@ -118,13 +118,13 @@ class Rig:
         for lidar in self.more_lidars:
             if cloud := frame.scans.get(lidar.name):
                 seconds = (cloud.stamp - frame.stamp) / SECOND
-                scans.append(synchronised(lidar.place(cloud.points), frame.ego, seconds))
-        return replace(frame, scan=merged(scans), images=images, scans={})
+                scans.append(compensate_ego_motion(lidar.place(cloud.points), frame.ego, seconds))
+        return replace(frame, scan=merge_scans(scans), images=images, scans={})
 
     @property
     def lidar_topics(self) -> dict[str, str]:
         """The topic of each LiDAR by its name, with the main one first."""
-        return {MAIN: "points", **{each.name: each.topic for each in self.more_lidars}}
+        return {MAIN_LIDAR: "points", **{each.name: each.topic for each in self.more_lidars}}
 
     @property
     def main_camera(self) -> Camera:

@@ -35,7 +35,7 @@ def likely_mistakes(rig: Rig) -> Iterator[str]:
         )
 
 
-def against_road(rig: Rig, scan: Scan) -> Iterator[str]:
+def check_against_road(rig: Rig, scan: Scan) -> Iterator[str]:
     """One line for each way in which the road in a delivered scan contradicts the rig.
 
     Raises `InputError` if the mount's angles are evidently in degrees.

@@ -12,14 +12,14 @@ import yaml
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
 
 from calibration.camera import OPTICAL_AXES, Camera, Lens
-from calibration.further_lidar import MAIN, FurtherLidar
+from calibration.further_lidar import MAIN_LIDAR, FurtherLidar
 from calibration.kitti import read_kitti_rig
 from calibration.poses import pose_matrix
 from calibration.rig import Lidar, Rig, Vehicle
 from calibration.rig_checks import likely_mistakes
 from mlsf_core import limits
-from mlsf_core.errors import InputError, naming
-from mlsf_core.files import read_yaml, write_whole
+from mlsf_core.errors import InputError, errors_from
+from mlsf_core.files import read_yaml, write_atomically
 from mlsf_core.resources import file_or_shipped
 from mlsf_core.rotations import as_roll_pitch_yaw, from_roll_pitch_yaw
 from mlsf_core.settings import Settings, parse
@@ -48,7 +48,7 @@ def read_rig(name: str | Path, note: Callable[[str], object] = str) -> Rig:
     if path.is_dir() or path.suffix.lower() == ".txt":
         return read_kitti_rig(path)
     content = parse(_RigFile, _read_values(path), path)
-    with naming(path):
+    with errors_from(path):
         limits.CAMERAS.check(len(content.cameras))
         for entry in content.cameras:
             limits.PIXELS.check(entry.size[0] * entry.size[1])
@@ -61,7 +61,9 @@ def read_rig(name: str | Path, note: Callable[[str], object] = str) -> Rig:
 
 
 def write_rig(rig: Rig, path: Path) -> None:
-    write_whole(path, yaml.safe_dump(rig_values(rig), sort_keys=False, default_flow_style=None))
+    write_atomically(
+        path, yaml.safe_dump(rig_values(rig), sort_keys=False, default_flow_style=None)
+    )
 
 
 def rig_values(rig: Rig) -> dict[str, Any]:
@@ -154,7 +156,7 @@ class _RigFile(Settings):
     @field_validator("more_lidars")
     @classmethod
     def _lidars_differ(cls, lidars: tuple[FurtherLidar, ...] | None) -> object:
-        names = [MAIN, *(lidar.name for lidar in lidars or ())]
+        names = [MAIN_LIDAR, *(lidar.name for lidar in lidars or ())]
         limits.LIDARS.check(len(names))
         if twice := [name for name in names if names.count(name) > 1]:
             raise ValueError(f"two LiDARs are named '{twice[0]}'")

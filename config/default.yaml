@@ -1,104 +1,104 @@
 # Every setting at its default, as `mlsf parameters` prints it.
 
-# Pairing of scans, images and ego motion.
+# How scans, images and ego motion are paired into frames.
 sync:
-  # Largest difference of stamps within one frame, s.
+  # The largest difference between the stamps of one frame's messages, s.
   tolerance: 0.06
   # How long a frame waits for a missing input, s.
   timeout: 0.25
-  # Corrects stamps: TOPIC=SECONDS to add or TOPIC=receipt, with commas; or receipt for all.
+  # Comma-separated stamp corrections: TOPIC=SECONDS to add, TOPIC=receipt, receipt for all.
   clocks: ""
 
 # The neural network that finds road users in images.
 detector:
   # A .tflite, .onnx or Darknet .weights file, or the name of a shipped one.
   model: "mlsf"
-  # The model of cameras that look the same way as another. Empty for the main one's.
+  # The model for cameras that look the same way as a lead camera. If empty, `model` is used.
   extra_model: "light"
-  # How many sectors besides the main one are looked at in a frame; they take turns. With 0, a replay looks at all, and the live graph at as many as fit into `time_budget`.
+  # How many sectors besides the main one are processed in each frame, taking turns. With 0, a replay processes all, and the live graph as many as fit into `time_budget`.
   further_sectors: 0
   # The time that the live graph may spend on one frame's images before sectors take turns, s.
   time_budget: 0.08
-  # A foreign model's label file, one class a line. Empty for COCO's classes.
+  # The label file of a third-party model, with one class on each line. Empty means COCO's classes.
   labels: ""
-  # `cpu`, `edgetpu`, one of several as `edgetpu:1` or `edgetpu:usb:0`, or `auto`.
+  # Where the model runs: `cpu`, `edgetpu`, a particular one such as `edgetpu:1` or `edgetpu:usb:0`, or `auto`, which prefers an Edge TPU and falls back to the CPU.
   device: "cpu"
-  # Of each model's inference on the CPU. With 0, the live graph shares out the cores, and all else takes one.
+  # The threads for each model's inference on the CPU. With 0, the live graph shares the cores between its models, and everything else uses one thread.
   threads: 0
-  # Boxes that score less are dropped.
+  # Boxes with a lower score are dropped.
   min_score: 0.3
-  # Of two boxes of one class with a higher IoU, the weaker is dropped.
+  # If two boxes of one class have a higher IoU than this, the one with the lower score is dropped.
   max_overlap: 0.55
 
 # Camera health, and the merging of all cameras' boxes.
 fault_monitor:
-  # Judges each camera by its images and the LiDAR. Without, only a missing stream is a fault.
+  # Judges each camera by its images and the LiDAR. If off, only a missing image is a fault.
   checks: true
-  # Frames in a row with a severe fault, or without an image, until a camera is FAILED.
+  # A camera is FAILED after so many frames in a row with a severe fault or without an image.
   failing_frames: 3
-  # Most frames for which a camera keeps its status after its fault has gone.
+  # The most frames for which a camera keeps its status after its fault has gone.
   recovery_frames: 5
-  # The update of K: bounded and recovering, the paper's equation (9), or none.
+  # How a camera's confidence K is updated: within bounds, by the paper's (9), or not at all.
   confidence: "bounded"
   # Least IoU at which a camera's box matches a track.
   track_iou: 0.2
-  # Least IoU at which two cameras' boxes, carried into the main view, are one object.
+  # Least IoU at which two cameras' boxes, projected into the main view, are one object.
   merge_iou: 0.45
-  # Least share of the weight of the cameras that can see an object which must detect it.
+  # An object is kept if this share of the cameras that can see it detect it, by weight.
   min_support: 0.4
-  # How many others the camera with the full network and the depth map counts for.
+  # The weight of the camera that has the full network and the depth map. Others have 1.
   lead_weight: 3.0
 
 # Ground removal, clustering and boxes.
 clusterer:
-  # Whose DBSCAN runs. Both give the same clusters.
+  # Which DBSCAN runs: ours or scikit-learn's. Both give the same clusters, and ours is faster.
   dbscan: "tuned"
   # Points farther than this are ignored, m.
   max_range: 85.0
-  # Returns this close to the vehicle's sides are its own mirrors and mounts, m.
+  # Points this close to the vehicle's sides are dropped as its own mirrors and mounts, m.
   body_margin: 0.55
-  # Points lower than this above the ground are ground, kerbs included, m.
+  # Points lower than this above the ground count as ground, so that kerbs get no box, m.
   min_height: 0.25
-  # What hangs more than this above the vehicle's height gets no box, m.
+  # Anything that hangs more than this above the vehicle's height gets no box, m.
   headroom: 0.2
-  # The width of the voxels that points are merged in, which are twice as tall, m.
+  # The width of the voxels into which points are merged, m. A voxel is twice as tall.
   voxel: 0.2
   # Whether sparse, dim returns near the vehicle are dropped as spray.
   drop_mist: true
-  # DBSCAN's neighbourhood at the LiDAR, m.
+  # The radius of DBSCAN's neighbourhood, close to the LiDAR, m.
   radius: 0.4
   # Whether the neighbourhood grows with range, as the gaps between points do.
   range_scaled: true
-  # The voxels in a neighbourhood, its centre included, that make the centre a core point. A LiDAR whose beams are 1° or more apart needs one.
+  # How many voxels DBSCAN needs in a neighbourhood, its centre included, for a core point. For a LiDAR whose beams are 1° or more apart, 1 is used instead.
   min_points: 3
   # Whether a car's roof, seen apart from its bonnet or boot, is joined to it.
   join: true
-  # Whether a long, bent or hollow cluster is cut into boxes that hug its points.
+  # Whether a long, bent or hollow cluster is cut into several boxes that fit it closely.
   split: true
-  # Boxes on thinner evidence are dropped, from 0 to 1.
+  # Boxes with a lower score are dropped. The score, from 0 to 1, is the evidence that a box is a solid obstacle.
   min_score: 0.1
-  # The region of interest: all round, or along the driving path and growing with speed.
+  # What is clustered: `all` of the scan, or a region along the driving `path` that grows with speed.
   region: "all"
-  # How far beside the driving path that region reaches at the least, m.
+  # The `path` region reaches at least this far beyond each side of the driving path, m.
   region_margin: 4.0
-  # How far to each side of the path's middle it widens for crossing traffic, m.
+  # For crossing traffic, that region widens to at most this far from the path's middle, m.
   region_width: 20.0
-  # The speed of the fastest crossing traffic that it widens for, m/s.
+  # The speed of the fastest crossing traffic that the region must include, m/s.
   crossing_speed: 14.0
 
 # Fusion of camera boxes with LiDAR objects.
 fusion:
   # Whether a match must also suit the box's range and class, or only overlap it in the image.
   association: "overlap_and_range"
-  # Least intersection over union of a camera box and the image of its LiDAR object.
+  # Least intersection over union of a camera box and the projection of its LiDAR object.
   min_iou: 0.1
-  # Raises or lowers a camera box's score by what the LiDAR has in its place.
+  # Raises or lowers a camera box's score by what the LiDAR finds in its place.
   weigh_scores: true
-  # With `weigh_scores`, the weighed score from which a box gives a LiDAR object its class.
+  # With `weigh_scores`, the least adjusted score at which a box classifies its LiDAR object.
   min_score_to_name: 0.6
   # With `weigh_scores`, the score that a box needs where the LiDAR has points but no object.
   min_score_alone: 0.5
-  # Keeps what only one of two working sensors sees. A sensor that is alone always counts.
+  # Keeps objects that only one sensor sees. They are always kept while the other is out.
   keep_single_sensor: true
   # Joins the LiDAR objects that are parts of one detected road user.
   merge_pieces: true
@@ -153,7 +153,7 @@ eba:
   brake_delay: 0.3
   # Brakes vary, so braking aims at this share of its distance where that exceeds `standoff`.
   brake_margin: 0.09
-  # The part of that which passes before the alert. An older frame is acted on earlier, s.
+  # The part of `brake_delay` that passes before the alert. Older frames alert earlier, s.
   usual_age: 0.1
   # The gap that braking should leave, m.
   standoff: 0.6
@@ -171,9 +171,9 @@ eba:
   ground_clearance: 0.25
   # How far ahead of the bumper a working camera finds a car, m.
   camera_range: 60.0
-  # Of the patch rule's patch, from the bumper, m.
+  # With `rule: patch`, how far the patch reaches ahead of the bumper, m.
   patch_length: 5.0
-  # Of the patch rule's patch, m.
+  # With `rule: patch`, the width of the patch, m.
   patch_width: 1.6
 
 # The live alert's watchdog.
@@ -183,7 +183,7 @@ heartbeat:
 
 # The health of the LiDAR, the ego motion and the stamps.
 sensor_monitor:
-  # Judges the LiDAR and the ego motion by the scans. Without, any scan is taken for healthy.
+  # Judges the LiDAR and the ego motion by the scans. If off, every scan counts as healthy.
   checks: true
   # A LiDAR that sees less far than this in every direction, in the open, is DEGRADED, m.
   min_range: 50.0

@@ -5,8 +5,8 @@ from math import hypot, inf
 
 from calibration.rig import Vehicle
 from eba_node.settings import BrakeSettings
-from mlsf_core.health import LidarHealth, Status
-from mlsf_core.types import Object3D, Objects, Sensor
+from mlsf_core.health import LidarHealth
+from mlsf_core.types import HealthStatus, Object3D, Objects, Sensor
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Coverage:
         if Sensor.LIDAR in tracks.sensors:
             reach = inf if lidar is None or lidar.range is None else lidar.range
         camera = settings.camera_range if Sensor.CAMERA in tracks.sensors else 0.0
-        is_healthy = lidar is None or lidar.status is Status.OK
+        is_healthy = lidar is None or lidar.status is HealthStatus.OK
         return cls(max(reach, camera), reach + vehicle.front if is_healthy and reach else 0.0)
 
     def is_solid(self, item: Object3D) -> bool:

@@ -1,8 +1,8 @@
 """An alert's reason, in words."""
 
 from eba_node.threat import Threat
-from mlsf_core.health import NO_SCAN, SCENERY, EgoHealth, LidarHealth, SensorHealth, Status
-from mlsf_core.types import UNKNOWN, Objects, Sensor
+from mlsf_core.health import NO_SCAN, SCENERY, EgoHealth, LidarHealth, SensorHealth
+from mlsf_core.types import UNKNOWN, HealthStatus, Objects, Sensor
 
 
 def describe(threat: Threat) -> str:
@@ -30,11 +30,11 @@ def with_caveats(reason: str, tracks: Objects, health: SensorHealth | None, shor
 
 
 def _of_lidar(tracks: Objects, lidar: LidarHealth | None) -> str:
-    if lidar and lidar.status is Status.FAILED and lidar.cause != NO_SCAN:
+    if lidar and lidar.status is HealthStatus.FAILED and lidar.cause != NO_SCAN:
         return f"LiDAR blind: {lidar.cause}"
     if Sensor.LIDAR not in tracks.sensors:
         return "no LiDAR"
-    if lidar and lidar.status is Status.DEGRADED:
+    if lidar and lidar.status is HealthStatus.DEGRADED:
         return f"LiDAR range {lidar.range:.0f} m"
     return ""
 
@@ -48,7 +48,7 @@ def _failing(health: SensorHealth | None) -> list[LidarHealth]:
 def _of_ego_motion(tracks: Objects, ego: EgoHealth | None) -> str:
     if tracks.ego.velocity is None:
         return "no ego speed: relative motion only"
-    if ego is None or ego.status is Status.OK:
+    if ego is None or ego.status is HealthStatus.OK:
         return ""
     if ego.motion.source == SCENERY:
         return "no ego speed: taken from the scenery"

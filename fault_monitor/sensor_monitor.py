@@ -11,9 +11,9 @@ from fault_monitor.ego.cadence import Cadence
 from fault_monitor.ego.estimate import EgoMonitor, axle_distance, is_refuted
 from fault_monitor.lidar.alignment import AlignmentCheck
 from fault_monitor.lidar.visibility import VisibilityCheck
-from mlsf_core.health import NO_SCAN, EgoHealth, LidarHealth, SensorHealth, Status
+from mlsf_core.health import NO_SCAN, EgoHealth, LidarHealth, SensorHealth
 from mlsf_core.settings import Settings
-from mlsf_core.types import EgoMotion, Scan, Stamp
+from mlsf_core.types import EgoMotion, HealthStatus, Scan, Stamp
 from mlsf_perception.odometry.odometry import Displacement, Odometry
 from mlsf_perception.odometry.panorama import Panorama
 
@@ -53,7 +53,7 @@ class SensorMonitor:
         if has_lidar:  # compiles the kernels, or loads them from the cache
             for _ in range(2):
                 self._odometry.step(Panorama.of(np.zeros((0, 4), np.float32), rig), 0.1, 0.0)
-            self._odometry.forget()
+            self._odometry.reset()
         self._reset()
 
     def _reset(self) -> None:
@@ -83,7 +83,9 @@ class SensorMonitor:
         """
         if scan is None or not self._settings.checks:
             _, seconds = self._advance(stamp, None, reported)
-            lidar = LidarHealth(Status.FAILED, NO_SCAN, 0.0) if scan is None else LidarHealth()
+            lidar = (
+                LidarHealth(HealthStatus.FAILED, NO_SCAN, 0.0) if scan is None else LidarHealth()
+            )
             ego = self._ego.update(reported, None, seconds, None)
         else:
             lidar, ego = self._examine(stamp, scan, reported, visibility)
@@ -97,8 +99,8 @@ class SensorMonitor:
         last, is_stale = self._last_move, is_repeat and self._is_moving(reported)
         moved, seconds = self._advance(stamp, None if is_stale else panorama, reported)
         visibility = visibility or self._visibility.judge(panorama, self._ego.motion, seconds)
-        is_clear = visibility.status is Status.OK
-        if last and not last.goes_on_in(moved):
+        is_clear = visibility.status is HealthStatus.OK
+        if last and not last.is_same_scene_as(moved):
             moved = None
         if is_clear and self._is_knock(last, moved, reported, seconds):
             moved = None
@@ -112,8 +114,8 @@ class SensorMonitor:
         else:
             cause = self._alignment.judge(panorama, trusted_move, reported, seconds)
             ego = self._ego.update(reported, moved, seconds, visibility)
-        if cause and visibility.status is not Status.FAILED:
-            return LidarHealth(Status.FAILED, cause, 0.0), ego
+        if cause and visibility.status is not HealthStatus.FAILED:
+            return LidarHealth(HealthStatus.FAILED, cause, 0.0), ego
         return visibility, ego
 
     def _is_knock(
@@ -127,7 +129,7 @@ class SensorMonitor:
 
         A car that turns off swings round too, and a crossing cyclist looks like a small turn.
         """
-        if last is None or moved is None or not (moved.is_scenery or moved.has_swung):
+        if last is None or moved is None or not (moved.is_scenery or moved.has_turned_abruptly):
             return False
         is_standing = all(self._ego.finds_standing(each, seconds) for each in (last, moved))
         rates = (self._ego.motion.yaw_rate, reported.yaw_rate)
@@ -139,7 +141,7 @@ class SensorMonitor:
         """Advances the odometry and the clock. Returns the move, and the seconds that it took."""
         cadence, speed, moved = self._cadence, self._expected_speed(reported), None
         if panorama is None:
-            self._odometry.forget()
+            self._odometry.reset()
         else:
             gap = cadence.gap(stamp)
             longest = min(max(gap if gap <= _MAX_GAP else 0, 2 * cadence.period), _MAX_GAP)
@@ -174,7 +176,7 @@ class SensorMonitor:
         """
         if moved is None or reported.velocity is None or abs(moved.shift) > _MIN_TRAVEL:
             return False
-        return moved.has_fixtures and is_refuted(reported.velocity[0], moved, seconds)
+        return moved.has_static_landmarks and is_refuted(reported.velocity[0], moved, seconds)
 
     def _expected_speed(self, reported: EgoMotion) -> float:
         """The speed that the last scans showed, or the odometer's until there is one, m/s."""
@@ -183,6 +185,6 @@ class SensorMonitor:
 
     def _time_by_travel(self, moved: Displacement | None, speed: float) -> float | None:
         """The travel over the speed, s. None if unknown, and infinite if the scene has changed."""
-        if self._last_move and not self._last_move.goes_on_in(moved):
+        if self._last_move and not self._last_move.is_same_scene_as(moved):
             return inf
         return moved.shift.real / speed if moved and abs(speed) > _MIN_SPEED else None

@@ -21,7 +21,7 @@ class InputError(Exception):
 
 
 @contextmanager
-def naming(origin: object) -> Iterator[None]:
+def errors_from(origin: object) -> Iterator[None]:
     """Prefixes any `InputError` of the block with `origin`, such as a file or a topic."""
     try:
         yield
@@ -29,7 +29,7 @@ def naming(origin: object) -> Iterator[None]:
         raise InputError(f"{origin}: {error}") from error
 
 
-def require(module: str, extra: str) -> None:
+def require_extra(module: str, extra: str) -> None:
     """Raises an error that names the pip extra to install, if `module` is missing."""
     if importlib.util.find_spec(module) is None:
         raise InputError(f"this needs {module}: pip install '.[{extra}]' in the checkout")

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from mlsf_core import limits
-from mlsf_core.errors import InputError, naming
+from mlsf_core.errors import InputError, errors_from
 
 # PyYAML lets these escape when it cannot convert a date, a number or a tagged value.
 _CONVERSION_ERRORS = (ValueError, TypeError, LookupError, AttributeError, OverflowError)
@@ -29,7 +29,7 @@ def read_start(path: Path, size: int) -> bytes:
 
 def read_bytes(path: Path, limit: limits.Limit = limits.FILE_BYTES) -> bytes:
     """The file's content. A file that is larger than the limit is refused before it is read."""
-    with _as_input_error(path), naming(path), path.open("rb") as file:
+    with _as_input_error(path), errors_from(path), path.open("rb") as file:
         limit.check(path.stat().st_size)
         # A pipe or a device states no size, and may never end.
         content = file.read(-1 if path.is_file() else limit.most + 1)
@@ -58,7 +58,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
     """The mapping that a YAML file holds. An empty file gives an empty mapping."""
     text = read_text(path, limits.YAML_SIZE)
     try:
-        with naming(path):
+        with errors_from(path):
             content = yaml.load(text.expandtabs(2), _StrictLoader)
     except yaml.MarkedYAMLError as error:
         line = f" line {error.problem_mark.line + 1}:" if error.problem_mark else ""
@@ -79,7 +79,7 @@ def require_folder(path: Path) -> Path:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def atomic_path(path: Path) -> Iterator[Path]:
     """Yields a temporary path to write to, and moves it over `path` if the block succeeds."""
     target = path.resolve()
     temporary = target.with_name(f".{os.getpid()}.{target.name}")
@@ -94,9 +94,9 @@ def replacing(path: Path) -> Iterator[Path]:
             temporary.unlink(missing_ok=True)
 
 
-def write_whole(path: Path, content: str | bytes) -> None:
+def write_atomically(path: Path, content: str | bytes) -> None:
     """Writes a file completely or not at all. On a full disk, the earlier content stays."""
-    with replacing(path) as temporary:
+    with atomic_path(path) as temporary:
         temporary.write_bytes(content.encode() if isinstance(content, str) else content)
 
 

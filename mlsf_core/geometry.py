@@ -60,7 +60,7 @@ def rotation_2d(angle: float) -> Array:
     return np.array([[cos, -sin], [sin, cos]])
 
 
-def turned_sides(length: float, width: float, yaw: float) -> Vector2:
+def rotated_extent(length: float, width: float, yaw: float) -> Vector2:
     """The extent along x and y of a rectangle that is rotated by `yaw`."""
     along, across = abs(math.cos(yaw)), abs(math.sin(yaw))
     return length * along + width * across, length * across + width * along
@@ -83,6 +83,6 @@ def is_person_sized(item: Object3D) -> bool:
     return PERSON_HEIGHTS[0] < height < PERSON_HEIGHTS[1] and max(length, width) < PERSON_LENGTH
 
 
-def extent_of(image: Array) -> tuple[int, int]:
+def size_of_image(image: Array) -> tuple[int, int]:
     """The image's width and height, in the order in which OpenCV takes a size."""
     return image.shape[1], image.shape[0]

@@ -2,11 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TypeAlias
 
-from mlsf_core.types import CameraStatus, EgoMotion, Stamp
-
-Status: TypeAlias = CameraStatus
+from mlsf_core.types import EgoMotion, HealthStatus, Stamp
 
 LIDAR, EGO = "lidar", "ego"
 """The names of these two sensors in results and messages."""
@@ -18,7 +15,7 @@ SCENERY = "scenery"
 
 @dataclass(frozen=True)
 class LidarHealth:
-    status: Status = Status.OK
+    status: HealthStatus = HealthStatus.OK
     cause: str = ""
     range: float | None = None
     """How far the LiDAR sees along the driving path, from the bumper, m. None if not measured."""
@@ -34,7 +31,7 @@ class EgoHealth:
     is known.
     """
 
-    status: Status = Status.OK
+    status: HealthStatus = HealthStatus.OK
     cause: str = ""
     motion: EgoMotion = field(default_factory=EgoMotion)
     """The one estimate that all stages use."""
@@ -76,12 +73,12 @@ class SensorHealth:
     @property
     def scan_is_usable(self) -> bool:
         """A failed LiDAR's scans are treated as if it were unplugged."""
-        return self.lidar is None or self.lidar.status is not Status.FAILED
+        return self.lidar is None or self.lidar.status is not HealthStatus.FAILED
 
     @property
     def scan_is_complete(self) -> bool:
         """Whether the scan may go into the depth map, where a lack of returns rules out a box."""
-        return self.lidar is None or self.lidar.status is Status.OK
+        return self.lidar is None or self.lidar.status is HealthStatus.OK
 
 
 def describe_sensor(health: LidarHealth | EgoHealth) -> str:
@@ -95,18 +92,18 @@ def describe_sensor(health: LidarHealth | EgoHealth) -> str:
     return f"{title} {health.status.name}" + (f": {details}" if details else "")
 
 
-class Changes:
+class HealthChanges:
     """Remembers each sensor's state, so that only its changes are logged."""
 
     def __init__(self) -> None:
-        self._states: dict[str, tuple[Status, str, str]] = {}
+        self._states: dict[str, tuple[HealthStatus, str, str]] = {}
 
     def of(self, health: SensorHealth) -> Iterator[LidarHealth | EgoHealth]:
         """The sensors whose status, cause or source has changed since they were last yielded."""
         for name, sensor in health.sensors.items():
             source = health.ego.motion.source if name == EGO else ""
             # LiDAR odometry that only bridges one suspect sample is not worth a line.
-            if source == SCENERY and sensor.status is Status.OK:
+            if source == SCENERY and sensor.status is HealthStatus.OK:
                 continue
             if self._states.get(name) != (state := (sensor.status, sensor.cause, source)):
                 self._states[name] = state

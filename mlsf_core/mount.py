@@ -23,7 +23,7 @@ class Mount:
         self, roll_pitch_yaw: Vector3 = (0.0, 0.0, 0.0), origin: Vector3 = (0.0, 0.0, 0.0)
     ) -> None:
         """Takes the scan frame's orientation on the vehicle, and the LiDAR's position in it."""
-        self.is_straight = not any(roll_pitch_yaw) and not any(origin)
+        self.is_identity = not any(roll_pitch_yaw) and not any(origin)
         self.rotation = from_roll_pitch_yaw(roll_pitch_yaw)
         """Rotates coordinates of the scan frame into the vehicle's axes."""
         self.origin = np.array(origin, float)
@@ -31,8 +31,8 @@ class Mount:
         """The translation that follows `rotation`, and puts the LiDAR at the origin."""
         self._yaw = roll_pitch_yaw[2]
 
-    def scan_in(self, scan: Scan) -> Scan:
-        if self.is_straight:
+    def scan_to_vehicle(self, scan: Scan) -> Scan:
+        if self.is_identity:
             return scan
         matrix = np.eye(4, dtype=np.float32)
         matrix[:3, :3] = self.rotation.T
@@ -41,21 +41,21 @@ class Mount:
             moved[:, axis] += np.float32(self.shift[axis])
         return moved
 
-    def objects_in(self, objects: Objects) -> Objects:
-        if self.is_straight:
+    def objects_to_vehicle(self, objects: Objects) -> Objects:
+        if self.is_identity:
             return objects
         return _transform_objects(objects, self.rotation, self.shift, self._yaw)
 
-    def objects_out(self, objects: Objects) -> Objects:
-        if self.is_straight:
+    def objects_to_lidar(self, objects: Objects) -> Objects:
+        if self.is_identity:
             return objects
         return _transform_objects(objects, self.rotation.T, self.origin, -self._yaw)
 
-    def alert_in(self, alert: Alert) -> Alert:
-        return alert if self.is_straight else _transform_path(alert, self._yaw, self.shift[:2])
+    def alert_to_vehicle(self, alert: Alert) -> Alert:
+        return alert if self.is_identity else _transform_path(alert, self._yaw, self.shift[:2])
 
-    def alert_out(self, alert: Alert) -> Alert:
-        if self.is_straight:
+    def alert_to_lidar(self, alert: Alert) -> Alert:
+        if self.is_identity:
             return alert
         return _transform_path(alert, -self._yaw, -rotation_2d(-self._yaw) @ self.shift[:2])
 

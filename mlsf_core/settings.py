@@ -13,7 +13,7 @@ from mlsf_core.files import read_yaml
 # An error message quotes at most this many characters of a wrong value.
 _MAX_QUOTED = 80
 
-S = TypeVar("S", bound="Settings")
+SettingsT = TypeVar("SettingsT", bound="Settings")
 
 
 class Settings(BaseModel):
@@ -39,7 +39,7 @@ class Settings(BaseModel):
         return values
 
 
-def parse(kind: type[S], values: Mapping[str, Any], origin: object) -> S:
+def parse(kind: type[SettingsT], values: Mapping[str, Any], origin: object) -> SettingsT:
     """Validates `values`. An error names their `origin` and the key at fault."""
     try:
         return kind.model_validate(values)
@@ -54,6 +54,6 @@ def parse(kind: type[S], values: Mapping[str, Any], origin: object) -> S:
         raise InputError(f"{where}: {cause[0].lower()}{cause[1:]}") from error
 
 
-def load(kind: type[S], path: Path) -> S:
+def load(kind: type[SettingsT], path: Path) -> SettingsT:
     """Reads and validates a YAML file."""
     return parse(kind, read_yaml(path), path)

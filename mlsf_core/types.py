@@ -206,7 +206,7 @@ class Objects:
         return bool(item.sensors) and item.sensors.isdisjoint(self.sensors)
 
 
-class CameraStatus(IntEnum):
+class HealthStatus(IntEnum):
     """The state of a camera, of a LiDAR or of the ego motion."""
 
     OK = 0
@@ -217,7 +217,7 @@ class CameraStatus(IntEnum):
 @dataclass(frozen=True)
 class CameraHealth:
     camera: str
-    status: CameraStatus
+    status: HealthStatus
     confidence: float
     """The camera's share of the trust in all cameras, from 0 to 1."""
     cause: str = ""

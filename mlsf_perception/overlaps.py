@@ -18,7 +18,7 @@ def overlapping(first: Array, second: Array) -> tuple[Array, Array]:
     return _sweep(kernel_input(first, float), kernel_input(second.take(order, 0), float), order)
 
 
-def shares(first: Array, second: Array) -> tuple[Array, Array]:
+def iou_and_containment(first: Array, second: Array) -> tuple[Array, Array]:
     """Two tables of all pairs: their IoU, and their intersection over the smaller area."""
     return _ratios(kernel_input(first, float), kernel_input(second, float))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mlsf_core import limits
 from mlsf_core.decoding.scans import as_scan
-from mlsf_core.errors import InputError, naming
+from mlsf_core.errors import InputError, errors_from
 from mlsf_core.types import (
     SECOND,
     Array,
@@ -37,7 +37,7 @@ class FrameCheck:
         images = {}
         for name, given in frame.images.items():
             image = given if isinstance(given, Image) else Image(frame.stamp, given)
-            with naming(name):
+            with errors_from(name):
                 images[name] = Image(_as_stamp(image.stamp), _as_rgb(image.pixels))
         return replace(frame, stamp=int(frame.stamp), scan=scan, scans=scans, images=images)
 

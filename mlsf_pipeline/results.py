@@ -9,7 +9,7 @@ from types import TracebackType
 from typing import Any
 
 from mlsf_core.errors import InputError
-from mlsf_core.files import append_line, write_whole
+from mlsf_core.files import append_line, write_atomically
 from mlsf_core.health import EGO, LIDAR, SCENERY, SensorHealth
 from mlsf_core.types import NO_ID, SECOND, Object3D
 from mlsf_pipeline.events import Chronicle, grounds_record
@@ -134,7 +134,7 @@ class ResultWriter:
             **self.chronicle.summary(),
             **self._details,
         }
-        write_whole(self._folder / SUMMARY_FILE, json.dumps(self.summary, indent=2) + "\n")
+        write_atomically(self._folder / SUMMARY_FILE, json.dumps(self.summary, indent=2) + "\n")
 
 
 def _median(counts: Counter[float]) -> float:

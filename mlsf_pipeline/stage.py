@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, replace
 from threading import Lock
 from typing import Any, ClassVar, Generic, TypeVar
 
-from calibration.further_lidar import MAIN, merged, synchronised
+from calibration.further_lidar import MAIN_LIDAR, compensate_ego_motion, merge_scans
 from calibration.rig import Rig
 from calibration.sectors import is_surround
-from mlsf_core.health import SensorHealth, Status
+from mlsf_core.health import SensorHealth
 from mlsf_core.topology import EGO, SENSOR_HEALTH, Wiring
-from mlsf_core.types import SECOND, EgoMotion, Objects, Scan, Stamp
+from mlsf_core.types import SECOND, EgoMotion, HealthStatus, Objects, Scan, Stamp
 from mlsf_pipeline.config import Config
 
 # Under overload the sensor monitor drops other frames than a stage does, so its last verdict is
@@ -54,25 +54,32 @@ class FrameData:
         """Returns each LiDAR's scan in the vehicle's axes, with the main LiDAR at the origin."""
         with self._lock:
             if self._levelled is None:
-                moves = {MAIN: rig.mount.scan_in, **{e.name: e.place for e in rig.more_lidars}}
+                moves = {
+                    MAIN_LIDAR: rig.mount.scan_to_vehicle,
+                    **{e.name: e.place for e in rig.more_lidars},
+                }
                 came = {name: self.get(topic) for name, topic in rig.lidar_topics.items()}
                 self._levelled = {n: moves[n](scan) for n, scan in came.items() if scan is not None}
             return self._levelled
 
     def scan(self, rig: Rig, health: SensorHealth) -> Scan | None:
         """Returns the scans of all LiDARs that have not failed, merged at the frame's stamp."""
-        failed = {each.name for each in health.lidars if each.status is Status.FAILED}
+        failed = {each.name for each in health.lidars if each.status is HealthStatus.FAILED}
         usable = {name: scan for name, scan in self.scans(rig).items() if name not in failed}
         with self._lock:
             if self._merged is None:
-                self._merged = merged([self._at_stamp(rig, health, *e) for e in usable.items()])
+                self._merged = merge_scans(
+                    [self._at_stamp(rig, health, *e) for e in usable.items()]
+                )
             return self._merged
 
     def _at_stamp(self, rig: Rig, health: SensorHealth, lidar: str, scan: Scan) -> Scan:
         topic, ego = rig.lidar_topics[lidar], health.ego.motion
-        if lidar == MAIN:
+        if lidar == MAIN_LIDAR:
             return rig.deskew(scan, self.get(topic), ego)
-        return synchronised(scan, ego, (self.stamps.get(topic, self.stamp) - self.stamp) / SECOND)
+        return compensate_ego_motion(
+            scan, ego, (self.stamps.get(topic, self.stamp) - self.stamp) / SECOND
+        )
 
 
 @dataclass(frozen=True)

@@ -32,11 +32,11 @@ def set_up(options: GraphOptions, note: Note) -> Setup:
         return Setup(config, rig, options.input_topics(rig))
     # These are imported only now, so that a vehicle does not hold the readers of recordings.
     from mlsf_pipeline.recordings.bags.bag import Bag
-    from mlsf_pipeline.recordings.bags.sensor_topics import Choices
+    from mlsf_pipeline.recordings.bags.sensor_topics import TopicChoices
     from mlsf_pipeline.recordings.sources import open_source
     from mlsf_ros.tap import Tap
 
-    choices = Choices.of(
+    choices = TopicChoices.of(
         options.named("points"), options.image, options.named("twist", "odom", "imu")
     )
     name, rig_file = (options.source, options.rig) if options.source else (LIVE, None)

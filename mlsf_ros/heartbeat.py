@@ -65,7 +65,9 @@ class Heartbeat:
 
     def _send(self, alert: Alert) -> None:
         rig, valid_for = self._stage.rig, self._stage.lifetime() + _MARGIN
-        self._output.publish(alert_message(rig.mount.alert_out(alert), rig.lidar.frame, valid_for))
+        self._output.publish(
+            alert_message(rig.mount.alert_to_lidar(alert), rig.lidar.frame, valid_for)
+        )
         if alert.level != self._last.level:
             self._logger.info(str(alert))
         self._last = alert

@@ -84,8 +84,8 @@ class StageNode(Node):
             return decode_ego(message, self.motion_frames)
         value = describe(topic).decode(message)
         if isinstance(value, Objects):
-            return self.mount.objects_in(value)
-        return self.mount.alert_in(value) if isinstance(value, Alert) else value
+            return self.mount.objects_to_vehicle(value)
+        return self.mount.alert_to_vehicle(value) if isinstance(value, Alert) else value
 
     def output(self, topic: str) -> Any:
         """Returns a new reliable publisher."""

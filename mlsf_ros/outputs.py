@@ -5,9 +5,9 @@ from typing import Any, cast
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
-from mlsf_core.health import Changes, SensorHealth, describe_sensor
+from mlsf_core.health import HealthChanges, SensorHealth, describe_sensor
 from mlsf_core.topology import SENSOR_HEALTH
-from mlsf_core.types import CameraHealth, CameraStatus, Detections, Objects, Stamp
+from mlsf_core.types import CameraHealth, Detections, HealthStatus, Objects, Stamp
 from mlsf_pipeline.graph import Graph
 from mlsf_ros.heartbeat import Heartbeat
 from mlsf_ros.messages import conversions
@@ -19,9 +19,9 @@ from mlsf_ros.status import diagnostic
 from mlsf_ros.topics import describe
 
 _LEVELS = {
-    CameraStatus.OK: DiagnosticStatus.OK,
-    CameraStatus.DEGRADED: DiagnosticStatus.WARN,
-    CameraStatus.FAILED: DiagnosticStatus.ERROR,
+    HealthStatus.OK: DiagnosticStatus.OK,
+    HealthStatus.DEGRADED: DiagnosticStatus.WARN,
+    HealthStatus.FAILED: DiagnosticStatus.ERROR,
 }
 
 
@@ -37,7 +37,7 @@ class Outputs:
             self.heartbeat = Heartbeat(node, cast(Any, graph.stages[name]), logger_of(name))
         self._cameras: tuple[CameraHealth, ...] = ()
         self._sensors: SensorHealth | None = None
-        self._changes = Changes()
+        self._changes = HealthChanges()
         node.reporters.append(self._report)
 
     def publish(self, stage: str, stamp: Stamp, outputs: dict[str, Any]) -> None:
@@ -62,7 +62,7 @@ class Outputs:
 
     def _message(self, topic: str, value: Any, stamp: Stamp) -> Any:
         if isinstance(value, Objects):
-            return pack_objects(self._rig.mount.objects_out(value), self._rig.lidar.frame)
+            return pack_objects(self._rig.mount.objects_to_lidar(value), self._rig.lidar.frame)
         if isinstance(value, Detections):
             return conversions.detections_message(value)
         if isinstance(value, SensorHealth):

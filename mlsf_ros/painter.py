@@ -16,7 +16,7 @@ from mlsf_pipeline.stage import FrameData
 from mlsf_pipeline.views.camera_view import draw_camera_view
 from mlsf_pipeline.views.dashboard import draw_dashboard
 from mlsf_pipeline.views.markers import marker_array, shapes
-from mlsf_pipeline.views.video import Video
+from mlsf_pipeline.views.video import VideoWriter
 from mlsf_ros.messages.conversions import header, image_message
 
 
@@ -24,7 +24,7 @@ class Painter:
     def __init__(self, rig: Rig, markers: Any, annotated: Any, video: str) -> None:
         self._rig, self._markers, self._annotated = rig, markers, annotated
         self._path = Path(video).expanduser()
-        self._video = Video(self._path) if video else None
+        self._video = VideoWriter(self._path) if video else None
 
     def paint(self, data: FrameData, alert: Alert, film: bool) -> None:
         """Draws only what somebody looks at. Without `film`, the video gets no picture."""

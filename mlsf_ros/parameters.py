@@ -6,7 +6,7 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 
 from mlsf_core.errors import InputError
-from mlsf_core.settings import S, Settings, parse
+from mlsf_core.settings import Settings, SettingsT, parse
 
 
 class Parameters:
@@ -15,7 +15,7 @@ class Parameters:
         self._sections: dict[str, Settings] = {}
         node.add_on_set_parameters_callback(self._change)
 
-    def declare(self, settings: S, section: str = "") -> S:
+    def declare(self, settings: SettingsT, section: str = "") -> SettingsT:
         """Returns the settings with the user's values. Later changes are made to them in place."""
         node, kind, prefix = self._node, type(settings), f"{section}." if section else ""
         # ROS ignores a misspelt parameter, so it is handed to the validator, which names it.

@@ -16,7 +16,7 @@ from mlsf_core.errors import InputError
 from mlsf_core.pairing.synchroniser import SyncSettings
 from mlsf_core.topology import COMPOSED
 from mlsf_core.types import SECOND, Frame, Stamp
-from mlsf_pipeline.recordings.bags.writer import Serialised, frame_messages
+from mlsf_pipeline.recordings.bags.messages import SerialisedMessage, frame_messages
 from mlsf_pipeline.recordings.faults.injection import FaultyRecording
 from mlsf_pipeline.recordings.recording import Recording
 from mlsf_ros.graph_options import GraphOptions
@@ -40,7 +40,7 @@ _UNNAMED = "_NODE_NAME_UNKNOWN_"
 class _Loaded(NamedTuple):
     stamp: Stamp
     age: float
-    messages: list[Serialised]
+    messages: list[SerialisedMessage]
 
 
 class _StoppedError(Exception):
@@ -166,7 +166,7 @@ class Player:
             return None
         return _Loaded(frame.stamp, frame.age or 0.0, list(frame_messages(frame, self._rig)))
 
-    def _publish(self, now: Stamp, messages: list[Serialised]) -> None:
+    def _publish(self, now: Stamp, messages: list[SerialisedMessage]) -> None:
         with self._node.status.frame():
             self._clock.publish(Clock(clock=header(now, "").stamp))
             for message in messages:

@@ -16,7 +16,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from mlsf_core.errors import InputError
 from mlsf_core.topology import LIVE
-from mlsf_pipeline.recordings.bags.storage import Stored
+from mlsf_pipeline.recordings.bags.storage import StoredMessage
 from mlsf_ros.links import DISCOVERY
 from mlsf_ros.transport import use_dds_profile
 
@@ -31,19 +31,21 @@ class Tap:
 
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
+        self.silent: dict[str, str] = {}
+        self.problems: list[str] = []
         with listening_node() as (node, executor):
             spin_for(executor, DISCOVERY)
             found = node.get_topic_names_and_types()
             self.types = {name: kinds[0] for name, kinds in found if node.count_publishers(name)}
 
-    def messages(self, topics: Collection[str]) -> Iterator[Stored]:
+    def messages(self, topics: Collection[str]) -> Iterator[StoredMessage]:
         """Yields the topics' messages until all of them have been silent for `DISCOVERY`."""
         if not topics:
             return
-        arrived: deque[Stored] = deque()
+        arrived: deque[StoredMessage] = deque()
 
         def keep(topic: str, message: Any) -> None:
-            arrived.append(Stored(topic, time_ns(), lambda: message))
+            arrived.append(StoredMessage(topic, time_ns(), lambda: message))
 
         with listening_node() as (node, executor):
             spin_for(executor, CONNECTING, lambda: all(map(node.count_publishers, topics)))

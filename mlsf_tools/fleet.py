@@ -9,7 +9,7 @@ from typing import Any
 from zlib import crc32
 
 from mlsf_core.errors import InputError, printable
-from mlsf_core.files import read_text, write_whole
+from mlsf_core.files import read_text, write_atomically
 from mlsf_pipeline.events import EVENTS, FAULTS
 from mlsf_pipeline.results import FORMAT, FRAMES_FILE, REPORT_FILE, SUMMARY_FILE
 from mlsf_pipeline.views.report.pages import write_fleet_report
@@ -117,7 +117,7 @@ def _write_report(out: Path, records: list[dict[str, Any]]) -> None:
         "recordings": records,
     }
     out.mkdir(parents=True, exist_ok=True)
-    write_whole(out / SUMMARY_FILE, json.dumps(summary, indent=2) + "\n")
+    write_atomically(out / SUMMARY_FILE, json.dumps(summary, indent=2) + "\n")
     write_fleet_report(out / REPORT_FILE, summary)
     done = sum(not each["error"] for each in records)
     totals = f"{done} of {len(records)} recordings, {km:.2f} km, {count} alerts"

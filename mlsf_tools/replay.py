@@ -18,15 +18,15 @@ from mlsf_core.types import Frame, Level
 from mlsf_pipeline.config import Config
 from mlsf_pipeline.events import kind_of
 from mlsf_pipeline.pipeline import Pipeline, Result
-from mlsf_pipeline.recordings.bags.sensor_topics import Choices
+from mlsf_pipeline.recordings.bags.sensor_topics import TopicChoices
 from mlsf_pipeline.recordings.faults.injection import FaultyRecording
 from mlsf_pipeline.recordings.recording import Excerpt, Recording
 from mlsf_pipeline.recordings.sources import open_source
 from mlsf_pipeline.results import MCAP_FILE, VIDEO_FILE, ResultWriter
 from mlsf_pipeline.views.dashboard import draw_result
 from mlsf_pipeline.views.mcap import McapWriter
-from mlsf_pipeline.views.report.pages import Recorder
-from mlsf_pipeline.views.video import Video
+from mlsf_pipeline.views.report.pages import ReportWriter
+from mlsf_pipeline.views.video import VideoWriter
 from mlsf_tools import console
 from mlsf_tools.sources import live_or_named
 
@@ -84,9 +84,6 @@ class Job:
             output=replace(self.output, folder=self.output.folder.absolute()),
         )
 
-    def opened(self, is_quiet: bool) -> "Replay":
-        return Replay(self, is_quiet)
-
 
 class Replay:
     """Opens a job's recording, ready to be run. A quiet replay prints nothing."""
@@ -113,9 +110,6 @@ class Replay:
         }
         """What summary.json says about the run. Its lists grow while the replay runs."""
 
-    def finish(self, is_quiet: bool) -> str:
-        return self.run()
-
     def run(self) -> str:
         """Writes the result files, and returns a summary in one line."""
         output, problems = self._job.output, self._recording.problems
@@ -140,7 +134,7 @@ class Replay:
 
     def _open(self) -> tuple[Recording, Rig]:
         job = self._job
-        topics = Choices.of(job.points, job.image, job.ego)
+        topics = TopicChoices.of(job.points, job.image, job.ego)
         recording, rig = open_source(
             live_or_named(job.source), job.rig, job.cameras, job.config.sync, topics, self._note
         )
@@ -162,14 +156,14 @@ class Replay:
     def _open_files(self, files: ExitStack, results: ResultWriter) -> list[_View]:
         """The report is opened first so that it is closed last, when the summary is complete."""
         rig, output = self._rig, self._job.output
-        report = files.enter_context(closing(Recorder(rig, results, output.folder)))
+        report = files.enter_context(closing(ReportWriter(rig, results, output.folder)))
         files.enter_context(results)
         views: list[_View] = [report.add]
         if output.mcap:
             mcap = files.enter_context(closing(McapWriter(rig, output.folder / MCAP_FILE)))
             views.append(mcap.add)
         if output.video:
-            video = files.enter_context(closing(Video(output.folder / VIDEO_FILE)))
+            video = files.enter_context(closing(VideoWriter(output.folder / VIDEO_FILE)))
             views.append(lambda frame, result: video.add(draw_result(rig, frame, result)))
         return views
 
@@ -184,7 +178,7 @@ class Replay:
                 if (kind := kind_of(health.cause)) and kind not in noted_faults:
                     noted_faults.add(kind)
                     self._note(f"frame {frame.number}: {describe_sensor(health)}")
-            in_lidar_frame = replace(result, tracks=self._rig.mount.objects_out(result.tracks))
+            in_lidar_frame = replace(result, tracks=self._rig.mount.objects_to_lidar(result.tracks))
             results.write(frame.number, in_lidar_frame)
             for add in views:
                 add(frame, result)

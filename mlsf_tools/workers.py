@@ -9,7 +9,7 @@ from functools import partial
 from multiprocessing import active_children, get_context
 from typing import TypeVar
 
-from mlsf_core.errors import InputError, require
+from mlsf_core.errors import InputError, require_extra
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -73,7 +73,7 @@ def _on_cluster(
     function: Callable[[T], R], items: Sequence[T], scheduler: str
 ) -> Iterator[tuple[T, R | Exception]]:
     """If a worker is lost, Dask's scheduler gives its item to another worker."""
-    require("distributed", "cluster")
+    require_extra("distributed", "cluster")
     import distributed
 
     try:

@@ -17,7 +17,7 @@ from calibration.discovery.heading import (
 from calibration.discovery.reports import (
     Note,
     Reports,
-    bases,
+    base_frames,
     frame_of,
     is_base,
     is_lidar,
@@ -78,8 +78,8 @@ class Placement:
         scan = reports.scan
         self._frame = frame = frame_of(reports.cameras[0]) if scan is None else reports.lidar_frame
         if scan is not None:
-            refuse_fixed_frame(self._tree, frame, scan)
-        poses = ((name, self._tree.pose(frame, name)) for name in bases(self._tree, frame))
+            refuse_world_frame(self._tree, frame, scan)
+        poses = ((name, self._tree.pose(frame, name)) for name in base_frames(self._tree, frame))
         fixed = {name: pose for name, pose in poses if pose is not None}
         self._base = next(iter(fixed), "")
         self._pose_in_base: Array = fixed.get(self._base, np.eye(4))
@@ -194,7 +194,9 @@ class Placement:
         max_seconds = _CHECK_SECONDS if self._base and not is_world(self._frame) else inf
         samples = (
             each._replace(scan=each.scan[:, :3] @ self._rotation.T + (0.0, 0.0, height))
-            for each in takewhile(lambda each: each.seconds < max_seconds, self._reports.glimpses)
+            for each in takewhile(
+                lambda each: each.seconds < max_seconds, self._reports.scan_samples
+            )
         )
         drift = np.zeros(2)
         for earlier, later in pairwise(samples):
@@ -267,9 +269,9 @@ def road_under_mount(scan: Scan, rotation: Array) -> Plane | None:
     return find_road(points, _MIN_SENSOR_HEIGHT) if is_through_origin else road
 
 
-def refuse_fixed_frame(tree: TransformTree, frame: str, scan: Scan) -> None:
+def refuse_world_frame(tree: TransformTree, frame: str, scan: Scan) -> None:
     """Refuses clouds in a world-fixed frame. The stages need one that moves with the vehicle."""
-    poses = [tree.pose(frame, base) for base in bases(tree, frame)]
+    poses = [tree.pose(frame, base) for base in base_frames(tree, frame)]
     if is_world(frame):
         near = (other for other in tree.frames if len(tree.path(other, frame)) == 2)
         poses = poses or [tree.pose(frame, other) for other in near]

@@ -34,7 +34,7 @@ class CameraReport:
     """The CameraInfo message, if there is one."""
 
 
-class Glimpse(NamedTuple):
+class ScanSample(NamedTuple):
     """One scan from the start of a recording, for finding the direction of travel."""
 
     seconds: float
@@ -56,7 +56,7 @@ class Reports:
     tree: TransformTree
     more_lidars: Mapping[str, str]
     """The frame of each additional LiDAR, by its name."""
-    glimpses: Iterable[Glimpse] = ()
+    scan_samples: Iterable[ScanSample] = ()
     """A few scans a second. They are read lazily, and only as far as they are needed."""
 
 
@@ -65,7 +65,7 @@ def frame_of(report: CameraReport) -> str:
     return report.frame or (str(report.info.header.frame_id) if report.info else "") or report.name
 
 
-def bases(tree: TransformTree, frame: str) -> list[str]:
+def base_frames(tree: TransformTree, frame: str) -> list[str]:
     """The vehicle's base frames that `frame` is connected to, the best first."""
     named = (name for name in (frame.lstrip("/"), *tree.frames) if is_base(name))
     paths = {name: path for name in named if (path := tree.path(frame, name))}

@@ -8,7 +8,7 @@ from fault_monitor.camera.scene_checks import BlockageCheck, FreezeCheck, is_bla
 from fault_monitor.camera.settings import MonitorSettings
 from fault_monitor.camera.symptoms import LOST_LANE, LOST_VIEW, Blocks, Symptom
 from fault_monitor.camera.track_matches import PredictedTracks
-from mlsf_core.types import Array, CameraHealth, CameraStatus, Detections, ImageSurvey
+from mlsf_core.types import Array, CameraHealth, Detections, HealthStatus, ImageSurvey
 
 # The weight of a box, or of the lack of one, in blocks that are blind and in merely impaired ones.
 _BLIND_WEIGHT, _IMPAIRED_WEIGHT = 0.02, 0.3
@@ -24,7 +24,7 @@ class Condition:
         self._settings = settings
         self._blocks = Blocks(camera, lidar_height)
         self._blockage, self._freeze = BlockageCheck(camera, self._blocks), FreezeCheck(camera)
-        self._status = CameraStatus.OK
+        self._status = HealthStatus.OK
         self._symptom: Symptom | None = None
         self._reported: Symptom | None = None
         """The symptom behind the status, which may be that of an earlier frame."""
@@ -45,7 +45,7 @@ class Condition:
         blind = symptom is not None and self._blinds_camera(symptom)
         self._symptom = symptom
         self._debounce(symptom, is_severe=blind and symptom is not None and not symptom.ambient)
-        self.is_usable = not (blind or blank or self._status is CameraStatus.FAILED)
+        self.is_usable = not (blind or blank or self._status is HealthStatus.FAILED)
 
     def local_weights(self, boxes: Array) -> Array:
         """How well the camera sees in each of these boxes of its image, from 0 to 1."""
@@ -92,16 +92,16 @@ class Condition:
         recovery = self._settings.recovery_frames
         self._severe_frames = self._severe_frames + 1 if is_severe else 0
         self._frames_since_severe = 0 if is_severe else self._frames_since_severe + 1
-        was_failed = self._status is CameraStatus.FAILED
+        was_failed = self._status is HealthStatus.FAILED
         if was_failed and self._frames_since_severe <= recovery:
             self._reported = symptom if is_severe else self._reported
         elif symptom:
             is_lasting = self._reported is not None
             self._frames_to_hold = min(self._frames_to_hold + is_lasting, recovery)
             has_failed = self._severe_frames >= self._settings.failing_frames
-            self._status = CameraStatus.FAILED if has_failed else CameraStatus.DEGRADED
+            self._status = HealthStatus.FAILED if has_failed else HealthStatus.DEGRADED
             self._reported = symptom
         elif self._frames_to_hold and not was_failed:
             self._frames_to_hold -= 1
         else:
-            self._status, self._reported, self._frames_to_hold = CameraStatus.OK, None, 0
+            self._status, self._reported, self._frames_to_hold = HealthStatus.OK, None, 0

@@ -22,7 +22,7 @@ _MAX_LOG_K = log(4.0)
 # Equation (9) is infinite at a mean IoU of 0 and of 1, so the mean is kept this far from both.
 _IOU_MARGIN = 1e-3
 
-LIDAR_SURE = 30.0
+RELIABLE_LIDAR_RANGE = 30.0
 """Within this range the LiDAR has an object for every confidently detected road user, m."""
 _CONFIDENT_SCORE = 0.6
 # Even a small network finds a road user this tall, as a share of the focal length: a car at 20 m.
@@ -117,7 +117,7 @@ class Disagreement:
     ) -> None:
         """A camera is wrong in a frame if the LiDAR confirms none of several near road users."""
         is_checkable = [
-            item.score > _CONFIDENT_SCORE and hypot(*item.position[:2]) < LIDAR_SURE
+            item.score > _CONFIDENT_SCORE and hypot(*item.position[:2]) < RELIABLE_LIDAR_RANGE
             for item in predicted.road_users
         ]
         for each in cameras:

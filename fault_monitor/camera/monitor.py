@@ -13,9 +13,9 @@ from fault_monitor.camera.reprojection import with_depths
 from fault_monitor.camera.settings import MonitorSettings
 from fault_monitor.camera.track_matches import PredictedTracks, TrackMatches
 from mlsf_core.types import CameraHealth, Detections, Objects, Stamp
-from mlsf_perception.detection.camera_choice import candidates
-from mlsf_perception.fusion.views import Views
-from mlsf_perception.overlaps import shares
+from mlsf_perception.detection.camera_choice import lead_candidates
+from mlsf_perception.fusion.projections import Projections
+from mlsf_perception.overlaps import iou_and_containment
 
 
 class MonitorResult(NamedTuple):
@@ -41,13 +41,17 @@ class FaultMonitor:
     def __init__(self, rig: Rig, settings: MonitorSettings) -> None:
         self._rig, self._settings = rig, settings
         self._sectors: list[_Sector] = []
-        for (name, members), covering in zip(sectors(rig).items(), candidates(rig), strict=True):
+        for (name, members), covering in zip(
+            sectors(rig).items(), lead_candidates(rig), strict=True
+        ):
             camera = rig.camera(name)
             overlapping = {other.name for other in rig.cameras if shared_view(other, camera)}
             sources, voters = {*covering, *members}, {*covering, *overlapping}
             self._sectors.append(_Sector(camera, covering, sources, voters))
-        no_boxes = Views.of((), rig.main_camera).boxes
-        shares(no_boxes, no_boxes)  # compiles the kernels, or loads them from the cache
+        no_boxes = Projections.of((), rig.main_camera).boxes
+        iou_and_containment(
+            no_boxes, no_boxes
+        )  # compiles the kernels, or loads them from the cache
         self._reset()
 
     def _reset(self) -> None:

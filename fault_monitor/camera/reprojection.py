@@ -9,9 +9,9 @@ import numpy as np
 from calibration.camera import NEAR_PLANE, Camera
 from fault_monitor.camera.track_matches import PredictedTracks, TrackMatches
 from mlsf_core.types import Array, Detection
+from mlsf_perception.fusion.projections import truncated_edges
 from mlsf_perception.fusion.ranging import gated_range, monocular_range
 from mlsf_perception.fusion.sizes import CLASS_SIZES
-from mlsf_perception.fusion.views import truncated_edges
 
 # Under this angle between two lines of sight, a pixel's error outweighs the parallax, rad.
 _MIN_PARALLAX = 0.01

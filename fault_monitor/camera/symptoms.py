@@ -8,7 +8,7 @@ import numpy as np
 from calibration.camera import Camera
 from mlsf_core.geometry import box_area, box_intersection
 from mlsf_core.types import Array, Box, ImageSurvey
-from mlsf_perception.detection.survey import GRID, edges
+from mlsf_perception.detection.survey import GRID, block_contrast
 from mlsf_perception.kernels import kernel_input
 
 LOST_VIEW, LOST_LANE = 0.6, 0.75
@@ -163,7 +163,7 @@ def _has_lost_its_edges(survey: ImageSurvey) -> bool:
     # A bare view, as beside the road, has weak edges too, but some of them are sharp.
     if np.count_nonzero(survey.sharpness > _SHARP) >= _MIN_EDGES:
         return False
-    steps = edges(kernel_input(survey.brightness, np.float32), *GRID)
+    steps = block_contrast(kernel_input(survey.brightness, np.float32), *GRID)
     step = _quantile(steps, 0.95)
     return step > _MIN_STEP and _quantile(survey.contrast, 0.95) < _MIN_EDGE_RATIO * step
 

@@ -8,8 +8,8 @@ import numpy as np
 from calibration.camera import NEAR_PLANE, Camera
 from mlsf_core.geometry import as_boxes
 from mlsf_core.types import SECOND, UNKNOWN, Array, Detections, Objects, Sensor, Stamp
-from mlsf_perception.fusion.views import Views
-from mlsf_perception.overlaps import shares
+from mlsf_perception.fusion.projections import Projections
+from mlsf_perception.overlaps import iou_and_containment
 from mlsf_perception.tracking.assignment import assign
 from mlsf_perception.tracking.motion import STALE, advanced
 
@@ -34,12 +34,12 @@ class PredictedTracks:
         """The tracks that have a class."""
         self.seen_by_lidar = np.array([Sensor.LIDAR in item.sensors for item in self._before], bool)
         """One flag for each road user."""
-        self._projections: dict[str, Views] = {}
+        self._projections: dict[str, Projections] = {}
 
-    def projections(self, camera: Camera) -> Views:
+    def projections(self, camera: Camera) -> Projections:
         """The road users in this camera's image."""
         if camera.name not in self._projections:
-            self._projections[camera.name] = Views.of(self.road_users, camera)
+            self._projections[camera.name] = Projections.of(self.road_users, camera)
         return self._projections[camera.name]
 
     def surely_in_view(self, camera: Camera) -> Array:
@@ -52,7 +52,7 @@ class PredictedTracks:
 
     def image_motion(self, camera: Camera) -> float:
         """The largest shift of an edge of a road user in view since the last frame, pixels."""
-        shifts = np.abs(self.projections(camera).boxes - Views.of(self._before, camera).boxes)
+        shifts = np.abs(self.projections(camera).boxes - Projections.of(self._before, camera).boxes)
         return float(shifts[self.surely_in_view(camera)].max(initial=0))
 
     def near_walls(self, camera: Camera) -> Array:
@@ -62,7 +62,7 @@ class PredictedTracks:
             for item in self._tracks.items
             if Sensor.LIDAR in item.sensors and item.size[2] > _WALL_HEIGHT
         ]
-        projected = Views.of(tall, camera)
+        projected = Projections.of(tall, camera)
         is_near = (projected.near > NEAR_PLANE) & (projected.near < _WALL_DISTANCE)
         return np.asarray(projected.boxes[is_near])
 
@@ -84,7 +84,7 @@ class TrackMatches:
     ) -> "TrackMatches":
         """The paper's Kuhn-Munkres matching, its equations (4) and (5)."""
         boxes = as_boxes([item.box for item in detections.items])
-        table, _ = shares(boxes, predicted.projections(camera).boxes)
+        table, _ = iou_and_containment(boxes, predicted.projections(camera).boxes)
         rows, columns = np.nonzero(table >= min_iou)
         chosen = assign(rows, columns, table[rows, columns])
         rows, columns = rows[chosen], columns[chosen]

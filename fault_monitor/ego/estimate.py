@@ -5,9 +5,9 @@ from math import isfinite
 
 from calibration.rig import Vehicle
 from fault_monitor.ego.channel import Channel, Limits, Sighting
-from mlsf_core.health import NO_ODOMETER, SCENERY, EgoHealth, LidarHealth, Status
+from mlsf_core.health import NO_ODOMETER, SCENERY, EgoHealth, LidarHealth
 from mlsf_core.pairing.ego_sources import implausible_velocity
-from mlsf_core.types import EgoMotion
+from mlsf_core.types import EgoMotion, HealthStatus
 from mlsf_perception.odometry.odometry import Displacement
 
 _SPEED = Limits(absolute=0.5, relative=0.05, usual_change=10.0, largest_change=12.0)
@@ -38,7 +38,7 @@ def is_refuted(speed: float, moved: Displacement, seconds: float) -> bool:
     seen = moved.shift.real / seconds
     if moved.support(speed * seconds) > _MINORITY or seen < -_SPEED.absolute:
         return False
-    return moved.has_fixtures or (moved.is_on_both_sides and seen > speed)
+    return moved.has_static_landmarks or (moved.is_on_both_sides and seen > speed)
 
 
 class EgoMonitor:
@@ -82,7 +82,7 @@ class EgoMonitor:
         speed = reported.velocity[0] if reported.velocity else None
         is_silent = speed is None and not reported.yaw_rate
         seen_speed, seen_turn = self._sightings(speed, moved, seconds)
-        if sight and sight.status is Status.DEGRADED:
+        if sight and sight.status is HealthStatus.DEGRADED:
             seen_speed = seen_speed and replace(seen_speed, can_refute=False)
             seen_turn = seen_turn and replace(seen_turn, can_refute=False)
         self._speed.update(speed, seen_speed, seconds, implausible_velocity(reported))
@@ -91,7 +91,7 @@ class EgoMonitor:
         if reported.velocity:
             self._sideways, self._source = reported.velocity[1], reported.source or "odometer"
         status, cause = self._verdict()
-        has_scan = sight is not None and sight.status is Status.OK
+        has_scan = sight is not None and sight.status is HealthStatus.OK
         return EgoHealth(
             status,
             cause,
@@ -115,8 +115,8 @@ class EgoMonitor:
         claimed = self._speed.value if speed is None else speed
         refutes = claimed is not None and is_refuted(claimed, moved, seconds)
         seen = seen if abs(seen) > _STANDSTILL else 0.0
-        travel = Sighting(seen, moved.shift_deviation / seconds, is_scenery, refutes)
-        if (deviation := moved.turn_deviation / seconds) > _ROUGHEST_TURN:
+        travel = Sighting(seen, moved.forward_std / seconds, is_scenery, refutes)
+        if (deviation := moved.turn_std / seconds) > _ROUGHEST_TURN:
             return travel, None
         is_sharp = 3 * deviation < 2 * _YAW_RATE.absolute
         return travel, Sighting(moved.turn / seconds, deviation, is_scenery or is_sharp, is_scenery)
@@ -127,13 +127,13 @@ class EgoMonitor:
             return f"a yaw rate of {yaw_rate:.1f} rad/s is impossible; is it in deg/s?"
         return ""
 
-    def _verdict(self) -> tuple[Status, str]:
+    def _verdict(self) -> tuple[HealthStatus, str]:
         speed, turn = self._speed, self._turn
         causes = [NO_ODOMETER if speed.is_missing else speed.fault]
         causes += [] if turn.is_missing else [turn.fault]
         if not (cause := "; ".join(filter(None, causes))):
-            return Status.OK, ""
-        return Status.FAILED if speed.value is None else Status.DEGRADED, cause
+            return HealthStatus.OK, ""
+        return HealthStatus.FAILED if speed.value is None else HealthStatus.DEGRADED, cause
 
 
 def _explain_speed(reported: float, seen: float) -> str:

@@ -71,7 +71,7 @@ class AlignmentCheck:
         """The cause to report if the LiDAR is askew, or an empty string."""
         if moved and moved.is_scenery:
             self._seconds_without_scenery = 0.0
-            if moved.aside_deviation < _MAX_DIRECTION_STD * moved.shift.real:
+            if moved.lateral_std < _MAX_DIRECTION_STD * moved.shift.real:
                 self._judge_yaw(moved, ego, seconds)
         elif self._is_unconfirmed:
             self._seconds_without_scenery += seconds

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.further_lidar import MAIN
+from calibration.further_lidar import MAIN_LIDAR
 from calibration.rig import Rig
 from fault_monitor.lidar.visibility import VisibilityCheck
 from fault_monitor.sensor_monitor import SensorMonitor, SensorMonitorSettings
-from mlsf_core.health import NO_SCAN, LidarHealth, SensorHealth, Status
-from mlsf_core.pairing.sweeps import SECTORS, sampled, sectors_of
-from mlsf_core.types import EgoMotion, Scan, Stamp, Vector3
+from mlsf_core.health import NO_SCAN, LidarHealth, SensorHealth
+from mlsf_core.pairing.sweeps import SECTORS, covered_sectors, sample_evenly
+from mlsf_core.types import EgoMotion, HealthStatus, Scan, Stamp, Vector3
 from mlsf_perception.odometry.panorama import Panorama
 
 # Nearer returns come from dirt on the sensor's window, m.
@@ -26,7 +26,10 @@ class MultiLidarMonitor:
     """Takes the place of `SensorMonitor` on a rig with several LiDARs, and runs one for each."""
 
     def __init__(self, rig: Rig, settings: SensorMonitorSettings, max_range: float) -> None:
-        places = {MAIN: (0.0, 0.0, 0.0), **{each.name: each.position for each in rig.more_lidars}}
+        places = {
+            MAIN_LIDAR: (0.0, 0.0, 0.0),
+            **{each.name: each.position for each in rig.more_lidars},
+        }
         self._rig, self._settings = rig, settings
         self._monitors = {name: SensorMonitor(rig, settings, max_range) for name in places}
         self._blockages = {name: _BlockageCheck(places[name], -rig.lidar.height) for name in places}
@@ -36,7 +39,7 @@ class MultiLidarMonitor:
 
     def update(self, stamp: Stamp, scans: Mapping[str, Scan], reported: EgoMotion) -> SensorHealth:
         """`scans` are by LiDAR, each from the main LiDAR's origin and in the vehicle's axes."""
-        seconds, verdicts, lidars = self._monitors[MAIN].period, {}, {}
+        seconds, verdicts, lidars = self._monitors[MAIN_LIDAR].period, {}, {}
         for name, monitor in self._monitors.items():
             scan = scans.get(name)
             visibility = None if scan is None else self._judge_alone(name, scan, seconds)
@@ -48,21 +51,21 @@ class MultiLidarMonitor:
             together = self._judge_together([scans[name] for name in usable], ego.motion, seconds)
         else:
             cause = next((each.cause for each in lidars.values() if each.cause != NO_SCAN), NO_SCAN)
-            together = LidarHealth(Status.FAILED, cause, 0.0)
-        return replace(verdicts[MAIN], lidar=together, ego=ego, lidars=tuple(lidars.values()))
+            together = LidarHealth(HealthStatus.FAILED, cause, 0.0)
+        return replace(verdicts[MAIN_LIDAR], lidar=together, ego=ego, lidars=tuple(lidars.values()))
 
     def _judge_alone(self, name: str, scan: Scan, seconds: float) -> LidarHealth:
         """Fog is taken from the joint verdict, since a LiDAR for the blind spot never sees far."""
         health = self._blockages[name].judge(scan, seconds)
-        return (self._fog or health) if health.status is Status.OK else health
+        return (self._fog or health) if health.status is HealthStatus.OK else health
 
     def _judge_together(self, scans: list[Scan], ego: EgoMotion, seconds: float) -> LidarHealth:
         """A blocked view ahead is only DEGRADED, so that other directions keep their objects."""
         if not self._settings.checks:
             return LidarHealth()
         health = self._visibility.judge(Panorama.of(np.concatenate(scans), self._rig), ego, seconds)
-        self._fog = health if health.status is Status.DEGRADED else None
-        return replace(health, status=min(health.status, Status.DEGRADED))
+        self._fog = health if health.status is HealthStatus.DEGRADED else None
+        return replace(health, status=min(health.status, HealthStatus.DEGRADED))
 
 
 class _BlockageCheck:
@@ -76,18 +79,20 @@ class _BlockageCheck:
         self._has_hit_road, self._seconds_blank = np.zeros(SECTORS, bool), np.zeros(SECTORS)
 
     def judge(self, scan: Scan, seconds: float) -> LidarHealth:
-        points = sampled(scan)[:, :3]
+        points = sample_evenly(scan)[:, :3]
         points = points[np.linalg.norm(points - self._position, axis=1) > _MIN_RANGE]
         if not len(points):
-            return LidarHealth(Status.FAILED, "no returns", 0.0)
+            return LidarHealth(HealthStatus.FAILED, "no returns", 0.0)
         x, y, _ = (points - self._position).T
         is_road = points[:, 2] < self._road_level + _MAX_ROAD_HEIGHT
-        self._has_hit_road |= sectors_of(x[is_road], y[is_road])
-        is_blank = self._has_hit_road & ~sectors_of(x, y)
+        self._has_hit_road |= covered_sectors(x[is_road], y[is_road])
+        is_blank = self._has_hit_road & ~covered_sectors(x, y)
         self._seconds_blank = (self._seconds_blank + seconds) * is_blank
         blocked = np.count_nonzero(self._seconds_blank >= _MIN_BLANK_TIME)
         if blocked >= _MIN_BLANK_SECTORS:
-            return LidarHealth(Status.DEGRADED, f"blocked over {360 * blocked // SECTORS} degrees")
+            return LidarHealth(
+                HealthStatus.DEGRADED, f"blocked over {360 * blocked // SECTORS} degrees"
+            )
         return LidarHealth()
 
 

@@ -11,8 +11,8 @@ from math import cos, inf, radians, sin
 import numpy as np
 
 from calibration.rig import Vehicle
-from mlsf_core.health import LidarHealth, Status
-from mlsf_core.types import Array, EgoMotion
+from mlsf_core.health import LidarHealth
+from mlsf_core.types import Array, EgoMotion, HealthStatus
 from mlsf_perception.kernels import kernel
 from mlsf_perception.odometry.panorama import DIRECTIONS, Panorama, direction_of
 
@@ -55,7 +55,7 @@ class VisibilityCheck:
         self._time += seconds
         farthest, returned = panorama.farthest, panorama.farthest > 0
         if not np.count_nonzero(returned):
-            return LidarHealth(Status.FAILED, "no returns", 0.0)
+            return LidarHealth(HealthStatus.FAILED, "no returns", 0.0)
         upright = _surfaces(panorama.uprights)
         is_open = returned & ~upright
         # Dirt gathers at the front, so a wet road is recognised in other directions if possible.
@@ -80,10 +80,10 @@ class VisibilityCheck:
         if has_narrow_gap or _coverage(has_view) < _MIN_VIEW:
             is_partial = _coverage(returned) < _WHOLE_SWEEP
             cause = "nothing ahead: blocked, or part of a sweep" if is_partial else "blocked ahead"
-            return LidarHealth(Status.FAILED, cause, 0.0)
+            return LidarHealth(HealthStatus.FAILED, cause, 0.0)
         if is_short:  # bright things show further than a dark car would, so the road's range counts
             ahead = max(min(_median(farthest[is_open]), reach) - self._bumper, 0.0)
-            return LidarHealth(Status.DEGRADED, "short range, as in fog", ahead)
+            return LidarHealth(HealthStatus.DEGRADED, "short range, as in fog", ahead)
         return LidarHealth(range=reach - self._bumper)
 
     def _recent_maximum(self, reach: float, is_wet: bool) -> float:

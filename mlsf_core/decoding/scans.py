@@ -23,14 +23,14 @@ def as_scan(given: Array) -> Scan:
 
     An array that is a clean scan already is not copied.
     """
-    points = laid_out(given)
+    points = as_contiguous_scan(given)
     limits.POINTS.check(len(points))
     if has_unit_reflectance(points):
         return drop_no_returns(points)
     return clean_in_place(np.column_stack([points[:, :3], normalise_reflectance(points[:, 3])]))
 
 
-def laid_out(given: Array) -> Scan:
+def as_contiguous_scan(given: Array) -> Scan:
     """Makes the points a contiguous, writable (N, 4) float32 array, without cleaning them.
 
     Compiled kernels check no bounds, so any other layout could crash them.

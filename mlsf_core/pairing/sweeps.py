@@ -64,19 +64,19 @@ class Sweeps:
         """A malformed cloud covers no sector, so it is passed on and the decoder reports it."""
         try:
             points = pointcloud2.read_points(cloud)
-            sample = np.stack([sampled(points[name]) for name in "xyz"]).astype(float)
+            sample = np.stack([sample_evenly(points[name]) for name in "xyz"]).astype(float)
         except (ValueError, TypeError, KeyError, IndexError):
             points, sample = np.zeros(0), np.zeros((3, 0))
         returns = sample[:, np.isfinite(sample).all(axis=0) & sample.any(axis=0)]
-        return _Part(cloud, points, sectors_of(*(self._rotation[:2] @ returns)))
+        return _Part(cloud, points, covered_sectors(*(self._rotation[:2] @ returns)))
 
 
-def sampled(points: Array) -> Array:
+def sample_evenly(points: Array) -> Array:
     """A fixed number of points, spread evenly over a cloud."""
     return points[(_SAMPLE_POSITIONS * len(points)).astype(np.intp)] if len(points) else points
 
 
-def sectors_of(x: Array, y: Array) -> Array:
+def covered_sectors(x: Array, y: Array) -> Array:
     """For each sector, whether any of these finite points lies in it."""
     covered = np.zeros(SECTORS, bool)
     covered[((np.arctan2(y, x) / (2 * np.pi) + 0.5) * SECTORS).astype(np.intp) % SECTORS] = True

@@ -12,7 +12,7 @@ import numpy as np
 
 from calibration.rig import Rig
 from calibration.sectors import sectors, shared_view
-from mlsf_core.types import Array, CameraHealth, CameraStatus, EgoMotion, Scan, Stamp
+from mlsf_core.types import Array, CameraHealth, EgoMotion, HealthStatus, Scan, Stamp
 from mlsf_perception.detection.depth_map import DepthMapper
 from mlsf_perception.detection.model_spec import ModelSpec
 
@@ -27,7 +27,7 @@ _MIN_SPEED = 0.3
 _COST_GAIN = 0.2
 
 
-def candidates(rig: Rig) -> list[tuple[str, ...]]:
+def lead_candidates(rig: Rig) -> list[tuple[str, ...]]:
     """For each sector, the main one first, the cameras that can lead it, in order of preference."""
     _, *others = sectors(rig).values()
     return [
@@ -44,14 +44,14 @@ def _main_candidates(rig: Rig) -> tuple[str, ...]:
     return tuple(camera.name for camera in able)
 
 
-class Lead:
+class LeadCameras:
     """Each sector's lead: the first of its candidates with the best health in the previous frame.
 
     `camera` is the main sector's lead, and `others` are those of the other sectors.
     """
 
     def __init__(self, rig: Rig) -> None:
-        self._candidates = candidates(rig)
+        self._candidates = lead_candidates(rig)
         self._stamp: Stamp = 0
         self._choose({})
 
@@ -67,9 +67,9 @@ class Lead:
             self._choose({each.camera: each.status for each in health})
         self._stamp = stamp
 
-    def _choose(self, status: Mapping[str, CameraStatus]) -> None:
+    def _choose(self, status: Mapping[str, HealthStatus]) -> None:
         self.camera, *self.others = (
-            min(names, key=lambda name: status.get(name, CameraStatus.FAILED))
+            min(names, key=lambda name: status.get(name, HealthStatus.FAILED))
             for names in self._candidates
         )
 
@@ -97,10 +97,10 @@ class LeadMapper:
     """
 
     def __init__(self, rig: Rig, spec: ModelSpec) -> None:
-        self.lead = Lead(rig)
+        self.lead = LeadCameras(rig)
         self.mappers = {
             name: DepthMapper(replace(rig, cameras=(rig.camera(name),)), spec)
-            for names in candidates(rig)
+            for names in lead_candidates(rig)
             for name in names
         }
 
@@ -122,7 +122,7 @@ class LeadMapper:
         return others.get(camera) if others and camera in self.lead.others else None
 
 
-class Turns:
+class SectorScheduler:
     """Lets the sectors take turns when there is no time to process them all.
 
     The main sector is processed in every frame, since the alert relies on it. Of the others, those
@@ -149,7 +149,7 @@ class Turns:
         self._waited |= dict.fromkeys(order[:count], 0)
         return tuple(camera for name in order[count:] for camera in self._cameras[name])
 
-    def note_time(self, seconds: float, count: int) -> None:
+    def record_time(self, seconds: float, count: int) -> None:
         """Records how long a frame took in which `count` further sectors were processed."""
         cost = seconds / (1 + min(count, len(self._waited)))
         self._cost += _COST_GAIN * (cost - self._cost) if self._cost else cost

@@ -15,7 +15,7 @@ import numpy as np
 
 from calibration.camera import NEAR_PLANE, Camera
 from calibration.rig import Rig
-from mlsf_core.decoding.scans import laid_out
+from mlsf_core.decoding.scans import as_contiguous_scan
 from mlsf_core.types import Array, Box, Scan
 from mlsf_perception.detection.model_spec import ModelSpec
 from mlsf_perception.detection.percentile import percentile_and_count
@@ -87,7 +87,7 @@ class ImagePoints:
     @classmethod
     def of(cls, scan: Scan, camera: Camera, lidar_height: float) -> "ImagePoints":
         view = camera.projection, camera.width, camera.height, NEAR_PLANE
-        seen = _project(laid_out(scan), *view)
+        seen = _project(as_contiguous_scan(scan), *view)
         return cls(seen[:2].T, camera.focal_length / seen[2], seen[3] + lidar_height, seen[4])
 
     def moved(self, zoom: Array, shift: Array | float = 0.0) -> "ImagePoints":

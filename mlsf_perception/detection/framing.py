@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from calibration.camera import Camera
-from mlsf_core.geometry import box_area, box_intersection, box_iou, extent_of
+from mlsf_core.geometry import box_area, box_intersection, box_iou, size_of_image
 from mlsf_core.types import Array
 from mlsf_perception.detection.depth_map import letterbox_scale, magnified
 from mlsf_perception.detection.percentile import percentile_and_count
@@ -44,7 +44,7 @@ _PART_SHARE = 0.6
 
 def prepare(image: Array, size: tuple[int, int], stretch: bool) -> tuple[Array, Array]:
     """The brightened image in the top left of a black canvas of `size`, and its x and y zoom."""
-    extent = extent_of(image)
+    extent = size_of_image(image)
     width, height = size
     if not stretch:
         width, height = (max(round(side * letterbox_scale(extent, size)), 1) for side in extent)
@@ -88,17 +88,17 @@ class Framing(NamedTuple):
         canvas = np.zeros((*self.size[::-1], 3), np.uint8)
         for view in (self.overview, self.band):
             place = _crop(canvas, view.place)
-            place[:] = brighten(_resized(_crop(image, view.window), extent_of(place)))
+            place[:] = brighten(_resized(_crop(image, view.window), size_of_image(place)))
         return canvas
 
     def depth_map(self, whole: Array) -> Array:
         """Lays out the aligned map of the whole image in the same two views."""
-        size = extent_of(whole)
+        size = size_of_image(whole)
         zoom = letterbox_scale(tuple(self.overview.window[2:]), size)
         canvas = np.zeros_like(whole)
         for view in (self.overview, self.band):
             place = _crop(canvas, view.place * size[0] // self.size[0])
-            place[:] = magnified(whole, view.window * zoom, extent_of(place))
+            place[:] = magnified(whole, view.window * zoom, size_of_image(place))
         return canvas
 
     def merge(self, candidates: Candidates, max_overlap: float) -> Candidates:

@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 
 from calibration.camera import Camera
-from mlsf_core.errors import InputError, naming
-from mlsf_core.geometry import extent_of
+from mlsf_core.errors import InputError, errors_from
+from mlsf_core.geometry import size_of_image
 from mlsf_core.tables import as_tuples
 from mlsf_core.types import Array, Detection
 from mlsf_perception.detection.decoding import decode
@@ -38,7 +38,7 @@ class Model:
         self._network, self.spec = _open(path, settings, settings.threads or threads)
         self._settings = settings
         self._no_depth = np.zeros((*self.spec.depth_size[::-1], 3), dtype=np.uint8)
-        with naming(path):
+        with errors_from(path):
             # The first call is slow, so it is made here, before the timer is set.
             self(np.zeros((*self.spec.image_size[::-1], 3), np.uint8))
         self._network.timer = timer
@@ -48,7 +48,7 @@ class Model:
     ) -> list[Detection]:
         """Boxes in the image's pixels. Without a `camera`, the horizon is taken to be central."""
         spec, overlap = self.spec, self._settings.max_overlap
-        extent = extent_of(image)
+        extent = size_of_image(image)
         if spec.framing == "horizon" and (
             framing := horizon_framing(extent, spec.image_size, camera)
         ):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mlsf_core.errors import InputError, require
+from mlsf_core.errors import InputError, require_extra
 from mlsf_core.files import read_bytes
 from mlsf_core.types import Array
 from mlsf_perception.detection.foreign import infer_spec
@@ -20,7 +20,7 @@ _TYPES = {"tensor(float16)": np.float16, "tensor(uint8)": np.uint8}
 
 class OnnxNetwork:
     def __init__(self, path: Path, labels: str, threads: int) -> None:
-        require("onnxruntime", "onnx")
+        require_extra("onnxruntime", "onnx")
         import onnxruntime
 
         self.timer: Timer = nullcontext
@@ -51,7 +51,7 @@ class OnnxNetwork:
 def _onnx_bytes(path: Path) -> bytes:
     if path.suffix != ".weights":
         return read_bytes(path)
-    require("onnx", "onnx")
+    require_extra("onnx", "onnx")
     from mlsf_perception.detection.darknet_graph import to_onnx
 
     return to_onnx(path)

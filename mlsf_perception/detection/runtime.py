@@ -75,7 +75,7 @@ def tensor_details(model: Path) -> tuple[list[Any], list[Any]]:
     return interpreter.get_input_details(), interpreter.get_output_details()
 
 
-def compiled_twin(model: Path) -> Path:
+def edge_tpu_path(model: Path) -> Path:
     """The path at which `edgetpu_compiler` writes its version of a model."""
     return model.with_name(f"{model.stem}_edgetpu.tflite")
 
@@ -85,7 +85,7 @@ def _is_compiled(model: Path) -> bool:
 
 
 def _edge_tpu_file(model: Path) -> Path:
-    return model if _is_compiled(model) else compiled_twin(model)
+    return model if _is_compiled(model) else edge_tpu_path(model)
 
 
 def _address(device: str) -> str:

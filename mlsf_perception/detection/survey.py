@@ -49,7 +49,7 @@ def survey(image: Array) -> ImageSurvey:
     cells, steps, grain, fine, coarse = _measure_lines(_grey_lines(image))
     return ImageSurvey(
         brightness=_block_means(cells),
-        contrast=edges(cells, *GRID),  # on the thumbnail, where noise has averaged out
+        contrast=block_contrast(cells, *GRID),  # on the thumbnail, where noise has averaged out
         sharpness=_sharpness(fine, coarse, grain),
         grain=grain,
         disorder=_disorder(image),
@@ -58,7 +58,7 @@ def survey(image: Array) -> ImageSurvey:
 
 
 @kernel
-def edges(cells: Array, rows: int, columns: int) -> Array:
+def block_contrast(cells: Array, rows: int, columns: int) -> Array:
     """For each block, the largest range of values within any two by two of its cells."""
     found = np.zeros((rows, columns), np.float32)
     tall, wide = cells.shape[0] // rows, cells.shape[1] // columns

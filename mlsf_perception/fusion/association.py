@@ -12,10 +12,10 @@ import numpy as np
 from mlsf_core.tables import as_table
 from mlsf_core.types import SOLID_SCORE, Array, Detection, Object3D
 from mlsf_perception.fusion.completion import extent
+from mlsf_perception.fusion.projections import Projections
 from mlsf_perception.fusion.ranging import Range
 from mlsf_perception.fusion.settings import FusionSettings
 from mlsf_perception.fusion.sizes import CLASS_SIZES, confusable
-from mlsf_perception.fusion.views import Views
 from mlsf_perception.kernels import kernel
 from mlsf_perception.overlaps import areas, overlapping
 from mlsf_perception.tracking.assignment import assign
@@ -35,7 +35,7 @@ _MAX_GROWTH = 1.1
 class Candidates:
     """The pairs of a camera box and a LiDAR object that overlap in the image."""
 
-    def __init__(self, detections: Sequence[Detection], projections: Views) -> None:
+    def __init__(self, detections: Sequence[Detection], projections: Projections) -> None:
         boxes = as_table([detection.box for detection in detections], 4)
         self.projections = projections
         self.rows, self.columns = overlapping(boxes, projections.boxes)

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from math import hypot, inf, pi, sin
 
 from calibration.camera import Camera
-from mlsf_core.geometry import turned_sides
+from mlsf_core.geometry import rotated_extent
 from mlsf_core.tables import as_table
 from mlsf_core.types import Box, Object3D, Vector2, Vector3
+from mlsf_perception.fusion.projections import Projections
 from mlsf_perception.fusion.sizes import ClassSize
-from mlsf_perception.fusion.views import Views
 
 # A candidate box costs the sum of its squared errors, each divided by one of these.
 _SIZE_STD = 0.2  # of a side, as a share of its usual length
@@ -64,7 +64,7 @@ def complete(
         # Rounding keeps the last bits, which differ between machines, from deciding a tie.
         return round(hypot(*errors) ** 2 + _CROSSWISE_COST * sin(yaw - heading) ** 2, 9)
 
-    projections = Views.of_table(as_table(options, 7), camera)
+    projections = Projections.of_table(as_table(options, 7), camera)
     costs = list(map(cost, options, projections.boxes.tolist()))
     return _with_geometry(main, options[costs.index(min(costs))])
 
@@ -84,7 +84,7 @@ def extent(pieces: Sequence[Object3D], yaw: float) -> _Bounds:
     for piece in pieces:
         (x, y, z), (length, width, height) = piece.position, piece.size
         centre = complex(x, y) * rect(1, -yaw)
-        along, across = turned_sides(length, width, piece.yaw - yaw)
+        along, across = rotated_extent(length, width, piece.yaw - yaw)
         back, front = min(back, centre.real - along / 2), max(front, centre.real + along / 2)
         right, left = min(right, centre.imag - across / 2), max(left, centre.imag + across / 2)
         bottom, top = min(bottom, z - height / 2), max(top, z + height / 2)

@@ -8,10 +8,10 @@ from mlsf_core.types import Detection, Detections, Object3D, Objects, Sensor
 from mlsf_perception.fusion import rescoring
 from mlsf_perception.fusion.association import Candidates, gather, pair
 from mlsf_perception.fusion.completion import complete, merge
+from mlsf_perception.fusion.projections import Projections, image_box
 from mlsf_perception.fusion.ranging import best_range, lidar_range
 from mlsf_perception.fusion.settings import FusionSettings
 from mlsf_perception.fusion.sizes import CLASS_SIZES
-from mlsf_perception.fusion.views import Views, image_box
 
 _CAMERA, _BOTH = frozenset({Sensor.CAMERA}), frozenset(Sensor)
 # Above this IoU a box shows its LiDAR object. Below it, the box may show something else.
@@ -39,7 +39,7 @@ class Matching:
         self.detections = list(boxes.items if boxes and boxes.has_image else ())
         if boxes and boxes.has_image:
             self.sensors |= _CAMERA
-        self.projections = Views.of(self.items, self.camera)
+        self.projections = Projections.of(self.items, self.camera)
         self.image_boxes = self.projections.image_boxes
         self.ranges = [best_range(each, self.camera, rig.lidar.height) for each in self.detections]
 

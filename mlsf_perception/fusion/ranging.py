@@ -6,8 +6,8 @@ from math import cos, hypot, log, pi, sin
 
 from calibration.camera import Camera
 from mlsf_core.types import Box, Detection, Object3D, Sensor, Vector3
+from mlsf_perception.fusion.projections import truncated_edges
 from mlsf_perception.fusion.sizes import CLASS_SIZES
-from mlsf_perception.fusion.views import truncated_edges
 
 # The standard deviations of the errors.
 _EDGE_STD = 0.003  # a detected box's edge, rad

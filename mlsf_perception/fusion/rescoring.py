@@ -9,7 +9,7 @@ from mlsf_core.geometry import as_boxes, pair_iou
 from mlsf_core.types import Box, Detection, Object3D
 from mlsf_perception.fusion.ranging import Range
 from mlsf_perception.fusion.sizes import CLASS_SIZES, confusable
-from mlsf_perception.overlaps import shares
+from mlsf_perception.overlaps import iou_and_containment
 
 DUPLICATE_CONTAINMENT = 0.5
 """Two boxes at one range are duplicates if this share of the smaller lies in the larger."""
@@ -59,7 +59,7 @@ def without_duplicates(
     if not rows:
         return []
     boxes = as_boxes([detection.box for detection in detections])
-    iou, containment = shares(boxes, boxes)
+    iou, containment = iou_and_containment(boxes, boxes)
 
     def duplicates(row: int, other: int) -> bool:
         if containment[row, other] <= DUPLICATE_CONTAINMENT:

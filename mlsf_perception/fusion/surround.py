@@ -15,11 +15,11 @@ from mlsf_core.geometry import box_area, box_intersection
 from mlsf_core.types import Array, CameraBox, Detections, Object3D, Objects, Sensor
 from mlsf_perception.fusion.association import is_piece
 from mlsf_perception.fusion.matching import Matching
+from mlsf_perception.fusion.projections import Projections, image_box, truncated_edges
 from mlsf_perception.fusion.ranging import place
 from mlsf_perception.fusion.rescoring import DUPLICATE_CONTAINMENT
 from mlsf_perception.fusion.settings import FusionSettings
 from mlsf_perception.fusion.sizes import CLASS_SIZES, confusable
-from mlsf_perception.fusion.views import Views, image_box, truncated_edges
 
 # A box that runs off the side of its image shows only a part, so its score counts for this much.
 _TRUNCATED_WEIGHT = 0.5
@@ -199,7 +199,7 @@ class SurroundMatching(Matching):
         detection, distance, camera = self.detections[row], self.ranges[row], self.camera_of(row)
         if camera is self.camera_of(other) or not confusable(detection.label, item.label):
             return False
-        projected = Views.of([item], camera)
+        projected = Projections.of([item], camera)
         smaller = min(box_area(projected.boxes)[0], box_area(detection.box)[0])
         shared = box_intersection(projected.boxes, detection.box)[0, 0]
         if shared <= DUPLICATE_CONTAINMENT * smaller:
@@ -232,7 +232,7 @@ def _best_views(
     ]
 
 
-def _is_clear(projections: Views, camera: Camera, detections: Detections | None) -> Array:
+def _is_clear(projections: Projections, camera: Camera, detections: Detections | None) -> Array:
     """Which objects lie whole in a working camera's image, unhidden and outside its bad regions."""
     clear = np.zeros(len(projections.boxes), bool)
     if detections is None or not detections.has_image:

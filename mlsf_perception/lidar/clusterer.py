@@ -4,7 +4,7 @@ import numpy as np
 
 from calibration.rig import Rig
 from mlsf_core import limits
-from mlsf_core.decoding.scans import laid_out
+from mlsf_core.decoding.scans import as_contiguous_scan
 from mlsf_core.types import Array, Object3D, Objects, Scan, Stamp
 from mlsf_perception.kernels import kernel
 from mlsf_perception.lidar.boxes import SENSORS, make_boxes
@@ -51,7 +51,7 @@ class Clusterer:
 
     def __call__(self, stamp: Stamp, scan: Scan, region: Region | None = None) -> Objects:
         """The result names no sensor if the scan has no usable point, which marks a dead LiDAR."""
-        whole = laid_out(scan)
+        whole = as_contiguous_scan(scan)
         scan, rays = self._prepare(whole, region)
         cells = self.grid.cells(scan)
         ground = estimate_ground(scan, cells, self.grid, self._lidar_height)

@@ -10,13 +10,10 @@ import numpy as np
 from mlsf_core.types import Array, Scan
 from mlsf_perception.kernels import kernel
 from mlsf_perception.lidar.bloom import is_bloom
-from mlsf_perception.lidar.pattern import rays_through
 from mlsf_perception.lidar.voxels import Voxels
 
 DIM = 0.1
 """A mean reflectance below this could be mist. It is no proof, since black paint is as dim."""
-# The solid angle that a spinning LiDAR with 35° of beams covers, sr.
-_FIELD_OF_VIEW = 3.8
 # The greatest fill of mist, and the least of a black car.
 _MIST_FILL, _SURFACE_FILL = 0.08, 0.25
 # A voxel is judged by its fill only if more rays cross it. With fewer, a surface too leaves lone
@@ -53,11 +50,6 @@ def without_mist(voxels: Voxels, scan: Scan, rays: float) -> Voxels:
     mist[uncertain] = _rays_pass_both_sides(positions, scan)
     count = _move_solid_to_front(voxels, mist | is_bloom(voxels))
     return Voxels(*[column[:count] for column in voxels])
-
-
-def rays_at_1m(scan_size: int, voxel: float) -> float:
-    """How many rays cross a voxel at that range, if the scan is a spinning LiDAR's."""
-    return rays_through(scan_size / _FIELD_OF_VIEW, voxel)
 
 
 @kernel

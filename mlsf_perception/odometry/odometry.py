@@ -45,28 +45,28 @@ class Displacement:
     """Forward (the real part) and to the left (the imaginary part), m."""
     turn: float
     """Anticlockwise, rad."""
-    shift_deviation: float
+    forward_std: float
     """The standard deviation of the forward shift, m."""
-    aside_deviation: float
+    lateral_std: float
     """The standard deviation of the lateral shift, m."""
-    turn_deviation: float
+    turn_std: float
     """The standard deviation of the turn, rad."""
     matches: float
     """How many landmarks fit, each weighted by how well."""
-    has_fixtures: bool
+    has_static_landmarks: bool
     """Whether enough landmarks that confirm the shift are posts, or stand beyond the lanes."""
     is_on_both_sides: bool
     """Whether landmarks on both sides of the own lane confirm the shift."""
     votes: Array
     """The histogram of forward travel. Entry i is for `(first_bin + i) * VOTE_STEP`."""
     first_bin: int
-    has_swung: bool = False
+    has_turned_abruptly: bool = False
     """Whether only a very different turn from the previous one fitted, as after a knock."""
 
     @property
     def is_scenery(self) -> bool:
         """Whether the landmarks can be trusted to stand still."""
-        return self.has_fixtures or self.is_on_both_sides
+        return self.has_static_landmarks or self.is_on_both_sides
 
     def support(self, travel: float) -> float:
         """The votes for a given forward travel, in metres, as a share of the winner's."""
@@ -75,7 +75,7 @@ class Displacement:
             return 0.0
         return float(self.votes[index] / self.votes.max())
 
-    def goes_on_in(self, later: "Displacement | None") -> bool:
+    def is_same_scene_as(self, later: "Displacement | None") -> bool:
         """Whether the next match is about as good as this one, and so is of the same scene."""
         if later is None or later.matches < _SAME_SCENE * self.matches:
             return False
@@ -89,7 +89,7 @@ class Odometry:
         self._earlier: Array | None = None
         self._last: Displacement | None = None
 
-    def forget(self) -> None:
+    def reset(self) -> None:
         self._earlier = self._last = None
 
     def step(self, panorama: Panorama, seconds: float, expected: float) -> Displacement | None:
@@ -127,12 +127,16 @@ class _Search:
             can_search = len(self._later) > _LANDMARKS_TO_SEARCH
             turned = self._search_turns(lambda votes: votes) if can_search else None
             return max(filter(None, (moved, turned)), key=lambda each: each.matches, default=None)
-        if last.votes.max() < _VOTES_TO_SEARCH or last.goes_on_in(moved):
+        if last.votes.max() < _VOTES_TO_SEARCH or last.is_same_scene_as(moved):
             return moved
         # The match got much worse. A knock may have turned the LiDAR, which would leave the travel
         # as expected.
         turned = self._search_turns(lambda votes: votes[self._is_expected])
-        return replace(turned, has_swung=True) if turned and last.goes_on_in(turned) else moved
+        return (
+            replace(turned, has_turned_abruptly=True)
+            if turned and last.is_same_scene_as(turned)
+            else moved
+        )
 
     def _search_turns(self, eligible: Callable[[Array], Array]) -> Displacement | None:
         """Finds the turn with the most `eligible` votes, refines it, and matches again."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calibration.rig import Rig
-from mlsf_core.decoding.scans import laid_out
+from mlsf_core.decoding.scans import as_contiguous_scan
 from mlsf_core.types import Array, Scan
 from mlsf_perception.kernels import kernel
 
@@ -46,7 +46,7 @@ class Panorama(NamedTuple):
     @classmethod
     def of(cls, scan: Scan, rig: Rig) -> "Panorama":
         """`scan` is in the vehicle's axes. Returns from the vehicle itself are left out."""
-        scan, vehicle = laid_out(scan), rig.vehicle
+        scan, vehicle = as_contiguous_scan(scan), rig.vehicle
         side = vehicle.width / 2 + _BODY_MARGIN
         body = [vehicle.rear, vehicle.front, vehicle.centre_y - side, vehicle.centre_y + side]
         floor = np.float32(_LOWEST - rig.lidar.height)

@@ -15,7 +15,7 @@ from mlsf_core.types import Frame
 from mlsf_pipeline.recordings.bags.bag import Bag
 from mlsf_pipeline.recordings.bags.left_out import left_out, why_no_sensor_is_readable
 from mlsf_pipeline.recordings.bags.parts import METADATA, is_bag
-from mlsf_pipeline.recordings.bags.sensor_topics import Choices
+from mlsf_pipeline.recordings.bags.sensor_topics import TopicChoices
 from mlsf_pipeline.recordings.bags.storage import BagFile, Storage
 from mlsf_pipeline.recordings.bags.writer import RIG_FILE
 from mlsf_pipeline.recordings.files.folder import Files, assumed_rig, is_sensor_file
@@ -60,7 +60,9 @@ def open_recording(
 
     The other arguments are the options of `mlsf replay` that have the same names.
     """
-    recording, chosen = open_source(str(source), rig, cameras, None, Choices.of(points, image, ego))
+    recording, chosen = open_source(
+        str(source), rig, cameras, None, TopicChoices.of(points, image, ego)
+    )
     return OpenRecording(chosen, recording)
 
 
@@ -69,7 +71,7 @@ def open_source(
     rig: str | Path | None = None,
     cameras: str = "main",
     sync: SyncSettings | None = None,
-    topics: Choices | None = None,
+    topics: TopicChoices | None = None,
     note: Note = _note_on_stderr,
 ) -> tuple[Recording, Rig]:
     """Opens a source by its name, or a `Storage` such as the running drivers' topics.
@@ -83,7 +85,7 @@ def open_source(
     if isinstance(opened, Recording):
         return opened, (named_rig or opened.rig()).select(cameras).upright()
 
-    topics = topics or Choices()
+    topics = topics or TopicChoices()
     known_rig = named_rig or _saved_rig(source, note)
     if known_rig is None and isinstance(opened, Files):
         known_rig = assumed_rig(opened, topics, note)

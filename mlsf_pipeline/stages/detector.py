@@ -10,7 +10,7 @@ from calibration.camera import Camera
 from calibration.sectors import sectors
 from mlsf_core.errors import InputError
 from mlsf_core.types import Array
-from mlsf_perception.detection.camera_choice import Turns
+from mlsf_perception.detection.camera_choice import SectorScheduler
 from mlsf_perception.detection.detector import Detector
 from mlsf_pipeline.stage import Inputs, Outputs
 from mlsf_pipeline.stages.camera import CameraStage
@@ -44,12 +44,12 @@ class DetectorStage(CameraStage[Detector]):
         )
         outputs = self._detect(inputs, lead, resting, sector_maps=inputs.get("sector_depth_maps"))
         if self.context.keeps_time:
-            scheduler.note_time(monotonic() - start, count)
+            scheduler.record_time(monotonic() - start, count)
         return outputs | {"resting_cameras": resting}
 
     @cached_property
-    def _scheduler(self) -> Turns:
-        return Turns(self.rig)
+    def _scheduler(self) -> SectorScheduler:
+        return SectorScheduler(self.rig)
 
     def _detect(
         self, inputs: Inputs, lead: str, resting: tuple[str, ...] = (), **maps: Any

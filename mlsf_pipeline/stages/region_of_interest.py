@@ -8,9 +8,9 @@ from calibration.camera import Camera
 from calibration.rig import Rig
 from eba_node.path import DrivingPath
 from eba_node.threat import HORIZON
-from fault_monitor.camera.confidence import LIDAR_SURE
-from mlsf_core.health import SensorHealth, Status
-from mlsf_core.types import Vector2
+from fault_monitor.camera.confidence import RELIABLE_LIDAR_RANGE
+from mlsf_core.health import SensorHealth
+from mlsf_core.types import HealthStatus, Vector2
 from mlsf_perception.lidar.region import Region
 from mlsf_perception.lidar.settings import ClustererSettings
 
@@ -40,7 +40,7 @@ class RegionOfInterest:
         # Without a measured speed, the tracker estimates it from the objects at the roadside.
         if ego.motion.velocity is None:
             return None
-        lidar_is_healthy = is_checked and lidar is not None and lidar.status is Status.OK
+        lidar_is_healthy = is_checked and lidar is not None and lidar.status is HealthStatus.OK
         if ego.speed_in_doubt or ego.turn_in_doubt or not lidar_is_healthy:
             return self._all_ahead
         path, speed = DrivingPath.of(self._vehicle, ego.motion), max(ego.motion.velocity[0], 0.0)
@@ -84,7 +84,7 @@ def _camera_view(camera: Camera) -> Region:
     """
     left, right = (complex(*camera.ray(u, camera.height / 2)[:2]) for u in (0, camera.width))
     half_angle = abs(phase(left * right.conjugate())) / 2
-    rim = [rect(LIDAR_SURE, angle) for angle in np.linspace(half_angle, 0, 5).tolist()]
+    rim = [rect(RELIABLE_LIDAR_RANGE, angle) for angle in np.linspace(half_angle, 0, 5).tolist()]
     widths = [(0.0, 0.0), *((point.real, point.imag) for point in rim)]
     x, y, _ = camera.position.tolist()
     return Region().along((x, y), phase(right) + half_angle, 0.0, widths)

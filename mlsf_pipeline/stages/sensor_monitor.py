@@ -1,6 +1,6 @@
 """Judges the scan, the ego motion and the stamp, before any other stage uses them."""
 
-from calibration.further_lidar import MAIN
+from calibration.further_lidar import MAIN_LIDAR
 from fault_monitor.lidar.several_lidars import MultiLidarMonitor
 from fault_monitor.sensor_monitor import SensorMonitor
 from mlsf_core.topology import SENSOR_HEALTH
@@ -22,4 +22,4 @@ class SensorMonitorStage(Stage[SensorMonitor | MultiLidarMonitor]):
         monitor, scans = self.algorithm, inputs.frame.scans(self.rig)
         if isinstance(monitor, MultiLidarMonitor):
             return {SENSOR_HEALTH: monitor.update(stamp, scans, reported)}
-        return {SENSOR_HEALTH: monitor.update(stamp, scans.get(MAIN), reported)}
+        return {SENSOR_HEALTH: monitor.update(stamp, scans.get(MAIN_LIDAR), reported)}

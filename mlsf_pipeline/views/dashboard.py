@@ -40,7 +40,7 @@ def draw_dashboard(
     tracks: Objects,
     alert: Alert,
     health: Sequence[CameraHealth],
-    sensors: SensorHealth | None = None,
+    sensors: SensorHealth | None,
 ) -> Array:
     """Draws the dashboard for a frame whose scan is levelled and whose images are rectified."""
     aspect = rig.main_camera.width / rig.main_camera.height if rig.cameras else 1.0

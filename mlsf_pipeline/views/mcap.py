@@ -18,7 +18,7 @@ from mlsf_core.types import Frame, Level
 from mlsf_pipeline.events import grounds_record, healths
 from mlsf_pipeline.pipeline import Result
 from mlsf_pipeline.recordings.bags.messages import (
-    TYPES,
+    TYPESTORE,
     frame_messages,
     levelled_frame,
     make_header,
@@ -127,8 +127,8 @@ class McapWriter:
                 child_frame_id=child,
                 transform=make_message(
                     "geometry_msgs/msg/Transform",
-                    translation=TYPES.types["geometry_msgs/msg/Vector3"](*translation.tolist()),
-                    rotation=TYPES.types["geometry_msgs/msg/Quaternion"](*quaternion.tolist()),
+                    translation=TYPESTORE.types["geometry_msgs/msg/Vector3"](*translation.tolist()),
+                    rotation=TYPESTORE.types["geometry_msgs/msg/Quaternion"](*quaternion.tolist()),
                 ),
             )
             for child, translation, quaternion in (vehicle, level, *camera_transforms(rig))
@@ -142,7 +142,7 @@ class McapWriter:
     def _write_bytes(self, topic: str, type_name: str, stamp: int, data: bytes) -> None:
         assert self._writer
         if topic not in self._channels:
-            definition, _ = TYPES.generate_msgdef(type_name, ros_version=2)
+            definition, _ = TYPESTORE.generate_msgdef(type_name, ros_version=2)
             schema = self._writer.register_schema(type_name, "ros2msg", definition.encode())
             qos = {"offered_qos_profiles": _LATCHED_QOS if topic == _TF_STATIC else ""}
             self._channels[topic] = self._writer.register_channel(topic, "cdr", schema, qos)

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from calibration.camera import Camera
-from mlsf_core.files import write_whole
+from mlsf_core.files import write_atomically
 from mlsf_core.types import Array, Scan
 from mlsf_pipeline.views import style
 
@@ -28,4 +28,4 @@ def write_overlay(camera: Camera, scan: Scan, image: Array, path: Path, caption:
     for up, left in np.ndindex(round(scale), round(scale) + 1):
         picture[np.maximum(rows - up, 0), np.maximum(columns - left, 0)] = palette[shades]
     style.draw_lines(picture, [(caption, style.WHITE)], 0, 0.6 * scale)
-    write_whole(path, cv2.imencode(".png", picture)[1].tobytes())
+    write_atomically(path, cv2.imencode(".png", picture)[1].tobytes())

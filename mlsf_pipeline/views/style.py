@@ -13,7 +13,7 @@ from mlsf_core.types import (
     Alert,
     Array,
     CameraHealth,
-    CameraStatus,
+    HealthStatus,
     Level,
     Object3D,
 )
@@ -27,10 +27,10 @@ LEVEL_COLOURS: dict[Level, Colour] = {
     Level.WARN: (255, 185, 30),
     Level.BRAKE: (255, 70, 60),
 }
-STATUS_COLOURS: dict[CameraStatus, Colour] = {
-    CameraStatus.OK: LEVEL_COLOURS[Level.SAFE],
-    CameraStatus.DEGRADED: LEVEL_COLOURS[Level.WARN],
-    CameraStatus.FAILED: LEVEL_COLOURS[Level.BRAKE],
+STATUS_COLOURS: dict[HealthStatus, Colour] = {
+    HealthStatus.OK: LEVEL_COLOURS[Level.SAFE],
+    HealthStatus.DEGRADED: LEVEL_COLOURS[Level.WARN],
+    HealthStatus.FAILED: LEVEL_COLOURS[Level.BRAKE],
 }
 _LABEL_COLOURS: dict[str, Colour] = {
     CAR: (70, 190, 255),

@@ -6,7 +6,7 @@ from subprocess import PIPE, Popen
 
 import imageio_ffmpeg
 
-from mlsf_core.geometry import extent_of
+from mlsf_core.geometry import size_of_image
 from mlsf_core.types import Array
 
 _INPUT_OPTIONS = "-v error -y -f rawvideo -pix_fmt rgb24 -r 10"
@@ -18,7 +18,7 @@ _OUTPUT_OPTIONS = (
 )
 
 
-class Video:
+class VideoWriter:
     """Takes RGB pictures. The first creates the file, and a failure to write raises OSError."""
 
     def __init__(self, path: Path) -> None:
@@ -26,7 +26,7 @@ class Video:
         self._encoder: Popen[bytes] | None = None
 
     def add(self, picture: Array) -> None:
-        self._encoder = self._encoder or self._start(*extent_of(picture))
+        self._encoder = self._encoder or self._start(*size_of_image(picture))
         assert self._encoder.stdin
         try:
             self._encoder.stdin.write(picture.tobytes())

@@ -12,7 +12,7 @@ from typing import Any
 import rclpy
 
 from mlsf_core.types import Stamp
-from mlsf_pipeline.recordings.bags.writer import Serialised
+from mlsf_pipeline.recordings.bags.messages import SerialisedMessage
 from mlsf_ros.messages.objects import unpack_stamp
 from mlsf_ros.topics import describe
 
@@ -28,7 +28,7 @@ _PATIENCE, _POLL = 60.0, 0.1
 
 
 def count_graph(
-    frames: Mapping[Stamp, Sequence[Serialised]], namespace: str, count: Count
+    frames: Mapping[Stamp, Sequence[SerialisedMessage]], namespace: str, count: Count
 ) -> dict[str, Any]:
     """Returns the millions of instructions of each frame, and of an idle second."""
     while not rclpy.ok():
@@ -58,7 +58,7 @@ def count_graph(
     return {"fused": fused, "idle": idle}
 
 
-def _publish(publishers: Mapping[str, Any], frame: Sequence[Serialised]) -> None:
+def _publish(publishers: Mapping[str, Any], frame: Sequence[SerialisedMessage]) -> None:
     for message in frame:
         publishers[message.topic].publish(message.data)
 

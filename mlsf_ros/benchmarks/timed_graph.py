@@ -23,7 +23,7 @@ from mlsf_core.errors import InputError
 from mlsf_core.topology import COMPOSED, Topology
 from mlsf_core.types import Frame, Stamp
 from mlsf_pipeline.config import Config
-from mlsf_pipeline.recordings.bags.writer import frame_messages
+from mlsf_pipeline.recordings.bags.messages import frame_messages
 from mlsf_ros.links import LONGEST_CONNECTING, Links
 from mlsf_ros.tap import listening_node, spin_for
 from mlsf_ros.topics import describe

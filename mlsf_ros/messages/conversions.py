@@ -13,17 +13,17 @@ from std_msgs.msg import Header
 
 from mlsf import msg
 from mlsf_core.decoding.messages import stamp_of
-from mlsf_core.health import EGO, LIDAR, EgoHealth, LidarHealth, SensorHealth, Status
+from mlsf_core.health import EGO, LIDAR, EgoHealth, LidarHealth, SensorHealth
 from mlsf_core.types import (
     SECOND,
     Alert,
     Array,
     Box,
     CameraHealth,
-    CameraStatus,
     Detection,
     Detections,
     EgoMotion,
+    HealthStatus,
     ImageSurvey,
     Level,
     Stamp,
@@ -97,7 +97,7 @@ def read_health(message: msg.CameraHealthArray) -> tuple[CameraHealth, ...]:
     return tuple(
         CameraHealth(
             m.camera,
-            CameraStatus(m.status),
+            HealthStatus(m.status),
             m.confidence,
             m.cause,
             tuple(map(read_box, m.bad_regions)),
@@ -183,7 +183,7 @@ def read_sensor_health(message: msg.SensorHealthArray) -> SensorHealth:
     velocity = (twist.linear.x, twist.linear.y) if message.has_ego_speed else None
     verdict = sensors.get(EGO, msg.SensorHealth())
     ego = EgoHealth(
-        Status(verdict.status),
+        HealthStatus(verdict.status),
         verdict.cause,
         EgoMotion(velocity, twist.angular.z, message.ego_source),
         message.speed_in_doubt,
@@ -195,7 +195,7 @@ def read_sensor_health(message: msg.SensorHealthArray) -> SensorHealth:
 def _lidar(message: msg.SensorHealth) -> LidarHealth:
     seen_range = None if isnan(message.range) else message.range
     return LidarHealth(
-        Status(message.status), message.cause, seen_range, message.name[len(LIDAR) + 1 :]
+        HealthStatus(message.status), message.cause, seen_range, message.name[len(LIDAR) + 1 :]
     )
 
 

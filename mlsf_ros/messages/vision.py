@@ -63,7 +63,7 @@ def _boxes(detections: Detections) -> Any:
 
 def _tracks(rig: Rig, tracks: Objects) -> Any:
     array = vision.Detection3DArray(header=header(tracks.stamp, rig.lidar.frame))
-    for item in rig.mount.objects_out(tracks).items:
+    for item in rig.mount.objects_to_lidar(tracks).items:
         box = vision.BoundingBox3D(size=xyz(Vector3, item.size))
         box.center.position = xyz(Point, item.position)
         box.center.orientation = Quaternion(z=sin(item.yaw / 2), w=cos(item.yaw / 2))

@@ -17,11 +17,13 @@ from mlsf_core.types import Array, Object3D, Scan
 from mlsf_perception.lidar.clusterer import Clusterer
 from mlsf_perception.lidar.dbscan import NOISE, Dbscan, sklearn_dbscan, tuned_dbscan
 from mlsf_perception.lidar.ground import Ground
-from mlsf_perception.lidar.mist import rays_at_1m
+from mlsf_perception.lidar.pattern import rays_through
 from mlsf_perception.lidar.settings import ClustererSettings
 from mlsf_tools.benchmarks.timing import Comparison, Result, Step, Workload, measure
 
 _SETTINGS = ClustererSettings(max_range=80.0)
+# The solid angle that a spinning LiDAR with 35° of beams covers, sr.
+_FIELD_OF_VIEW = 3.8
 _STDOUT = 1
 
 
@@ -67,7 +69,8 @@ def _with_patchwork(rig: Rig, dbscan: Dbscan) -> Step:
     level = Ground(np.full(size, -rig.lidar.height, np.float32), np.ones(size, bool))
 
     def step(scan: Scan) -> tuple[Object3D, ...]:
-        points, rays = scan.take(off_ground(scan), axis=0), rays_at_1m(len(scan), _SETTINGS.voxel)
+        points = scan.take(off_ground(scan), axis=0)
+        rays = rays_through(len(scan) / _FIELD_OF_VIEW, _SETTINGS.voxel)
         voxels = clusterer.voxels(points, clusterer.grid.cells(points), level, rays)
         return clusterer.boxes(voxels, rays)
 

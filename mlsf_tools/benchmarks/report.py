@@ -10,7 +10,7 @@ from pathlib import Path
 from rich import box
 from rich.table import Column, Table
 
-from mlsf_core.files import write_whole
+from mlsf_core.files import write_atomically
 from mlsf_tools import console
 from mlsf_tools.benchmarks.timing import Result
 
@@ -40,7 +40,7 @@ def write_results(path: Path, results: Sequence[Result], source: str, clock: str
     machine = {"cpu": _processor(), "cores": os.cpu_count(), "python": platform.python_version()}
     run = {"format": _FORMAT, "source": source, "clock": clock, "machine": machine}
     content = {**run, "comparisons": [asdict(result) for result in results]}
-    write_whole(path, json.dumps(content, indent=2) + "\n")
+    write_atomically(path, json.dumps(content, indent=2) + "\n")
 
 
 def _processor() -> str:

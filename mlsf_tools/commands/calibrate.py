@@ -54,7 +54,7 @@ def calibrate(
     """
     from calibration.alignment import align
     from calibration.rig_file import write_rig
-    from mlsf_pipeline.recordings.bags.sensor_topics import Choices
+    from mlsf_pipeline.recordings.bags.sensor_topics import TopicChoices
     from mlsf_pipeline.recordings.bags.writer import RIG_FILE
     from mlsf_pipeline.recordings.sources import open_source
     from mlsf_pipeline.views.scan_overlay import write_overlay
@@ -63,7 +63,7 @@ def calibrate(
     if (out / RIG_FILE).exists() and not overwrite:
         raise InputError(f"{out / RIG_FILE}: exists already; pass --overwrite to replace it")
     recording, chosen_rig = open_source(
-        live_or_named(source), rig, cameras, topics=Choices.of(points, image, ego)
+        live_or_named(source), rig, cameras, topics=TopicChoices.of(points, image, ego)
     )
     sample = _sample_frames(recording, chosen_rig, frames)
     out.mkdir(parents=True, exist_ok=True)
@@ -101,10 +101,13 @@ def _sample_frames(recording: "Recording", rig: "Rig", count: int) -> list[Frame
 
 def _pairs(camera: "Camera", sample: list[Frame]) -> list[_Pair]:
     """Each scan is moved to its image's time. Otherwise the ego motion would look like drift."""
-    from calibration.further_lidar import synchronised
+    from calibration.further_lidar import compensate_ego_motion
 
     return [
-        (synchronised(frame.scan, frame.ego, (frame.stamp - image.stamp) / SECOND), image.pixels)
+        (
+            compensate_ego_motion(frame.scan, frame.ego, (frame.stamp - image.stamp) / SECOND),
+            image.pixels,
+        )
         for frame in sample
         if frame.scan is not None and (image := frame.images.get(camera.name))
     ]

@@ -9,7 +9,7 @@ from rich.table import Column, Table
 from typer import Argument, Option
 
 from mlsf_core.errors import InputError
-from mlsf_core.files import require_folder, write_whole
+from mlsf_core.files import require_folder, write_atomically
 from mlsf_tools import console
 from mlsf_tools.commands.options import ConfigFile
 
@@ -159,4 +159,4 @@ def evaluate_tracks(
             for label in CLASSES
         }
         out.mkdir(parents=True, exist_ok=True)
-        write_whole(out / "tracks.json", json.dumps(report, indent=2) + "\n")
+        write_atomically(out / "tracks.json", json.dumps(report, indent=2) + "\n")

@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Option
 
 from mlsf_core.errors import InputError
-from mlsf_core.files import write_whole
+from mlsf_core.files import write_atomically
 from mlsf_core.topology import Topology
 from mlsf_tools import console
 from mlsf_tools.commands.options import (
@@ -87,7 +87,7 @@ def faults(
     played = recording.frames(chosen_rig.camera_names)
     study.run(console.progress(played, "Injecting", len(recording)), truth)
     console.report_skipped(recording.problems, succeeded=len(study.traces[FAULT_FREE].health))
-    write_whole(out / "report.md", report.document(study))
+    write_atomically(out / "report.md", report.document(study))
     report.plot(study, out / "curves.png")
     console.out.print(report.summary(study))
     if not truth:

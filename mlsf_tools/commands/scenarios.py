@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from mlsf_core.errors import InputError, printable
-from mlsf_core.files import write_whole
+from mlsf_core.files import write_atomically
 from mlsf_core.settings import parse
 from mlsf_core.topology import Topology
 from mlsf_tools import console
@@ -109,10 +109,10 @@ def scenarios(
         rig = read_rig("kitti")
         categories = [categorise(run, rig) for run in console.progress(runs, "Driving unassisted")]
         summary = report.random_summary(results, categories)
-        write_whole(out / "report.md", f"{summary}\n")
+        write_atomically(out / "report.md", f"{summary}\n")
         console.out.print(f"{summary}\nWrote {out / 'report.md'}")
         return
-    write_whole(out / "report.md", report.document(results, fast))
+    write_atomically(out / "report.md", report.document(results, fast))
     report.plot(results, out / "report.png")
     console.out.print(report.summary(results))
     judged_rule = settings.eba.rule if len(rules) > 1 else rules[0]

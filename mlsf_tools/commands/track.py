@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mlsf_core.errors import InputError
-from mlsf_core.files import require_folder, write_whole
+from mlsf_core.files import require_folder, write_atomically
 from mlsf_tools import console
 from mlsf_tools.commands.options import ConfigFile
 
@@ -72,7 +72,7 @@ def track(
         sequence = KittiSequence(calibration)
         ego_motions = () if no_ego else motions.get(name, ())
         tracks = list(track_sequence(sequence, sequences[name], settings.tracker, ego_motions))
-        write_whole(out / f"{name}.txt", result_file(sequence, tracks))
+        write_atomically(out / f"{name}.txt", result_file(sequence, tracks))
         if name in motions:
             rig = read_kitti_rig(calibration)
             drives[name] = DriveAlerts.of(tracks, motions[name], rig, settings.eba)
@@ -80,6 +80,6 @@ def track(
             console.note(f"sequence {name} has no poses, so its alerts are not counted")
     if poses:
         alerts = {name: asdict(drive) for name, drive in drives.items()}
-        write_whole(out / "alerts.json", json.dumps(alerts, indent=2) + "\n")
+        write_atomically(out / "alerts.json", json.dumps(alerts, indent=2) + "\n")
         console.out.print(summary(drives))
     console.out.print(f"Wrote {len(names)} sequences to {out}")

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from mlsf_core.errors import InputError, require
-from mlsf_core.files import read_bytes, write_whole
+from mlsf_core.errors import InputError, require_extra
+from mlsf_core.files import read_bytes, write_atomically
 from mlsf_core.resources import file_or_shipped
 from mlsf_core.settings import load
 from mlsf_tools import console
@@ -196,7 +196,7 @@ def _export_one(model: Path, out: Path, prune: float, quantise: bool, size: _Siz
         source = _model_file(model)
         embedded_spec(source)  # raises unless the file is a TFLite model
         out.mkdir(parents=True, exist_ok=True)
-        write_whole(out / source.name, read_bytes(source))
+        write_atomically(out / source.name, read_bytes(source))
         return out / source.name
     trained = _load_trained(model)
     name = trained.model.name if model.is_dir() else _model_file(model).stem
@@ -215,7 +215,7 @@ def _write_tflite(trained: "Trained", file: Path, prune: float, quantise: bool) 
     if prune and trained.model.name == "mlsf":
         trained = pruning.prune(trained, prune)
     file.parent.mkdir(parents=True, exist_ok=True)
-    write_whole(file, conversion.convert(trained, quantise))
+    write_atomically(file, conversion.convert(trained, quantise))
     console.out.print(f"Wrote {file}")
 
 
@@ -233,7 +233,7 @@ def _check(file: Path) -> None:
 
 
 def _require_tensorflow() -> None:
-    require("tensorflow", "train")
+    require_extra("tensorflow", "train")
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
     # TensorFlow turns oneDNN off on CPUs without AVX-512, but there too it saves a quarter of the
     # time of a step.

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from mlsf_core.errors import InputError
-from mlsf_core.files import replacing, require_folder, write_whole
+from mlsf_core.files import atomic_path, require_folder, write_atomically
 from mlsf_core.types import CAR, CYCLIST, PEDESTRIAN
 from mlsf_pipeline.recordings.kitti.drive import numbered_files
 from mlsf_pipeline.recordings.kitti.labels import KittiLabel, read_labels
@@ -18,7 +18,7 @@ from mlsf_tools.evaluation.average_precision import (
     PrecisionCurve,
     precision_curve,
 )
-from mlsf_tools.training.labelling.classes import TRUCK, UNSURE, our_name
+from mlsf_tools.training.labelling.classes import TRUCK, UNSURE, detector_class
 from mlsf_tools.training.labelling.image_sets import ImageSet, result_names
 
 IMAGE_SET_IOU = 0.5
@@ -50,7 +50,10 @@ def score_kitti(results: Path, labels: Path, ids: Path | None) -> tuple[Curves, 
 
 def score_images(results: Path, images: ImageSet) -> Curves:
     found = [
-        [replace(box, kind=our_name(box.kind) or box.kind) for box in read_labels(results / name)]
+        [
+            replace(box, kind=detector_class(box.kind) or box.kind)
+            for box in read_labels(results / name)
+        ]
         for name in result_names(images.labels).values()
     ]
     curves = {}
@@ -85,7 +88,7 @@ def write_curves(curves: Curves, out: Path) -> None:
         kind: {level: {"ap": c.average, "labels": c.labels} for level, c in levels.items()}
         for kind, levels in curves.items()
     }
-    write_whole(out / "ap.json", json.dumps(scores, indent=2) + "\n")
+    write_atomically(out / "ap.json", json.dumps(scores, indent=2) + "\n")
     figure = Figure(figsize=(12, 4), layout="tight")
     for axes, (kind, levels) in zip(figure.subplots(1, len(curves)), curves.items(), strict=True):
         for level, curve in levels.items():
@@ -93,5 +96,5 @@ def write_curves(curves: Curves, out: Path) -> None:
             axes.plot(recalls, curve.precisions, label=f"{level}: {curve.average:.1f}")
         axes.set(title=kind, xlabel="recall", ylabel="precision", xlim=(0, 1), ylim=(0, 1.02))
         axes.legend(loc="lower left")
-    with replacing(out / "precision_recall.png") as draft:
+    with atomic_path(out / "precision_recall.png") as draft:
         figure.savefig(draft)

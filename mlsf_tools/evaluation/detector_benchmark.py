@@ -8,11 +8,11 @@ import numpy as np
 
 from calibration.kitti import read_kitti_rig
 from mlsf_core.errors import InputError
-from mlsf_core.files import write_whole
+from mlsf_core.files import write_atomically
 from mlsf_core.types import Array, Detection, Scan
 from mlsf_perception.detection.depth_map import DepthMapper
 from mlsf_perception.detection.model import Model
-from mlsf_pipeline.recordings.kitti.drive import read_image, read_scan
+from mlsf_pipeline.recordings.files.sensor_files import read_image, read_scan
 from mlsf_pipeline.recordings.kitti.objects import ObjectFrame
 from mlsf_tools.console import progress
 from mlsf_tools.training.labelling.image_sets import result_names
@@ -95,7 +95,7 @@ def _synthetic_night(image: Array, rng: np.random.Generator) -> Array:
 
 
 def _write_results(file: Path, found: list[Detection]) -> None:
-    write_whole(file, "".join(map(_result_line, found)))
+    write_atomically(file, "".join(map(_result_line, found)))
 
 
 def _result_line(detection: Detection) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from rich.table import Column, Table
 
-from mlsf_core.files import replacing, write_whole
+from mlsf_core.files import atomic_path, write_atomically
 from mlsf_tools.formatting import escape_plot_text
 
 _FORMAT = 1
@@ -40,7 +40,7 @@ def score_table(scores: Scores) -> Table:
 def write_report(scores: Scores, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     content = {"format": _FORMAT, "replays": scores}
-    write_whole(folder / _SCORES_FILE, json.dumps(content, indent=2) + "\n")
+    write_atomically(folder / _SCORES_FILE, json.dumps(content, indent=2) + "\n")
     _plot_precision(scores, folder / "precision_recall.png")
     _plot_by_range(scores, folder / "by_range.png")
 
@@ -115,7 +115,7 @@ def _plot_precision(scores: Scores, path: Path) -> None:
                 axes.plot(recalls, curve["precisions"], f"C{index}", label=escape_plot_text(label))
         axes.set(title=title, xlabel="recall", ylabel="precision", xlim=(0, 1), ylim=(0, 1.02))
         axes.legend(loc="lower left")
-    with replacing(path) as draft:
+    with atomic_path(path) as draft:
         figure.savefig(draft)
 
 
@@ -137,5 +137,5 @@ def _plot_by_range(scores: Scores, path: Path) -> None:
             axes.plot(centres, values, "o-", label=escape_plot_text(name))
         axes.set(title=title, xlabel="range, m", ylim=(0, None))
     figure.axes[0].legend()
-    with replacing(path) as draft:
+    with atomic_path(path) as draft:
         figure.savefig(draft)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from mlsf_core.files import replacing
+from mlsf_core.files import atomic_path
 from mlsf_tools.formatting import Bold, escape_markdown, escape_plot_text, markdown_table
 from mlsf_tools.scenarios.campaign import Results
 from mlsf_tools.scenarios.proving_ground import Variant
@@ -103,7 +103,7 @@ def plot(results: Results, path: Path) -> None:
     for axes in grid[-1]:
         axes.set_xlabel("Speed, km/h")
     grid[0, -1].legend(fontsize=7)
-    with replacing(path) as draft:
+    with atomic_path(path) as draft:
         figure.savefig(draft, dpi=90)
 
 

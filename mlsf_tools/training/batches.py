@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlsf_core.errors import InputError
-from mlsf_core.geometry import box_intersection, extent_of
+from mlsf_core.geometry import box_intersection, size_of_image
 from mlsf_core.types import CAR, PEDESTRIAN, Array
 from mlsf_perception.detection.depth_map import ImagePoints, aligned_map, angular_map
 from mlsf_perception.detection.framing import band_zoom, brighten
@@ -157,7 +157,7 @@ class Batches:
         gives one object a random height instead, and then that object's box is returned.
         """
         recipe = self._recipe
-        scale = band_zoom(extent_of(sample.image), recipe.image_size)
+        scale = band_zoom(size_of_image(sample.image), recipe.image_size)
         scale *= np.exp(rng.uniform(-1, 1) * np.log(recipe.zoom))
         objects = sample.boxes[sample.classes != IGNORED]
         if not len(objects):
@@ -179,7 +179,7 @@ class Batches:
     def _mosaic(self, sample: Sample, size: tuple[int, int], rng: np.random.Generator) -> Sample:
         """Crops a plain image. If it is too small, other plain images fill the rest of the crop."""
         scale, box = self._choose_scale(sample, rng)
-        extent = np.multiply(extent_of(sample.image), scale).astype(int)
+        extent = np.multiply(size_of_image(sample.image), scale).astype(int)
         width, height = extent.clip(1, size).tolist()
         tile = random_crop(sample, scale, (width, height), box, rng)
         below, beside = size[1] - height, size[0] - width
@@ -212,7 +212,7 @@ class Batches:
         index = int(rng.choice(len(self._examples), p=self._donor_chances[kind]))
         donor = self._sample(index)
         tall = donor.boxes[:, 3] - donor.boxes[:, 1] >= _MIN_DONOR_HEIGHT
-        off_border = (donor.boxes > 1) & (donor.boxes < np.tile(extent_of(donor.image), 2) - 2)
+        off_border = (donor.boxes > 1) & (donor.boxes < np.tile(size_of_image(donor.image), 2) - 2)
         suitable = np.flatnonzero((donor.classes == kind) & tall & off_border.all(axis=1))
         if not _has_image(donor) or not len(suitable):
             return sample
@@ -257,7 +257,7 @@ class _PaperBatches(Batches):
                 zoom *= recipe.zoom ** (rng.uniform(-0.3, 1) + rng.normal(0, 0.1, 2))
                 sample = replace(sample, image=jitter_colour(sample.image, rng))
             shift = size * (rng.random(2) * (1 - np.abs(zoom)) - zoom.clip(max=0))
-            samples.append(warp(sample, zoom * size / extent_of(sample.image), shift, size))
+            samples.append(warp(sample, zoom * size / size_of_image(sample.image), shift, size))
             depth_maps.append(warp(depth_map, zoom, shift, size).image)
         images = np.stack([brighten(sample.image) for sample in samples])
         return Batch({"image": images, "depth": np.stack(depth_maps)}, samples)

@@ -60,14 +60,16 @@ def test_deskewing_puts_standing_points_where_they_were_at_the_stamp(clockwise):
 @given(*[st.tuples(*[st.floats(-3, 3)] * 3)] * 2)
 def test_a_result_leaves_in_the_frame_that_its_scan_came_in(angles, origin):
     mount, point = Mount(angles, origin), np.array([[12, -3, 1, 0.5]], np.float32)
-    found = Objects(0, (Object3D(tuple(mount.scan_in(point)[0, :3]), (4, 2, 1), velocity=(3, 1)),))
-    published = mount.objects_out(found)
+    found = Objects(
+        0, (Object3D(tuple(mount.scan_to_vehicle(point)[0, :3]), (4, 2, 1), velocity=(3, 1)),)
+    )
+    published = mount.objects_to_lidar(found)
     assert published.items[0].position == pytest.approx(point[0, :3], abs=1e-4)
-    assert mount.objects_in(published).items[0].velocity == pytest.approx((3, 1))
+    assert mount.objects_to_vehicle(published).items[0].velocity == pytest.approx((3, 1))
 
 
 def test_the_path_leaves_in_the_frame_of_the_scans():
     mount, alert = Mount((0, 0, np.pi / 2), (0, -1.5, 2)), Alert(0, Level.SAFE, "", path=((10, 0),))
-    published = mount.alert_out(alert)
+    published = mount.alert_to_lidar(alert)
     assert published.path[0] == pytest.approx((0, -11.5))
-    assert mount.alert_in(published).path[0] == pytest.approx((10, 0))
+    assert mount.alert_to_vehicle(published).path[0] == pytest.approx((10, 0))

@@ -7,8 +7,8 @@ import pytest
 from eba_node.brake_assist import BrakeAssist
 from eba_node.heartbeat import HeartbeatSettings, lifetime
 from eba_node.settings import BrakeSettings
-from mlsf_core.health import EgoHealth, LidarHealth, SensorHealth, Status
-from mlsf_core.types import SECOND, EgoMotion, Level, Object3D, Objects, Sensor
+from mlsf_core.health import EgoHealth, LidarHealth, SensorHealth
+from mlsf_core.types import SECOND, EgoMotion, HealthStatus, Level, Object3D, Objects, Sensor
 
 BOTH = frozenset(Sensor)
 LIDAR, CAMERA = frozenset({Sensor.LIDAR}), frozenset({Sensor.CAMERA})
@@ -21,7 +21,7 @@ def tracks(time, gap=None, speed=14.0, sensors=BOTH, yaw_rate=0.0, **more):
 
 
 def fog(reach):
-    return SensorHealth(0, lidar=LidarHealth(Status.DEGRADED, "fog", reach))
+    return SensorHealth(0, lidar=LidarHealth(HealthStatus.DEGRADED, "fog", reach))
 
 
 @pytest.fixture
@@ -68,7 +68,7 @@ def test_short_sight_hides_no_threat(judge):
     [
         (LidarHealth(range=80), Level.WARN),
         (LidarHealth(range=10), Level.BRAKE),
-        (LidarHealth(Status.DEGRADED, "fog", 40), Level.BRAKE),
+        (LidarHealth(HealthStatus.DEGRADED, "fog", 40), Level.BRAKE),
     ],
 )
 def test_the_lidars_silence_counts_only_where_it_is_healthy_and_sees(judge, lidar, level):
@@ -77,7 +77,7 @@ def test_the_lidars_silence_counts_only_where_it_is_healthy_and_sees(judge, lida
 
 
 def test_a_blind_lidar_is_named(judge):
-    frozen = SensorHealth(0, lidar=LidarHealth(Status.FAILED, "frozen", 0))
+    frozen = SensorHealth(0, lidar=LidarHealth(HealthStatus.FAILED, "frozen", 0))
     assert judge([tracks(0, sensors=CAMERA)], frozen).reason == "no threat (LiDAR blind: frozen)"
     alert = judge([tracks(0, sensors=frozenset())], frozen)
     assert alert.level is Level.UNAVAILABLE

@@ -8,13 +8,14 @@ from fault_monitor.camera.monitor import FaultMonitor
 from fault_monitor.camera.settings import MonitorSettings
 from fault_monitor.camera.symptoms import Blocks
 from mlsf_core.geometry import box_area
-from mlsf_core.types import SECOND, CameraStatus, Detections, EgoMotion, Objects, Sensor
+from mlsf_core.types import SECOND, Detections, EgoMotion, HealthStatus, Objects, Sensor
 from mlsf_perception.detection.survey import GRID, survey
 from mlsf_pipeline.recordings.faults.injection import Fault
-from mlsf_pipeline.recordings.kitti.drive import KittiDrive, read_image
+from mlsf_pipeline.recordings.files.sensor_files import read_image
+from mlsf_pipeline.recordings.kitti.drive import KittiDrive
 from mlsf_pipeline.recordings.simulator.world import WALL, Actor
 
-OK, DEGRADED, FAILED = CameraStatus
+OK, DEGRADED, FAILED = HealthStatus
 FAULTS = [
     ("out_of_focus=16", FAILED, "out of focus"),
     ("scrambled=0.4", FAILED, "scrambled"),
@@ -55,7 +56,7 @@ def test_a_lone_simulated_cameras_fault_is_named_and_cleared(street, fault, stat
         road.step({"main": (earlier := road.image())})
         assert road.health["main"].status is OK
     for number in range(5):
-        image = Fault.parse(fault).spoil(road.image(), earlier, number)
+        image = Fault.parse(fault).apply(road.image(), earlier, number)
         boxes = road.step({"main": image}, main=None if image is None else road.boxes())
     assert (road.health["main"].status, road.health["main"].cause) == (status, cause)
     assert status is DEGRADED or not boxes.has_image
@@ -67,7 +68,7 @@ def test_a_lone_simulated_cameras_fault_is_named_and_cleared(street, fault, stat
 
 @pytest.mark.parametrize(("fault", "status", "cause"), FAULTS)
 def test_a_lone_real_cameras_fault_is_named_without_any_track(rig, photos, fault, status, cause):
-    spoilt = [Fault.parse(fault).spoil(photos[n], photos[4], n) for n in range(5, 10)]
+    spoilt = [Fault.parse(fault).apply(photos[n], photos[4], n) for n in range(5, 10)]
     _, health = watch(rig, photos[:5] + spoilt)
     assert (health.status, health.cause) == (status, cause)
 
@@ -79,7 +80,7 @@ def test_only_the_faulty_cameras_of_a_rig_are_blamed(street, count):
     for number in range(4):
         images = {name: road.image(name) for name in road.rig.camera_names}
         road.step(
-            images | {c: Fault.parse("scrambled").spoil(images[c], None, number) for c in faulty}
+            images | {c: Fault.parse("scrambled").apply(images[c], None, number) for c in faulty}
         )
     assert {c: state.status for c, state in road.health.items() if state.status} == dict.fromkeys(
         faulty, FAILED
@@ -109,7 +110,7 @@ def test_flat_and_unchanging_images_of_such_a_scene_are_no_fault(street, scene):
 def test_a_repeated_photo_is_frozen_unless_the_lidar_finds_all_still(rig, photos):
     assert watch(rig, photos[:1] * 6, speed=0)[1].status is OK
     assert watch(rig, photos[:1] * 6, 0, frozenset({Sensor.CAMERA}))[1].cause == "frozen"
-    hissing = [Fault.parse("noisy=1.5").spoil(photos[0], None, n) for n in range(6)]
+    hissing = [Fault.parse("noisy=1.5").apply(photos[0], None, n) for n in range(6)]
     assert watch(rig, hissing, speed=0)[1].status is OK
     assert watch(rig, hissing, speed=5)[1].cause == "frozen"
 

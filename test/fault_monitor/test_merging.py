@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mlsf_core.geometry import box_iou
-from mlsf_core.types import CAR, CameraStatus, Detection, Sensor
+from mlsf_core.types import CAR, Detection, HealthStatus, Sensor
 
 GHOST = Detection((420.0, 88.0, 450.0, 112.0), CAR, 0.95)
 
@@ -36,7 +36,7 @@ def test_each_car_in_the_main_view_comes_out_once(street, count):
         merged = road.step()
         assert len(merged.items) == 3
         assert fits(merged, road.truth).min() > 0.9
-    assert all(state.status is CameraStatus.OK for state in road.health.values())
+    assert all(state.status is HealthStatus.OK for state in road.health.values())
     assert sum(confidences(road).values()) == pytest.approx(1)
 
 
@@ -86,7 +86,7 @@ def test_a_blocked_part_of_a_view_has_no_vote(street):
         image = road.image()
         image[:, :280] = 70
         merged = road.step({"main": image}, main=road.boxes()[::2])
-    assert road.health["main"].status is CameraStatus.DEGRADED
+    assert road.health["main"].status is HealthStatus.DEGRADED
     assert fits(merged, road.truth).min() > 0.9
 
 
@@ -126,7 +126,7 @@ def test_a_camera_that_misses_plain_cars_is_doubted_but_a_short_sighted_one_is_n
     assert causes == {"right": "misses what others see"}
     for _ in range(8):
         road.step()
-    assert road.health["right"].status is CameraStatus.OK
+    assert road.health["right"].status is HealthStatus.OK
 
 
 def test_misses_that_a_dark_image_explains_are_not_held_against_it_afterwards(street):
@@ -136,7 +136,7 @@ def test_misses_that_a_dark_image_explains_are_not_held_against_it_afterwards(st
     road.actors = ()
     for _ in range(6):
         road.step()
-    assert road.health["right"].status is CameraStatus.OK
+    assert road.health["right"].status is HealthStatus.OK
 
 
 def test_a_lone_camera_whose_cars_the_lidar_never_confirms_is_doubted(street):
@@ -146,7 +146,7 @@ def test_a_lone_camera_whose_cars_the_lidar_never_confirms_is_doubted(street):
         unconfirmed = (replace(t, sensors=frozenset({Sensor.CAMERA})) for t in road.tracks.items)
         road.tracks = replace(road.tracks, items=tuple(unconfirmed))
     assert road.health["main"].cause == "disagrees with the LiDAR"
-    assert road.health["main"].status is CameraStatus.DEGRADED
+    assert road.health["main"].status is HealthStatus.DEGRADED
 
 
 @pytest.mark.parametrize(("blind", "ratio"), [(1, 3**-0.5), (3, 3**0.5)])
@@ -196,11 +196,11 @@ def test_a_camera_is_not_doubted_where_no_lidar_looks(street):
         road.step()
         unconfirmed = (replace(t, sensors=frozenset({Sensor.CAMERA})) for t in road.tracks.items)
         road.tracks = replace(road.tracks, items=tuple(unconfirmed))
-    assert road.health["rear"].status is CameraStatus.OK
+    assert road.health["rear"].status is HealthStatus.OK
 
 
 def test_misses_at_the_rim_do_not_count_against_a_camera_that_finds_its_own_cars(street):
     road = street(6, cars=((13, 6), (16, 5), (5, 9)))
     for _ in range(15):
         road.step(half_left=road.boxes("half_left")[2:])
-    assert road.health["half_left"].status is CameraStatus.OK
+    assert road.health["half_left"].status is HealthStatus.OK

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from fault_monitor.sensor_monitor import SensorMonitor, SensorMonitorSettings
-from mlsf_core.health import SCENERY, Status
-from mlsf_core.types import CAR, SECOND, EgoMotion, Frame
+from mlsf_core.health import SCENERY
+from mlsf_core.types import CAR, SECOND, EgoMotion, Frame, HealthStatus
 from mlsf_pipeline.recordings.faults.injection import Injector, parse_injections
 from mlsf_pipeline.recordings.kitti.drive import KittiDrive
 from mlsf_pipeline.recordings.simulator.lidar import SimulatedLidar
@@ -69,26 +69,26 @@ def bearings(scan):
 @pytest.mark.parametrize(
     ("fault", "status", "cause"),
     [
-        ("lidar:frozen", Status.FAILED, "frozen"),
-        ("lidar:empty", Status.FAILED, "no returns"),
-        ("lidar:no_returns", Status.FAILED, "no returns"),
-        ("lidar:missing", Status.FAILED, "no scan"),
-        ("lidar:blocked", Status.FAILED, "blocked ahead"),
-        ("lidar:blocked=15", Status.FAILED, "blocked ahead"),
-        ("lidar:blocked=180", Status.FAILED, "part of a sweep"),
-        ("lidar:fog", Status.DEGRADED, "fog"),
-        ("lidar:fog=35", Status.DEGRADED, "fog"),
-        ("lidar:askew", Status.FAILED, "turned by 5"),
-        ("lidar:askew=-8", Status.FAILED, "turned by -8"),
-        ("lidar:tilted", Status.FAILED, "tilted by 5"),
-        ("ego:zero", Status.DEGRADED, "reads zero"),
-        ("ego:reversed", Status.DEGRADED, "wrong sign"),
-        ("ego:scaled=3.6", Status.DEGRADED, "reads 43.2 m/s"),
-        ("ego:scaled=0.8", Status.DEGRADED, "reads 9.6 m/s"),
-        ("ego:world_axes=20", Status.DEGRADED, "world axes"),
-        ("ego:gyro_offset=0.05", Status.DEGRADED, "yaw rate reads 0.07"),
-        ("ego:gyro_degrees", Status.DEGRADED, "deg/s"),
-        ("ego:missing", Status.DEGRADED, "no odometer"),
+        ("lidar:frozen", HealthStatus.FAILED, "frozen"),
+        ("lidar:empty", HealthStatus.FAILED, "no returns"),
+        ("lidar:no_returns", HealthStatus.FAILED, "no returns"),
+        ("lidar:missing", HealthStatus.FAILED, "no scan"),
+        ("lidar:blocked", HealthStatus.FAILED, "blocked ahead"),
+        ("lidar:blocked=15", HealthStatus.FAILED, "blocked ahead"),
+        ("lidar:blocked=180", HealthStatus.FAILED, "part of a sweep"),
+        ("lidar:fog", HealthStatus.DEGRADED, "fog"),
+        ("lidar:fog=35", HealthStatus.DEGRADED, "fog"),
+        ("lidar:askew", HealthStatus.FAILED, "turned by 5"),
+        ("lidar:askew=-8", HealthStatus.FAILED, "turned by -8"),
+        ("lidar:tilted", HealthStatus.FAILED, "tilted by 5"),
+        ("ego:zero", HealthStatus.DEGRADED, "reads zero"),
+        ("ego:reversed", HealthStatus.DEGRADED, "wrong sign"),
+        ("ego:scaled=3.6", HealthStatus.DEGRADED, "reads 43.2 m/s"),
+        ("ego:scaled=0.8", HealthStatus.DEGRADED, "reads 9.6 m/s"),
+        ("ego:world_axes=20", HealthStatus.DEGRADED, "world axes"),
+        ("ego:gyro_offset=0.05", HealthStatus.DEGRADED, "yaw rate reads 0.07"),
+        ("ego:gyro_degrees", HealthStatus.DEGRADED, "deg/s"),
+        ("ego:missing", HealthStatus.DEGRADED, "no odometer"),
     ],
 )
 def test_a_fault_is_named_in_half_a_second_and_cleared_in_two(rig, fault, status, cause, first):
@@ -99,7 +99,7 @@ def test_a_fault_is_named_in_half_a_second_and_cleared_in_two(rig, fault, status
         assert cause in health.sensors[name].cause
     assert not causes([*healths[:first], healths[last + 20]])
     innocent = "ego" if name == "lidar" else "lidar"
-    assert {health.sensors[innocent].status for health in healths} == {Status.OK}
+    assert {health.sensors[innocent].status for health in healths} == {HealthStatus.OK}
     for health in healths[1:]:
         assert health.ego.motion.velocity[0] == pytest.approx(12, abs=0.3)
         assert health.ego.motion.yaw_rate == pytest.approx(0.02, abs=0.015)
@@ -120,7 +120,7 @@ def test_a_frozen_scan_that_is_shuffled_anew_is_no_standstill(rig):
 @pytest.mark.parametrize("ego", [EgoMotion((0.0, 0.0)), EgoMotion()], ids=["standing", "unknown"])
 def test_a_still_scan_of_a_still_scene_is_not_frozen(rig, ego):
     frames = [replace(frame, scan=street()[0].scan, ego=ego) for frame in street()[:6]]
-    assert {health.lidar.status for health in judged(rig, frames)} == {Status.OK}
+    assert {health.lidar.status for health in judged(rig, frames)} == {HealthStatus.OK}
 
 
 VIEWS = {
@@ -200,7 +200,7 @@ def test_without_scenery_a_jump_is_distrusted_and_a_steady_speed_is_in_doubt(rig
     healths = judged(rig, frames, "ego:zero@4-12")
     assert healths[3].ego.speed_in_doubt
     assert healths[4].ego.motion.velocity[0] == 14
-    assert (healths[12].ego.status, healths[12].ego.motion.velocity) == (Status.FAILED, None)
+    assert (healths[12].ego.status, healths[12].ego.motion.velocity) == (HealthStatus.FAILED, None)
     assert not causes(healths[-1:])
 
 
@@ -236,7 +236,7 @@ def steps(healths):
 def test_jitter_is_taken_out_of_the_stamps(rig, scans):
     healths = judged(rig, street(), f"{scans}clock:jitter")
     assert steps(healths)[8:] == pytest.approx(0.1, abs=0.01)
-    assert {health.ego.status for health in healths} == {Status.OK}
+    assert {health.ego.status for health in healths} == {HealthStatus.OK}
 
 
 @pytest.mark.parametrize("step", [-60, -1, -0.3, 0.5, 1, 3600])

@@ -21,9 +21,9 @@ from mlsf_core.types import (
 )
 from mlsf_perception.fusion.central import CentralFusion
 from mlsf_perception.fusion.completion import complete
+from mlsf_perception.fusion.projections import Projections
 from mlsf_perception.fusion.settings import FusionSettings
 from mlsf_perception.fusion.sizes import CLASS_SIZES
-from mlsf_perception.fusion.views import Views
 
 CAMERA, LIDAR, BOTH = {Sensor.CAMERA}, {Sensor.LIDAR}, set(Sensor)
 ROAD = -1.73
@@ -270,7 +270,7 @@ def test_the_papers_rule_keeps_only_what_both_sensors_draw_alike(rig, fuse, dete
     clusters = [cluster, rear_face(15, -5), rear_face(50, 3)]
     (kept,) = fuse([detect(whole), detect(face), detect(unranged)], clusters, PAPER).items
     assert (kept.label, kept.size) == (CAR, cluster.size)
-    assert kept.box == Views.of([cluster], rig.main_camera).image_boxes[0]
+    assert kept.box == Projections.of([cluster], rig.main_camera).image_boxes[0]
 
 
 def test_under_the_papers_rule_a_sensor_that_is_alone_still_counts(fuse, detect):

@@ -15,7 +15,7 @@ from mlsf_core.errors import InputError
 from mlsf_core.finding import Grade
 from mlsf_core.resources import resource
 from mlsf_perception.detection.detector import Detector
-from mlsf_perception.detection.runtime import compiled_twin, open_model
+from mlsf_perception.detection.runtime import edge_tpu_path, open_model
 from mlsf_perception.detection.settings import DetectorSettings
 from mlsf_tools.checkup import check_models
 
@@ -64,7 +64,7 @@ def make_interpreter(path, device): return Interpreter(path, [load_delegate("pyc
 def with_twin(path):
     """The shipped model, beside a twin that claims to be compiled."""
     shutil.copyfile(resource("models/mlsf.tflite"), path)
-    compiled_twin(path).write_bytes(b"edgetpu-custom-op")
+    edge_tpu_path(path).write_bytes(b"edgetpu-custom-op")
     return path
 
 
@@ -98,7 +98,7 @@ def install(tmp_path, monkeypatch):
 def test_the_compiled_twin_goes_to_the_delegate(model, install, device, options):
     install("tflite_runtime.interpreter", FAKE_RUNTIME.format(on_load="pass"))
     interpreter = open_model(model, device, 1)
-    assert interpreter.path == str(compiled_twin(model))
+    assert interpreter.path == str(edge_tpu_path(model))
     assert interpreter.delegates == [["libedgetpu.so.1", options]]
 
 
@@ -165,7 +165,7 @@ def test_another_process_is_told_that_the_edge_tpu_is_held(two_models, model):
 
 
 def test_auto_announces_its_fall_back_to_the_cpu(model, caplog):
-    compiled_twin(model).unlink()
+    edge_tpu_path(model).unlink()
     assert len(open_model(model, "auto", 1).get_input_details()) == 2
     assert "mine.tflite runs on the CPU: there is no compiled mine_edgetpu.tflite" in caplog.text
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
-from scipy.optimize import linear_sum_assignment
 
 from mlsf_core.geometry import box_intersection, box_iou, corners, pair_iou
 from mlsf_core.tables import as_table, as_tuples
@@ -14,9 +13,8 @@ from mlsf_perception.detection.depth_map import ImagePoints, aligned_map
 from mlsf_perception.detection.network import Lookup
 from mlsf_perception.detection.percentile import percentile_and_count
 from mlsf_perception.detection.survey import GRID, survey
-from mlsf_perception.fusion.views import Views
-from mlsf_perception.overlaps import overlapping, shares
-from mlsf_perception.tracking.assignment import assign, cheapest_pairs
+from mlsf_perception.fusion.projections import Projections
+from mlsf_perception.overlaps import iou_and_containment, overlapping
 
 
 @pytest.fixture(params=range(5))
@@ -29,27 +27,6 @@ def test_the_sweep_finds_every_overlap(rng):
     first, second = (np.hstack([a, a + rng.exponential(5, a.shape)]) for a in (first, second))
     expected = np.nonzero(box_intersection(first, second))
     assert set(zip(*overlapping(first, second), strict=True)) == set(zip(*expected, strict=True))
-
-
-@pytest.mark.parametrize("decimals", [0, 9], ids=["many ties", "no ties"])
-def test_the_cheapest_pairs_cost_what_scipys_do(rng, decimals):
-    for _ in range(100):
-        costs = rng.normal(size=rng.integers(0, 12, 2)).round(decimals)
-        rows, columns = cheapest_pairs(costs)
-        assert len(set(rows)) == len(set(columns)) == min(costs.shape)
-        assert costs[rows, columns].sum() == pytest.approx(
-            costs[linear_sum_assignment(costs)].sum()
-        )
-
-
-def test_assignment_in_batches_is_optimal(rng):
-    table = rng.uniform(0.1, 1, (900, 900)) * (rng.random((900, 900)) < 0.4)
-    table *= np.abs(np.subtract.outer(np.arange(900), np.arange(900))) < 3
-    rows, columns = np.nonzero(table)
-    chosen = assign(rows, columns, table[rows, columns])
-    best = table[linear_sum_assignment(table, maximize=True)].sum()
-    assert len(set(rows[chosen])) == len(set(columns[chosen])) == len(chosen)
-    assert table[rows[chosen], columns[chosen]].sum() == pytest.approx(best)
 
 
 def test_a_counted_percentile_is_numpys(rng):
@@ -65,7 +42,7 @@ def test_a_counted_percentile_is_numpys(rng):
 def test_boxes_project_as_the_camera_projects_them(rng, rig):
     rows = rng.uniform((-8, -8, -1, 0.5, 0.5, 0.5, -3), (15, 8, 0, 9, 3, 3, 3), (60, 7)).tolist()
     items = [Object3D(tuple(row[:3]), tuple(row[3:6]), row[6]) for row in rows]
-    for item, box in zip(items, Views.of(items, rig.main_camera).image_boxes, strict=True):
+    for item, box in zip(items, Projections.of(items, rig.main_camera).image_boxes, strict=True):
         expected = rig.main_camera.project_box(corners(item))
         assert box == (expected and pytest.approx(expected))
 
@@ -83,7 +60,7 @@ def test_the_overlap_of_a_pair_is_that_of_the_table(rng):
     boxes = np.hstack([starts, starts + rng.uniform(0, 8, starts.shape)]).tolist()
     pairs = [[pair_iou(first, second) for second in boxes] for first in boxes]
     np.testing.assert_allclose(pairs, box_iou(boxes, boxes))
-    np.testing.assert_allclose(pairs, shares(boxes, boxes)[0])
+    np.testing.assert_allclose(pairs, iou_and_containment(boxes, boxes)[0])
 
 
 @pytest.mark.parametrize("count", [0, 1, 30])

@@ -17,9 +17,9 @@ from mlsf_core.pairing.synchroniser import SyncSettings
 from mlsf_core.types import CAR, SECOND, EgoMotion, Frame, Image
 from mlsf_pipeline import Pipeline
 from mlsf_pipeline.recordings.bags.bag import Bag
-from mlsf_pipeline.recordings.bags.sensor_topics import Choices
-from mlsf_pipeline.recordings.bags.storage import Stored
-from mlsf_pipeline.recordings.bags.writer import TYPES, frame_messages
+from mlsf_pipeline.recordings.bags.messages import TYPESTORE, frame_messages
+from mlsf_pipeline.recordings.bags.sensor_topics import TopicChoices
+from mlsf_pipeline.recordings.bags.storage import StoredMessage
 from mlsf_pipeline.recordings.simulator.lidar import SimulatedLidar
 from mlsf_pipeline.recordings.simulator.world import SIZES, WALL, Actor, Scene
 
@@ -49,7 +49,7 @@ def looking(yaw):
 
 
 def make(kind, *fields):
-    return TYPES.types[kind.replace("/", "/msg/")](*fields)
+    return TYPESTORE.types[kind.replace("/", "/msg/")](*fields)
 
 
 class Recorded:
@@ -69,7 +69,7 @@ class Recorded:
                 key = each.topic.rpartition("/")[2]
                 frames = {"points": {"": frame}, "twist": {"": "base_link"}}.get(key)
                 for name, frame_id in (frames or {f"/{c}": c for c in cameras or ()}).items():
-                    message = TYPES.deserialize_cdr(each.data, each.type)
+                    message = TYPESTORE.deserialize_cdr(each.data, each.type)
                     message.header.frame_id = frame_id
                     self._entries.append((stamp, f"{name}/{key}", message))
         for name, yaw in (cameras or {}).items():
@@ -94,12 +94,13 @@ class Recorded:
     def messages(self, topics):
         for stamp, topic, message in sorted(self._entries, key=lambda entry: entry[0]):
             if topic in topics:
-                yield Stored(topic, stamp, lambda message=message: message)
+                yield StoredMessage(topic, stamp, lambda message=message: message)
 
     def open(self, rig=None):
         self.types = {topic: message.__msgtype__ for _, topic, message in self._entries}
+        self.silent, self.problems = {}, []
         self.counts, notes = Counter(topic for _, topic, _ in self._entries), []
-        bag = Bag(self, SyncSettings(), Choices(), rig, notes.append)
+        bag = Bag(self, SyncSettings(), TopicChoices(), rig, notes.append)
         return bag, " ".join(notes)
 
 
@@ -137,7 +138,7 @@ def test_a_lidar_that_really_is_low_stays_where_it_is():
     scan = SimulatedLidar(0.5)(scene, np.random.default_rng(0))
     recorded = Recorded(pose(), steps=[])
     cloud = next(frame_messages(Frame(0, START, scan), KITTI))
-    recorded._entries.append((START, "/points", TYPES.deserialize_cdr(cloud.data, cloud.type)))
+    recorded._entries.append((START, "/points", TYPESTORE.deserialize_cdr(cloud.data, cloud.type)))
     lidar = recorded.open()[0].rig().lidar
     assert (lidar.height, lidar.origin) == (0.5, (0, 0, 0))
 
@@ -148,7 +149,7 @@ def test_a_cloud_in_base_link_gives_the_same_alerts_and_objects_in_that_frame(tm
         rig = read_rig(tmp_path / "rig.yaml")
         pipeline = Pipeline(rig)
         results = [pipeline.step(frame) for frame in bag.frames(())]
-        objects = rig.mount.objects_out(results[-1].tracks).items
+        objects = rig.mount.objects_to_lidar(results[-1].tracks).items
         car = next(item for item in objects if item.id == results[-1].alert.object_id)
         return [result.alert.level for result in results], car.position
 
@@ -215,7 +216,7 @@ def test_a_recording_that_starts_at_a_standstill_is_read_until_it_drives():
 @pytest.mark.parametrize("speed", [None, -4.0])
 def test_reversing_does_not_turn_a_lidar_round(speed):
     bag, _ = Recorded(pose(), steps=np.repeat([3, 2, 1, 0], 3).tolist(), speed=speed).open()
-    assert bag.rig().mount.is_straight
+    assert bag.rig().mount.is_identity
 
 
 @pytest.mark.parametrize(
@@ -238,7 +239,7 @@ def test_at_a_standstill_the_cameras_tell_forward(cameras, yaw):
 @pytest.mark.parametrize("cameras", [None, {"left": 90}, {"one": 90, "two": -90}])
 def test_without_evidence_the_lidar_is_taken_to_face_forward(cameras):
     bag, notes = Recorded(pose(), steps=STAND, cameras=cameras).open()
-    assert bag.rig().mount.is_straight
+    assert bag.rig().mount.is_identity
     assert "taken to face forward" in notes
 
 

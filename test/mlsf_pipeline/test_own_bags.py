@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 
 from mlsf_core.pairing.synchroniser import SyncSettings
 from mlsf_core.types import SECOND
-from mlsf_pipeline.recordings.bags.messages import TYPES, frame_messages
+from mlsf_pipeline.recordings.bags.messages import TYPESTORE, frame_messages
 from mlsf_pipeline.recordings.simulator.drives import DemoDrive
 from mlsf_pipeline.recordings.sources import open_source
 
@@ -50,7 +50,7 @@ def frames():
 
 
 def make(kind, **values):
-    return TYPES.types[kind](**values)
+    return TYPESTORE.types[kind](**values)
 
 
 def transforms(poses):
@@ -65,9 +65,9 @@ def transforms(poses):
             "geometry_msgs/msg/TransformStamped",
             header=header,
             child_frame_id=frame,
-            transform=TYPES.types["geometry_msgs/msg/Transform"](
-                TYPES.types["geometry_msgs/msg/Vector3"](*pose[:3, 3]),
-                TYPES.types["geometry_msgs/msg/Quaternion"](
+            transform=TYPESTORE.types["geometry_msgs/msg/Transform"](
+                TYPESTORE.types["geometry_msgs/msg/Vector3"](*pose[:3, 3]),
+                TYPESTORE.types["geometry_msgs/msg/Quaternion"](
                     *Rotation.from_matrix(pose[:3, :3]).as_quat()
                 ),
             ),
@@ -97,13 +97,13 @@ def write(path, messages):
     connections = {}
     with writer:
         for topic, received, message in messages:
-            kind, store = message.__msgtype__, ROS1 if ros1 else TYPES
+            kind, store = message.__msgtype__, ROS1 if ros1 else TYPESTORE
             if topic not in connections:
                 connections[topic] = writer.add_connection(topic, kind, typestore=store)
             data = (
                 ROS1.serialize_ros1(as_ros1(message), kind)
                 if ros1
-                else TYPES.serialize_cdr(message, kind)
+                else TYPESTORE.serialize_cdr(message, kind)
             )
             writer.write(connections[topic], received, data)
     return path
@@ -124,7 +124,7 @@ def record(tmp_path, frames, rig):
             scan = np.column_stack([frame.scan[:, :3] @ lidar[:3, :3], frame.scan[:, 3]])
             for topic, kind, stamp, data in frame_messages(replace(frame, scan=scan), rig):
                 if (key := topic.rpartition("/")[2]) in layout:
-                    message = TYPES.deserialize_cdr(data, kind)
+                    message = TYPESTORE.deserialize_cdr(data, kind)
                     message.header.frame_id = layout[key][1]
                     edit(key, message)
                     messages.append((layout[key][0], stamp, message))
@@ -262,7 +262,7 @@ def test_a_camera_on_another_clock_is_named_and_the_lidar_carries_on(record, fra
 
 def test_a_choice_between_two_lidars_is_asked_for(mlsf, tmp_path, frames, rig):
     _, kind, stamp, data = next(m for m in frame_messages(frames[0], rig) if m.topic == "points")
-    cloud = TYPES.deserialize_cdr(data, kind)
+    cloud = TYPESTORE.deserialize_cdr(data, kind)
     bag = write(tmp_path / "two", [("/left", stamp, cloud), ("/right", stamp + SECOND, cloud)])
     refusal = mlsf("replay", bag, "--out", tmp_path / "out")
     assert refusal.status == 2

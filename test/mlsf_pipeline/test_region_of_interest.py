@@ -6,9 +6,9 @@ import pytest
 
 from eba_node.path import DrivingPath
 from eba_node.threat import HORIZON
-from mlsf_core.health import EgoHealth, LidarHealth, SensorHealth, Status
+from mlsf_core.health import EgoHealth, LidarHealth, SensorHealth
 from mlsf_core.topology import Topology
-from mlsf_core.types import EgoMotion, Frame, Level, Sensor
+from mlsf_core.types import EgoMotion, Frame, HealthStatus, Level, Sensor
 from mlsf_perception.lidar.clusterer import Clusterer
 from mlsf_pipeline import Pipeline, open_recording
 from mlsf_pipeline.config import Config, read_config
@@ -72,7 +72,7 @@ def test_the_camera_is_held_against_the_lidar_only_where_that_looks(rig, speed):
     [
         (healthy(1, speed_in_doubt=True), True),
         (healthy(1, turn_in_doubt=True), True),
-        (replace(healthy(1), lidar=LidarHealth(Status.DEGRADED)), True),
+        (replace(healthy(1), lidar=LidarHealth(HealthStatus.DEGRADED)), True),
         (healthy(1), False),
     ],
 )

@@ -14,9 +14,9 @@ from mlsf_core.topology import Topology
 from mlsf_core.types import SECOND, Alert, Frame, Level, Objects
 from mlsf_pipeline import Config, Result
 from mlsf_pipeline.results import ResultWriter
-from mlsf_pipeline.views.report.pages import Recorder
+from mlsf_pipeline.views.report.pages import ReportWriter
 from mlsf_pipeline.views.report.timeline import Timeline
-from mlsf_tools.replay import Job, Output
+from mlsf_tools.replay import Job, Output, Replay
 
 MARKUP = '<img src=x onerror="document.title=1"> $a & b$'
 
@@ -26,9 +26,9 @@ def run(tmp_path_factory):
     """The demo, with a LiDAR that freezes for a while."""
     folder = tmp_path_factory.mktemp("report")
     job = Job("demo", Output(folder), Config(), Topology.OCSF, faults="lidar:frozen@5-9")
-    opened = job.opened(is_quiet=True)
+    opened = Replay(job, is_quiet=True)
     opened.details["source"] = MARKUP
-    opened.finish(is_quiet=True)
+    opened.run()
     return folder
 
 
@@ -110,10 +110,10 @@ def test_a_single_brake_frame_shows_in_the_timeline_of_an_hour():
 
 
 def test_a_flood_of_events_leaves_the_report_small(rig, tmp_path, monkeypatch):
-    monkeypatch.setattr(Recorder, "_picture", lambda *_: bytes(200_000))
+    monkeypatch.setattr(ReportWriter, "_picture", lambda *_: bytes(200_000))
     details = {"topology": "lidar", "skipped": 0, "problems": [], "version": "", "rig": {}}
     with ResultWriter(tmp_path, False, details | {"settings": {}}) as results:
-        report = Recorder(rig, results, tmp_path)
+        report = ReportWriter(rig, results, tmp_path)
         for number in range(4000):
             stamp = number * SECOND
             result = Result(Objects(stamp), Alert(stamp, Level(number % 4), "why"), (), {})

@@ -8,8 +8,7 @@ import pytest
 from calibration.further_lidar import FurtherLidar
 from calibration.rig_file import read_rig, write_rig
 from mlsf_core.errors import InputError
-from mlsf_core.health import Status
-from mlsf_core.types import CAR, SECOND, Cloud, EgoMotion, Frame, Level
+from mlsf_core.types import CAR, SECOND, Cloud, EgoMotion, Frame, HealthStatus, Level
 from mlsf_pipeline import Pipeline, open_recording
 from mlsf_pipeline.recordings.bags.sensor_topics import lidar_name
 from mlsf_pipeline.recordings.bags.writer import write_bag
@@ -102,7 +101,7 @@ def test_dirt_on_the_rear_lidar_is_named(two, frames):
         return with_rear(frame, lambda points: points[points[:, 1] < 0.2 * points[:, 0]])
 
     health = run(two, [*frames[:2], *map(dirty, frames[2:])])[-1].sensors
-    assert [each.status for each in health.lidars] == [Status.OK, Status.DEGRADED]
+    assert [each.status for each in health.lidars] == [HealthStatus.OK, HealthStatus.DEGRADED]
     assert health.lidars[1].cause.startswith("blocked over")
 
 

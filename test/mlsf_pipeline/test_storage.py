@@ -15,7 +15,7 @@ from rosbags.typesys import Stores, get_typestore
 from calibration.rig_file import write_rig
 from mlsf_core.errors import InputError
 from mlsf_core.types import SECOND, Frame, Image
-from mlsf_pipeline.recordings.bags.messages import TYPES, frame_messages
+from mlsf_pipeline.recordings.bags.messages import TYPESTORE, frame_messages
 from mlsf_pipeline.recordings.bags.storage import BagFile
 from mlsf_pipeline.recordings.sources import open_source
 
@@ -59,7 +59,9 @@ def ros2(folder, messages, storage="SQLITE3", packing="NONE", silent=()):
     writer.set_compression(rosbag2.CompressionMode[packing], rosbag2.CompressionFormat.ZSTD)
     with writer:
         kinds = dict(silent) | {topic: kind for topic, kind, _, _ in messages}
-        links = {t: writer.add_connection(t, kind, typestore=TYPES) for t, kind in kinds.items()}
+        links = {
+            t: writer.add_connection(t, kind, typestore=TYPESTORE) for t, kind in kinds.items()
+        }
         for topic, _, received, data in messages:
             writer.write(links[topic], received, data)
     return next(file for file in folder.iterdir() if file.name != "metadata.yaml")
@@ -87,7 +89,7 @@ def ros1(file, messages):
     with rosbag1.Writer(file) as writer:
         link = writer.add_connection("/points", CLOUD, typestore=store)
         for _, kind, received, data in messages:
-            writer.write(link, received, TYPES.cdr_to_ros1(data, kind))
+            writer.write(link, received, TYPESTORE.cdr_to_ros1(data, kind))
     return file
 
 
@@ -214,11 +216,11 @@ def test_different_bags_in_one_folder_are_not_joined(tmp_path, clouds, opened):
 
 
 def h264(topic):
-    time = TYPES.types["builtin_interfaces/msg/Time"](1, 0)
+    time = TYPESTORE.types["builtin_interfaces/msg/Time"](1, 0)
     kind = "sensor_msgs/msg/CompressedImage"
-    header = TYPES.types["std_msgs/msg/Header"](time, "rear")
-    message = TYPES.types[kind](header, "h264", np.array([0, 0, 0, 1, 103], np.uint8))
-    return topic, kind, SECOND, bytes(TYPES.serialize_cdr(message, kind))
+    header = TYPESTORE.types["std_msgs/msg/Header"](time, "rear")
+    message = TYPESTORE.types[kind](header, "h264", np.array([0, 0, 0, 1, 103], np.uint8))
+    return topic, kind, SECOND, bytes(TYPESTORE.serialize_cdr(message, kind))
 
 
 LIVOX = {"/livox/lidar": ("livox_ros_driver2/msg/CustomMsg", "ros2msg", "uint8 n", "cdr")}

@@ -16,17 +16,17 @@ from mlsf_core.types import (
     PEDESTRIAN,
     SECOND,
     UNKNOWN,
-    CameraStatus,
     Detection,
     Detections,
     EgoMotion,
+    HealthStatus,
     Image,
     Level,
     Object3D,
     Objects,
     Sensor,
 )
-from mlsf_perception.detection.camera_choice import Lead, Turns
+from mlsf_perception.detection.camera_choice import LeadCameras, SectorScheduler
 from mlsf_perception.fusion.central import CentralFusion
 from mlsf_perception.fusion.settings import FusionSettings
 from mlsf_perception.lidar.clusterer import Clusterer
@@ -79,7 +79,7 @@ class TrueBoxes:
     """In place of the network: it misses a tenth, and whatever shows less than half of itself."""
 
     def __init__(self):
-        self.lead, self.looked = Lead(RIG), []
+        self.lead, self.looked = LeadCameras(RIG), []
 
     def depth_mapper(self, scan):
         return None
@@ -188,16 +188,16 @@ def test_cameras_take_turns_and_none_is_failed_for_it(topology):
     [(EgoMotion((-2.0, 0.0)), "rear"), (EgoMotion((5.0, 0.0), 0.6), "front_left")],
 )
 def test_the_camera_that_faces_the_path_goes_first_and_starves_no_other(ego, first):
-    turns = Turns(RIG)
+    turns = SectorScheduler(RIG)
     rests = [turns.resting(2, ego) for _ in range(8)]
     assert not any(first in resting for resting in rests)
     assert not set.intersection(*map(set, rests[-4:]))
 
 
 def test_as_many_sectors_are_looked_at_as_fit_into_the_time():
-    turns = Turns(RIG)
+    turns = SectorScheduler(RIG)
     assert turns.affordable(0.08) == 5
-    turns.note_time(0.15, 5)
+    turns.record_time(0.15, 5)
     assert [turns.affordable(budget) for budget in (0.01, 0.08, 0.16)] == [1, 2, 5]
 
 
@@ -205,7 +205,7 @@ def test_a_camera_that_sends_nothing_fails_whether_it_is_its_turn_or_not():
     config = Config().updated({"detector.further_sectors": 1}, "")
     pipeline = Pipeline(RIG, config, "camera", algorithms={"detector": TrueBoxes()})
     *_, last = (pipeline.step(without(frame, "rear")) for frame in frames()[:3])
-    assert {c.camera: c.status for c in last.cameras if c.status} == {"rear": CameraStatus.FAILED}
+    assert {c.camera: c.status for c in last.cameras if c.status} == {"rear": HealthStatus.FAILED}
 
 
 def test_cameras_that_look_elsewhere_do_not_make_the_road_ahead_safe():
@@ -275,7 +275,7 @@ def test_the_network_hands_a_car_from_one_camera_to_the_next_and_the_video_shows
     json.dumps(frame_record(0, result))
 
     judged = result.tracks, result.alert, result.cameras
-    whole = draw_dashboard(RIG, frame, *judged)
+    whole = draw_dashboard(RIG, frame, *judged, None)
     for name in RIG.camera_names:
-        assert (draw_dashboard(RIG, without(frame, name), *judged) != whole).any()
-    assert (draw_dashboard(RIG, frame, Objects(0), *judged[1:]) != whole)[400:].any()
+        assert (draw_dashboard(RIG, without(frame, name), *judged, None) != whole).any()
+    assert (draw_dashboard(RIG, frame, Objects(0), *judged[1:], None) != whole)[400:].any()

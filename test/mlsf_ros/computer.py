@@ -13,7 +13,7 @@ import numpy as np
 import rclpy
 
 from mlsf_core.types import SECOND, EgoMotion, Image
-from mlsf_pipeline.recordings.bags.writer import frame_messages
+from mlsf_pipeline.recordings.bags.messages import frame_messages
 from mlsf_pipeline.recordings.simulator.drives import DemoDrive
 from mlsf_ros.topics import describe
 from mlsf_ros.transport import use_dds_profile

@@ -17,7 +17,7 @@ import pytest
 
 from mlsf_core.topology import Topology
 from mlsf_core.types import EgoMotion
-from mlsf_pipeline.recordings.bags.writer import frame_messages
+from mlsf_pipeline.recordings.bags.messages import frame_messages
 from mlsf_pipeline.recordings.simulator.drives import DemoDrive
 from mlsf_ros.transport import use_dds_profile
 from mlsf_tools.cli import main

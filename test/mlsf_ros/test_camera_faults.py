@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from mlsf_core.types import CameraStatus
+from mlsf_core.types import HealthStatus
 from mlsf_pipeline.recordings.bags.writer import write_bag
 from mlsf_pipeline.recordings.faults.injection import FaultyRecording
 from mlsf_pipeline.recordings.kitti.drive import KittiDrive
@@ -30,6 +30,6 @@ def test_injected_faults_are_diagnosed_and_survived_live_as_in_a_replay(
             assert (state.status.name, state.cause) == (replayed["status"], replayed["cause"])
             assert state.confidence == pytest.approx(replayed["confidence"], abs=1e-4)
             assert len(state.bad_regions) == len(replayed["bad_regions"])
-    assert health[4][0].status is health[-1][2].status is CameraStatus.FAILED
+    assert health[4][0].status is health[-1][2].status is HealthStatus.FAILED
     leads = list(dict.fromkeys(camera for drawn in depth_maps for camera in drawn))
     assert leads == ["image_02", "image_00", "image_03"]

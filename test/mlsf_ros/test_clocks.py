@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from mlsf_core.types import SECOND, EgoMotion
-from mlsf_pipeline.recordings.bags.writer import frame_messages
+from mlsf_pipeline.recordings.bags.messages import frame_messages
 
 
 def test_an_unstamped_lidar_and_an_odometer_that_is_ahead_are_corrected(graph, frame, rig):

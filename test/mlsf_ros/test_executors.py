@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from rosbags.rosbag2 import Reader, Writer
 
-from mlsf_pipeline.recordings.bags.writer import TYPES
+from mlsf_pipeline.recordings.bags.messages import TYPESTORE
 
 SCAN, IMAGE, TWIST = "/mlsf/points", "/mlsf/image_02/image", "/mlsf/twist"
 FRAMES = 44
@@ -69,7 +69,7 @@ def damaged(demo_bag, tmp_path_factory):
     path, frames = tmp_path_factory.mktemp("bags") / "damaged", defaultdict(list)
     with Reader(demo_bag) as reader, Writer(path, version=8) as writer:
         copies = {
-            each.topic: writer.add_connection(each.topic, each.msgtype, typestore=TYPES)
+            each.topic: writer.add_connection(each.topic, each.msgtype, typestore=TYPESTORE)
             for each in reader.connections
         }
         for connection, stamp, data in reader.messages():
@@ -77,8 +77,8 @@ def damaged(demo_bag, tmp_path_factory):
             if len(frames) > FRAMES:
                 break
             if damage := DAMAGE.get(len(frames) - 1, {}).get(topic):
-                message = damage(TYPES.deserialize_cdr(data, kind))
-                data = message and TYPES.serialize_cdr(message, kind)
+                message = damage(TYPESTORE.deserialize_cdr(data, kind))
+                data = message and TYPESTORE.serialize_cdr(message, kind)
             if data:
                 writer.write(copies[topic], stamp, data)
                 kept.append((topic.removeprefix("/mlsf/"), bytes(data)))

@@ -10,10 +10,10 @@ from mlsf_core.decoding.messages import decode_scan
 from mlsf_core.types import (
     Alert,
     CameraHealth,
-    CameraStatus,
     Detection,
     Detections,
     EgoMotion,
+    HealthStatus,
     Level,
     Object3D,
     Objects,
@@ -73,7 +73,7 @@ def test_other_results_cross_the_wire_unchanged():
     for alert in (warning, Alert(STAMP, Level.SAFE, "clear")):
         assert c.read_alert(over_the_wire(c.alert_message(alert, "lidar", 0.7))) == alert
 
-    health = (CameraHealth("front", CameraStatus.FAILED, 0.05, "no image"),)
+    health = (CameraHealth("front", HealthStatus.FAILED, 0.05, "no image"),)
     assert c.read_health(over_the_wire(c.health_message(health, STAMP))) == health
 
 
@@ -81,7 +81,7 @@ def test_the_messages_constants_are_the_stages():
     from mlsf import msg
 
     assert all(getattr(msg.Alert, level.name) == level for level in Level)
-    assert all(getattr(msg.CameraHealth, status.name) == status for status in CameraStatus)
+    assert all(getattr(msg.CameraHealth, status.name) == status for status in HealthStatus)
     assert msg.Alert().level == Level.UNAVAILABLE
 
 

@@ -5,7 +5,7 @@ import cv2
 import pytest
 
 from mlsf_core.types import SECOND, Level, Sensor
-from mlsf_pipeline.recordings.bags.writer import frame_messages
+from mlsf_pipeline.recordings.bags.messages import frame_messages
 
 
 def repeat(publisher, message):

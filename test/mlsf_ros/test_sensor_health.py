@@ -6,16 +6,18 @@ import time
 
 import pytest
 
-from mlsf_core.health import EgoHealth, LidarHealth, SensorHealth, Status
-from mlsf_core.types import SECOND, EgoMotion, Level
+from mlsf_core.health import EgoHealth, LidarHealth, SensorHealth
+from mlsf_core.types import SECOND, EgoMotion, HealthStatus, Level
 
 
-@pytest.mark.parametrize("lidar", [None, LidarHealth(), LidarHealth(Status.DEGRADED, "fog", 15.5)])
+@pytest.mark.parametrize(
+    "lidar", [None, LidarHealth(), LidarHealth(HealthStatus.DEGRADED, "fog", 15.5)]
+)
 @pytest.mark.parametrize("velocity", [None, (3.0, 0.25)])
 def test_health_crosses_a_link_unchanged(lidar, velocity):
     from mlsf_ros.messages.conversions import read_sensor_health, sensor_health_message
 
-    ego = EgoHealth(Status.DEGRADED, "no odometer", EgoMotion(velocity, 0.5, "scenery"), True)
+    ego = EgoHealth(HealthStatus.DEGRADED, "no odometer", EgoMotion(velocity, 0.5, "scenery"), True)
     health = SensorHealth(7 * SECOND, -SECOND, lidar, ego)
     received = read_sensor_health(sensor_health_message(health))
     assert (received, received.ego.motion.source) == (health, "scenery")
@@ -36,9 +38,9 @@ def test_injected_faults_are_diagnosed_live_as_in_a_replay(
         replayed = {name: each["cause"] for name, each in json.loads(line)["sensors"].items()}
         assert {name: each.cause for name, each in live.sensors.items()} == replayed
     assert [health[n].lidar.status for n in (5, 7, 11)] == [
-        Status.OK,
-        Status.FAILED,
-        Status.DEGRADED,
+        HealthStatus.OK,
+        HealthStatus.FAILED,
+        HealthStatus.DEGRADED,
     ]
     assert "ego motion DEGRADED: the speed reads zero" in graph.log
     assert "set use_sim_time:=true" in graph.log

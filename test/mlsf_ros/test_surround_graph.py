@@ -5,7 +5,7 @@ from itertools import islice
 import pytest
 
 from mlsf_pipeline import Pipeline, read_config
-from mlsf_pipeline.recordings.bags.writer import frame_messages
+from mlsf_pipeline.recordings.bags.messages import frame_messages
 from mlsf_pipeline.recordings.simulator.drives import CirclingDrive
 
 CAMERAS = "front,rear_left,rear_right"

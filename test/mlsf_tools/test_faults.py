@@ -6,8 +6,8 @@ import pytest
 from mlsf_core.errors import InputError
 from mlsf_core.geometry import box_iou, corners
 from mlsf_core.topology import Topology
-from mlsf_core.types import CameraHealth, CameraStatus, Detection, Frame, Image, Level
-from mlsf_perception.detection.camera_choice import Lead
+from mlsf_core.types import CameraHealth, Detection, Frame, HealthStatus, Image, Level
+from mlsf_perception.detection.camera_choice import LeadCameras
 from mlsf_pipeline.config import Config
 from mlsf_pipeline.pipeline import Pipeline
 from mlsf_pipeline.recordings.faults.injection import Fault, FaultyRecording, Injection, Injector
@@ -27,12 +27,12 @@ def frames():
 
 def test_out_of_focus_is_equation_10():
     i, j = np.indices(NOISE.shape[:2])
-    spoilt = Fault.parse("out_of_focus").spoil(NOISE, None, 0)
+    spoilt = Fault.parse("out_of_focus").apply(NOISE, None, 0)
     assert np.array_equal(spoilt, NOISE[i - i % 16, j - j % 16])
 
 
 def test_scrambling_shuffles_the_middle_rows_the_same_way_on_every_run():
-    spoilt, again, later = (Fault.parse("scrambled").spoil(NOISE, None, n) for n in (3, 3, 4))
+    spoilt, again, later = (Fault.parse("scrambled").apply(NOISE, None, n) for n in (3, 3, 4))
     moved = np.flatnonzero((spoilt != NOISE).any(axis=(1, 2)))
     assert set(moved) <= set(range(15, 35))
     assert len(moved) > 15
@@ -78,13 +78,13 @@ def test_a_missed_object_scores_zero_and_an_invented_box_is_counted():
 
 
 def test_the_lead_goes_to_the_nearest_of_the_healthiest_cameras_and_comes_back(rig):
-    lead = Lead(rig)
+    lead = LeadCameras(rig)
 
     def after(stamp, *statuses):
         names = rig.camera_names
         lead.follow(
             stamp,
-            [CameraHealth(c, CameraStatus(s), 0) for c, s in zip(names, statuses, strict=False)],
+            [CameraHealth(c, HealthStatus(s), 0) for c, s in zip(names, statuses, strict=False)],
         )
         return lead.camera
 
@@ -104,7 +104,7 @@ def test_a_second_camera_takes_over_the_depth_map_and_keeps_the_cars(rig, frames
     scene = DemoDrive().scene(frames[-1].number / 10)
     stopped = corners(scene.box(scene.actors[0], rig.lidar.height))
     iou = box_iou([rig.main_camera.project_box(stopped)], [d.box for d in result.boxes.items])[0]
-    assert [camera.status for camera in result.cameras] == [CameraStatus.FAILED, CameraStatus.OK]
+    assert [camera.status for camera in result.cameras] == [HealthStatus.FAILED, HealthStatus.OK]
     assert iou.max() > 0.6
     assert result.boxes.items[iou.argmax()].depth == pytest.approx(stopped[:, 0].min(), abs=1.5)
     assert "no camera" not in result.alert.reason

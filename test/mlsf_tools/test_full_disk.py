@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from mlsf_core.errors import InputError
-from mlsf_core.files import write_whole
+from mlsf_core.files import write_atomically
 from mlsf_core.types import SECOND, Alert, Level, Objects
 from mlsf_pipeline.pipeline import Result
 from mlsf_pipeline.results import ResultWriter
-from mlsf_pipeline.views.video import Video
+from mlsf_pipeline.views.video import VideoWriter
 
 
 @contextmanager
@@ -26,9 +26,9 @@ def room_for(size):
 
 
 def test_a_file_that_does_not_fit_leaves_the_earlier_one(tmp_path):
-    write_whole(tmp_path / "report.md", "earlier")
+    write_atomically(tmp_path / "report.md", "earlier")
     with pytest.raises(InputError, match=r"report\.md: file too large"), room_for(100):
-        write_whole(tmp_path / "report.md", "later" * 100)
+        write_atomically(tmp_path / "report.md", "later" * 100)
     assert {file.name: file.read_text() for file in tmp_path.iterdir()} == {"report.md": "earlier"}
 
 
@@ -58,7 +58,7 @@ def test_a_bag_that_does_not_fit_is_removed(mlsf, tmp_path):
 
 def test_a_video_that_fails_only_as_it_is_finished_says_so(tmp_path):
     (tmp_path / "video.mp4").symlink_to("/dev/full")
-    video = Video(tmp_path / "video.mp4")
+    video = VideoWriter(tmp_path / "video.mp4")
     video.add(np.zeros((15, 15, 3), np.uint8))
     with pytest.raises(OSError, match=r"No space left on device.*video\.mp4"):
         video.close()

@@ -14,14 +14,13 @@ from mlsf_perception.tracking.settings import TrackerSettings
 from mlsf_perception.tracking.tracker import Tracker
 from mlsf_pipeline.config import Config
 from mlsf_pipeline.pipeline import Pipeline
-from mlsf_pipeline.recordings.bags.writer import TYPES, frame_messages
+from mlsf_pipeline.recordings.bags.messages import TYPESTORE, frame_messages
 from mlsf_pipeline.recordings.faults.injection import Injector, parse_injections
 from mlsf_pipeline.recordings.kitti.drive import KittiDrive
 from mlsf_pipeline.recordings.simulator.lidar import SimulatedLidar
 from mlsf_pipeline.recordings.simulator.world import SIZES, WALL, Actor, Scene
 from mlsf_pipeline.recordings.sources import open_source
 from mlsf_pipeline.views.dashboard import draw_dashboard
-from mlsf_tools.scenarios.planting import planted
 from mlsf_tools.scenarios.proving_ground import ProvingGround, Variant
 from mlsf_tools.scenarios.scenario import Run, read_scenarios, runs_of
 
@@ -40,7 +39,7 @@ def approach():
 
 
 def make(kind, *fields):
-    return TYPES.types[kind.replace("/", "/msg/")](*fields)
+    return TYPESTORE.types[kind.replace("/", "/msg/")](*fields)
 
 
 def head(stamp, frame="base_link"):
@@ -95,7 +94,7 @@ def bag(tmp_path, rig):
         entries = []
         for frame in approach():
             cloud = next(m for m in frame_messages(frame, rig) if m.topic == "points")
-            message = TYPES.deserialize_cdr(cloud.data, cloud.type)
+            message = TYPESTORE.deserialize_cdr(cloud.data, cloud.type)
             message.header = head(restamp(frame.stamp), "lidar")
             entries.append((frame.stamp + round(delay * SECOND), "/points", message))
             for topic, build in (sources or {"/twist": stamped}).items():
@@ -103,9 +102,11 @@ def bag(tmp_path, rig):
                     entries.append((frame.stamp + 1, topic, build(frame.stamp)))
         with rosbag2.Writer(tmp_path / "bag", version=8) as writer:
             kinds = {topic: message.__msgtype__ for _, topic, message in entries}
-            topics = {t: writer.add_connection(t, k, typestore=TYPES) for t, k in kinds.items()}
+            topics = {t: writer.add_connection(t, k, typestore=TYPESTORE) for t, k in kinds.items()}
             for received, topic, message in sorted(entries, key=lambda entry: entry[0]):
-                writer.write(topics[topic], received, TYPES.serialize_cdr(message, kinds[topic]))
+                writer.write(
+                    topics[topic], received, TYPESTORE.serialize_cdr(message, kinds[topic])
+                )
         return tmp_path / "bag"
 
     return write
@@ -235,7 +236,7 @@ def test_the_video_shows_a_failed_sensor(rig):
     frame = replace(approach()[0], scan=None)
     result = Pipeline(lidar_only, Config(), Topology.LIDAR).step(frame)
     judged = (lidar_only, frame, result.tracks, result.alert, ())
-    changed = (draw_dashboard(*judged, result.sensors) != draw_dashboard(*judged)).any(axis=2)
+    changed = (draw_dashboard(*judged, result.sensors) != draw_dashboard(*judged, None)).any(axis=2)
     assert np.count_nonzero(changed[-40:]) > 2000
 
 
@@ -244,7 +245,7 @@ def on_the_clip(clip, topology, faults, plant):
     rig = drive.rig().select("main")
     frames, gaps = list(drive.frames(rig.camera_names)), ()
     if plant:
-        frames, gaps = zip(*planted(frames, rig, WALL, (0.8, 0.8, 0.7)), strict=True)
+        frames, gaps = zip(*plant(frames, rig), strict=True)
     for injection in parse_injections(faults, rig):
         frames = map(Injector(injection), frames)
     return list(map(Pipeline(rig, Config(), topology).step, frames)), gaps
@@ -252,17 +253,17 @@ def on_the_clip(clip, topology, faults, plant):
 
 @pytest.mark.parametrize("topology", BOTH)
 @pytest.mark.parametrize("fault", ["ego:zero", "ego:reversed@2-99", "ego:gyro_offset=-0.3"])
-def test_a_planted_crate_is_braked_for_despite_wrong_ego_motion(clip, topology, fault):
-    results, gaps = on_the_clip(clip, topology, fault, plant=True)
+def test_a_planted_crate_is_braked_for_despite_wrong_ego_motion(clip, plant_crate, topology, fault):
+    results, gaps = on_the_clip(clip, topology, fault, plant=plant_crate)
     first = [result.alert.level for result in results].index(Level.BRAKE)
     assert gaps[first] > 3.5 * 0.3 + 3.5**2 / 16
     assert results[-1].sensors.ego.cause
 
 
 @pytest.mark.parametrize("topology", BOTH)
-def test_a_crate_that_only_a_flickering_lidar_sees_is_braked_for(clip, topology):
+def test_a_crate_that_only_a_flickering_lidar_sees_is_braked_for(clip, plant_crate, topology):
     flicker = ",".join(f"lidar:empty@{frame}-{frame}" for frame in range(1, 12, 2))
-    results, gaps = on_the_clip(clip, topology, flicker, plant=True)
+    results, gaps = on_the_clip(clip, topology, flicker, plant=plant_crate)
     first = [result.alert.level for result in results].index(Level.BRAKE)
     assert gaps[first] > 3.5 * 0.3 + 3.5**2 / 16
 
@@ -270,7 +271,7 @@ def test_a_crate_that_only_a_flickering_lidar_sees_is_braked_for(clip, topology)
 @pytest.mark.parametrize("topology", BOTH)
 @pytest.mark.parametrize("fault", ["empty", "fog", "askew"])
 def test_a_blinded_lidar_on_a_real_drive_is_named_and_spares_the_camera(clip, topology, fault):
-    results, _ = on_the_clip(clip, topology, f"lidar:{fault}@4-99", plant=False)
+    results, _ = on_the_clip(clip, topology, f"lidar:{fault}@4-99", plant=None)
     assert {result.alert.level for result in results} == {Level.SAFE}
     assert "LiDAR" in results[-1].alert.reason
     assert not results[-1].cameras[0].cause

@@ -5,11 +5,11 @@ from functools import cache, partial
 from typing import Any
 
 from calibration.discovery.reports import Note
-from calibration.further_lidar import MAIN
+from calibration.further_lidar import MAIN_LIDAR
 from calibration.rig import Rig
 from mlsf_core.decoding.images import decode_image
 from mlsf_core.decoding.messages import decode_scan, stamp_of
-from mlsf_core.errors import InputError, naming, printable
+from mlsf_core.errors import InputError, errors_from, printable
 from mlsf_core.mount import Mount
 from mlsf_core.pairing.clocks import Clocks
 from mlsf_core.pairing.ego_sources import EgoSources
@@ -17,8 +17,8 @@ from mlsf_core.pairing.frame_clock import FrameClock
 from mlsf_core.pairing.sweeps import Sweeps
 from mlsf_core.pairing.synchroniser import Bundle, Synchroniser, SyncSettings
 from mlsf_core.types import SECOND, Cloud, Frame, Image
-from mlsf_pipeline.recordings.bags.sensor_topics import Choices, SensorTopics
-from mlsf_pipeline.recordings.bags.storage import Storage, Stored
+from mlsf_pipeline.recordings.bags.sensor_topics import SensorTopics, TopicChoices
+from mlsf_pipeline.recordings.bags.storage import Storage, StoredMessage
 from mlsf_pipeline.recordings.bags.survey import check_rig, first_messages, survey_rig
 from mlsf_pipeline.recordings.recording import Recording
 
@@ -34,16 +34,16 @@ class Bag(Recording):
         self,
         storage: Storage,
         settings: SyncSettings,
-        choices: Choices,
+        choices: TopicChoices,
         rig: Rig | None,
         note: Note,
     ) -> None:
         """If `rig` is None, the rig is worked out from the messages."""
-        self.problems: list[str] = getattr(storage, "problems", [])
+        self.problems = storage.problems
         self._skipped_stamps = range(0)
         self._storage, self._name = storage, storage.name
         self._settings, self._note = settings, note
-        with naming(self._name):
+        with errors_from(self._name):
             self.topics = SensorTopics(
                 storage.types, choices, rig, partial(first_messages, storage)
             )
@@ -76,12 +76,12 @@ class Bag(Recording):
             scans, images = (
                 ({}, {}) if bundle.stamp in self._skipped_stamps else self._decode(bundle, where)
             )
-            main = scans.pop(MAIN).points if MAIN in scans else None
+            main = scans.pop(MAIN_LIDAR).points if MAIN_LIDAR in scans else None
             yield Frame(number, bundle.stamp, main, images, motion, age, scans)
 
     def _bundles(self, cameras: Sequence[str], ego: EgoSources) -> Iterator[Bundle]:
         """Yields each frame's messages, with the recorded times of receipt as the clock."""
-        with naming(self._name):
+        with errors_from(self._name):
             topics = {_SCAN + name: topic for name, topic in self.topics.lidars.items()}
             topics |= self.topics.image_topics(cameras)
         if not (sensor_streams := [stream for stream, topic in topics.items() if topic]):
@@ -90,7 +90,7 @@ class Bag(Recording):
         streams = {topic: stream for stream, topic in topics.items() if topic}
         streams |= dict.fromkeys(self.topics.ego_sources, _EGO)
         synchroniser = Synchroniser(sensor_streams, [_EGO] if topics[_EGO] else [], self._settings)
-        mounts = {MAIN: self._rig.mount, **{e.name: e.mount for e in self._rig.more_lidars}}
+        mounts = {MAIN_LIDAR: self._rig.mount, **{e.name: e.mount for e in self._rig.more_lidars}}
         sweeps = {t: Sweeps(mounts.get(n, Mount()).rotation) for n, t in self.topics.lidars.items()}
         note = cache(self._note)  # so that no note is repeated
         noted_offsets: set[str] = set()
@@ -131,14 +131,14 @@ class Bag(Recording):
             self.problems.append(f"{self._name}: {topic}: {error}")
             return False
 
-    def _read(self, topics: list[str]) -> Iterator[Stored]:
+    def _read(self, topics: list[str]) -> Iterator[StoredMessage]:
         """Yields messages until the storage fails, which is then listed in `problems`."""
         try:
             yield from self._storage.messages(topics)
         except InputError as error:
             self.problems.append(str(error))
 
-    def _load(self, stored: Stored) -> Any:
+    def _load(self, stored: StoredMessage) -> Any:
         """Deserialises a message. One that fails is listed in `problems`, and gives None."""
         try:
             return stored.load()
@@ -160,5 +160,5 @@ class Bag(Recording):
                 elif stream != _EGO:
                     images[name] = Image(stamp_of(message), decode_image(message))
             except InputError as error:
-                self.problems.append(f"{where}: {'' if name == MAIN else f'{name}: '}{error}")
+                self.problems.append(f"{where}: {'' if name == MAIN_LIDAR else f'{name}: '}{error}")
         return scans, images

@@ -60,7 +60,7 @@ def why_no_sensor_is_readable(storage: Storage) -> list[str]:
 
 def _unreadable_topics(storage: Storage) -> dict[str, str]:
     """Returns the reason for each sensor topic that is empty or has an unsupported type."""
-    silent = getattr(storage, "silent", {})
+    silent = storage.silent
     reasons = {
         topic: "no messages were recorded" for topic in silent if silent[topic] in _SUPPORTED_TYPES
     }

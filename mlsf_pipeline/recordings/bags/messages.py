@@ -11,12 +11,12 @@ from calibration.camera import Camera
 from calibration.rig import Rig
 from mlsf_core.types import SECOND, Array, EgoMotion, Frame, Scan, Stamp
 
-TYPES = get_typestore(Stores.ROS2_HUMBLE)
+TYPESTORE = get_typestore(Stores.ROS2_HUMBLE)
 # PointField.FLOAT32 in sensor_msgs.
 _FLOAT32 = 7
 
 
-class Serialised(NamedTuple):
+class SerialisedMessage(NamedTuple):
     """A message in CDR, ready to be published or stored."""
 
     topic: str
@@ -26,15 +26,15 @@ class Serialised(NamedTuple):
     data: bytes
 
 
-def frame_messages(frame: Frame, rig: Rig) -> Iterator[Serialised]:
+def frame_messages(frame: Frame, rig: Rig) -> Iterator[SerialisedMessage]:
     """Yields the messages that the sensors' drivers would have published for this frame."""
 
-    def serialised(topic: str, stamp: Stamp, frame_id: str, message: Any) -> Serialised:
+    def serialised(topic: str, stamp: Stamp, frame_id: str, message: Any) -> SerialisedMessage:
         message.header = make_header(stamp, frame_id)
-        return Serialised(topic, message.__msgtype__, stamp, serialise(message))
+        return SerialisedMessage(topic, message.__msgtype__, stamp, serialise(message))
 
     # Ego motion is in the vehicle's axes, which are the LiDAR's only if it is mounted straight.
-    ego_frame = rig.lidar.frame if rig.mount.is_straight else levelled_frame(rig)
+    ego_frame = rig.lidar.frame if rig.mount.is_identity else levelled_frame(rig)
     if frame.ego.velocity is not None:
         yield serialised("twist", frame.stamp, ego_frame, _twist(frame.ego))
     elif frame.ego.yaw_rate:
@@ -59,10 +59,10 @@ def make_message(type_name: str, **fields: Any) -> Any:
 
     An array of fixed size has to be given.
     """
-    for name, (kind, details) in TYPES.fielddefs[type_name][1]:
+    for name, (kind, details) in TYPESTORE.fielddefs[type_name][1]:
         if name not in fields:
             fields[name] = _empty_field(kind, details)
-    return TYPES.types[type_name](**fields)
+    return TYPESTORE.types[type_name](**fields)
 
 
 def make_header(stamp: Stamp, frame_id: str) -> Any:
@@ -71,7 +71,7 @@ def make_header(stamp: Stamp, frame_id: str) -> Any:
 
 
 def serialise(message: Any) -> bytes:
-    return bytes(TYPES.serialize_cdr(message, message.__msgtype__))
+    return bytes(TYPESTORE.serialize_cdr(message, message.__msgtype__))
 
 
 def _empty_field(kind: Nodetype, details: Any) -> Any:

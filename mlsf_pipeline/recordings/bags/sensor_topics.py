@@ -11,7 +11,7 @@ from functools import partial
 from itertools import takewhile
 from typing import Any
 
-from calibration.further_lidar import MAIN
+from calibration.further_lidar import MAIN_LIDAR
 from calibration.rig import Rig
 from mlsf_core import limits
 from mlsf_core.errors import InputError
@@ -50,7 +50,7 @@ _KITTI_CAMERAS = {
 
 
 @dataclass(frozen=True)
-class Choices:
+class TopicChoices:
     """The topics that the user has named. An empty one is found by its message type."""
 
     points: str = ""
@@ -58,7 +58,7 @@ class Choices:
     ego: str = ""
 
     @classmethod
-    def of(cls, points: str, images: str, ego: str) -> "Choices":
+    def of(cls, points: str, images: str, ego: str) -> "TopicChoices":
         """Takes the options as they are typed, with `images` as a comma-separated list."""
         return cls(points, tuple(images.replace(",", " ").split()), ego)
 
@@ -69,7 +69,7 @@ class SensorTopics:
     def __init__(
         self,
         types: Mapping[str, str],
-        choices: Choices,
+        choices: TopicChoices,
         rig: Rig | None = None,
         first_messages: Callable[[list[str]], Mapping[str, Any]] = lambda topics: {},
     ) -> None:
@@ -84,7 +84,7 @@ class SensorTopics:
         named = [self._named(name, [CLOUD]) for name in choices.points.replace(",", " ").split()]
         self.lidars = _lidar_topics(clouds, named, rig, partial(first_messages, clouds))
         """Each LiDAR's topic, by the LiDAR's name."""
-        self.points = self.lidars.get(MAIN, "")
+        self.points = self.lidars.get(MAIN_LIDAR, "")
         """The main LiDAR's topic, or empty if there is none."""
         self.ego = self._ego_topic()
         self.ego_sources = self._ego_sources()
@@ -143,7 +143,7 @@ class SensorTopics:
 
     def as_inputs(self, cameras: Sequence[str]) -> dict[str, str]:
         """Returns the chosen topics, by the names of the nodes' inputs."""
-        inputs = {"points" if n == MAIN else f"{n}/points": t for n, t in self.lidars.items()}
+        inputs = {"points" if n == MAIN_LIDAR else f"{n}/points": t for n, t in self.lidars.items()}
         for camera, image in self.image_topics(cameras).items():
             inputs |= {
                 f"{camera}/image": image,
@@ -216,7 +216,7 @@ def _lidar_topics(
         return _match_to_rig(offered, named, list(rig.lidar_topics))
     topics = named or (offered if len(offered) < 2 else _densest_first(offered, first_clouds()))
     limits.LIDARS.check(len(topics))
-    names = [MAIN, *map(lidar_name, topics[1:])]
+    names = [MAIN_LIDAR, *map(lidar_name, topics[1:])]
     unique = (name if names.index(name) == k else f"{name}_{k}" for k, name in enumerate(names))
     return dict(zip(unique, topics, strict=False))
 
@@ -240,7 +240,7 @@ def _match_to_rig(offered: Sequence[str], named: Sequence[str], names: list[str]
     rest = named or [topic for topic in offered if topic not in further.values()]
     if len(rest) > 1:
         raise _ambiguous_clouds(offered)
-    return dict(zip([MAIN], rest, strict=False)) | further
+    return dict(zip([MAIN_LIDAR], rest, strict=False)) | further
 
 
 def _densest_first(offered: Sequence[str], clouds: Mapping[str, Any]) -> list[str]:

@@ -16,14 +16,14 @@ from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_
 from mlsf_core.errors import InputError, printable
 from mlsf_core.types import Stamp
 from mlsf_pipeline.recordings.bags.formats import FORMATS, Channel
-from mlsf_pipeline.recordings.bags.messages import TYPES
+from mlsf_pipeline.recordings.bags.messages import TYPESTORE
 from mlsf_pipeline.recordings.bags.parts import format_of, parts_of
 
 # This separates the files in a definition that is written in IDL.
 _IDL_SECTION = "=" * 80 + "\nIDL: "
 
 
-class Stored(NamedTuple):
+class StoredMessage(NamedTuple):
     """A message that is deserialised only when it is needed."""
 
     topic: str
@@ -41,8 +41,12 @@ class Storage(Protocol):
     """The message type of each topic that has messages."""
     counts: Counter[str]
     """The number of messages on each topic. It is empty for the running drivers."""
+    silent: dict[str, str]
+    """The message type of each topic that was recorded, but has no messages."""
+    problems: list[str]
+    """One line for each file that was found missing or damaged."""
 
-    def messages(self, topics: Collection[str]) -> Iterator[Stored]:
+    def messages(self, topics: Collection[str]) -> Iterator[StoredMessage]:
         """Yields the messages of these topics, in the order in which they were received."""
 
 
@@ -54,9 +58,7 @@ class BagFile:
         self.types: dict[str, str] = {}
         self.counts: Counter[str] = Counter()
         self.silent: dict[str, str] = {}
-        """The type of each topic that was recorded, but has no messages."""
         self.problems: list[str] = []
-        """One line for each part that was found missing or damaged."""
         self._damaged: set[Path] = set()
         self._files: dict[Path, tuple[Path, Counter[str]]] = {}
         """For each part that has messages: its decompressed file, and its counts by topic."""
@@ -67,12 +69,14 @@ class BagFile:
         if self.problems and not self.counts:
             raise InputError(self.problems[0])
 
-    def messages(self, topics: Collection[str]) -> Iterator[Stored]:
+    def messages(self, topics: Collection[str]) -> Iterator[StoredMessage]:
         for part, (file, counts) in self._files.items() if topics else ():
             with self._reporting_damage(part):
                 unread = sum(counts[topic] for topic in set(topics))
                 for channel, received, data in FORMATS[format_of(part)].read(file, topics):
-                    yield Stored(channel.topic, received, partial(_deserialise, channel, data))
+                    yield StoredMessage(
+                        channel.topic, received, partial(_deserialise, channel, data)
+                    )
                     unread -= 1
                 if unread > 0:
                     self._report(part, f"damaged; it lacks {unread} of the messages that it lists")
@@ -138,7 +142,7 @@ def _deserialise(channel: Channel, data: bytes) -> Any:
     if data.startswith(zstandard.FRAME_HEADER):
         data = zstandard.ZstdDecompressor().decompressobj().decompress(data)
     # The standard types are the same in every release of ROS 2, and old bags lack definitions.
-    types = TYPES if channel.kind in TYPES.types else _typestore_of(channel)
+    types = TYPESTORE if channel.kind in TYPESTORE.types else _typestore_of(channel)
     return types.deserialize_cdr(data, channel.kind)
 
 

@@ -8,27 +8,27 @@ from math import inf
 from typing import Any
 
 from calibration.discovery.discover import discover_rig
-from calibration.discovery.placement import refuse_fixed_frame
+from calibration.discovery.placement import refuse_world_frame
 from calibration.discovery.reports import (
     CameraReport,
-    Glimpse,
     Note,
     Reports,
-    bases,
+    ScanSample,
+    base_frames,
     frame_of,
     is_world,
 )
-from calibration.further_lidar import MAIN
+from calibration.further_lidar import MAIN_LIDAR
 from calibration.poses import TransformTree
 from calibration.rig import Rig
-from calibration.rig_checks import against_road
+from calibration.rig_checks import check_against_road
 from mlsf_core.decoding.images import decode_image
 from mlsf_core.decoding.messages import decode_ego, decode_scan, motion_frame
-from mlsf_core.errors import InputError, naming
+from mlsf_core.errors import InputError, errors_from
 from mlsf_core.pairing.ego_sources import implausible_velocity
 from mlsf_core.types import SECOND
 from mlsf_pipeline.recordings.bags.sensor_topics import SensorTopics
-from mlsf_pipeline.recordings.bags.storage import Storage, Stored
+from mlsf_pipeline.recordings.bags.storage import Storage, StoredMessage
 
 # How long to wait for all static transforms, which may come from several publishers, s.
 _TRANSFORMS_WITHIN = 3.0
@@ -45,12 +45,12 @@ _GLIMPSE_PERIOD = 0.25
 def survey_rig(storage: Storage, topics: SensorTopics, note: Note) -> Rig:
     """Works out the rig from the sensors' first messages, the transforms and the motion."""
     first = first_messages(storage, _rig_topics(topics))
-    with naming(storage.name), closing(_glimpses(storage, topics)) as glimpses:
+    with errors_from(storage.name), closing(_glimpses(storage, topics)) as glimpses:
         reports = _sensor_reports(topics, first)
         sensors = [reports.lidar_frame] if reports.scan is not None else []
         sensors += [*map(frame_of, reports.cameras), *reports.more_lidars.values()]
         tree = _transforms(storage, topics, sensors, reports.motion_frames, note)
-        return discover_rig(replace(reports, tree=tree, glimpses=glimpses), note)
+        return discover_rig(replace(reports, tree=tree, scan_samples=glimpses), note)
 
 
 def check_rig(storage: Storage, topics: SensorTopics, rig: Rig, note: Note) -> None:
@@ -67,10 +67,10 @@ def check_rig(storage: Storage, topics: SensorTopics, rig: Rig, note: Note) -> N
     if cloud is None:
         return
     scan, frame = decode_scan(cloud), cloud.header.frame_id
-    with naming(storage.name):
+    with errors_from(storage.name):
         if is_world(frame) and frame.lstrip("/") != rig.lidar.frame:
-            refuse_fixed_frame(_transforms(storage, topics, [frame], [], note), frame, scan)
-        for mismatch in against_road(rig, scan):
+            refuse_world_frame(_transforms(storage, topics, [frame], [], note), frame, scan)
+        for mismatch in check_against_road(rig, scan):
             note(f"the rig's {mismatch}")
 
 
@@ -98,13 +98,13 @@ def _sensor_reports(topics: SensorTopics, first: Mapping[str, Any]) -> Reports:
     cameras = []
     for name, topic in topics.cameras().items():
         if image := first.get(topic):
-            with naming(topic):
+            with errors_from(topic):
                 height, width = decode_image(image).shape[:2]
             info = first.get(topics.info_topic(topic) or "")
             cameras.append(CameraReport(name, topic, image.header.frame_id, (width, height), info))
     frame, scan = "", None
     if cloud := first.get(topics.points):
-        with naming(topics.points):
+        with errors_from(topics.points):
             frame, scan = cloud.header.frame_id, decode_scan(cloud)
     if scan is None and not cameras:
         raise InputError("no scan and no image could be read")
@@ -112,7 +112,7 @@ def _sensor_reports(topics: SensorTopics, first: Mapping[str, Any]) -> Reports:
     lidar_frames = {
         name: first[topic].header.frame_id
         for name, topic in topics.lidars.items()
-        if name != MAIN and topic in first
+        if name != MAIN_LIDAR and topic in first
     }
     return Reports(frame, scan, cameras, motion_frames, TransformTree([]), lidar_frames)
 
@@ -129,7 +129,7 @@ def _transforms(
     def is_connected() -> bool:
         tree = TransformTree(static, stamped)
         joined = all(tree.path(frame, sensors[0]) for frame in (*sensors, *others) if frame)
-        return joined and bool(bases(tree, sensors[0]))
+        return joined and bool(base_frames(tree, sensors[0]))
 
     def gather(links: list[Any], names: list[str], min_seconds: float, max_seconds: float) -> bool:
         """Adds the transforms on these topics to `links`. Returns whether all is connected."""
@@ -155,7 +155,7 @@ def _transforms(
     return TransformTree(static, stamped)
 
 
-def _glimpses(storage: Storage, topics: SensorTopics) -> Generator[Glimpse, None, None]:
+def _glimpses(storage: Storage, topics: SensorTopics) -> Generator[ScanSample, None, None]:
     """Yields a few scans a second with the forward speed, to show how the LiDAR moves."""
     wanted = [topic for topic in (topics.points, topics.ego) if topic and topics.points]
     due, motion = 0.0, None
@@ -167,7 +167,7 @@ def _glimpses(storage: Storage, topics: SensorTopics) -> Generator[Glimpse, None
             elif seconds >= due and _is_usable(cloud := _try_load(stored)):
                 due = seconds + _GLIMPSE_PERIOD
                 speed = motion and _forward_speed(_try_load(motion), cloud.header.frame_id)
-                yield Glimpse(seconds, decode_scan(cloud), speed)
+                yield ScanSample(seconds, decode_scan(cloud), speed)
 
 
 def _forward_speed(message: Any, lidar_frame: str) -> float | None:
@@ -187,7 +187,7 @@ def _search_time(storage: Storage, if_recorded: float) -> float:
 
 def _first_seconds(
     storage: Storage, topics: list[str], span: float
-) -> Iterator[tuple[float, Stored]]:
+) -> Iterator[tuple[float, StoredMessage]]:
     """Yields the messages of the first `span` seconds, each with its time after the first."""
     start = None
     for stored in storage.messages(topics) if topics else ():
@@ -197,7 +197,7 @@ def _first_seconds(
         yield seconds, stored
 
 
-def _try_load(stored: Stored) -> Any:
+def _try_load(stored: StoredMessage) -> Any:
     """Returns None for a damaged message, which the replay will report when it reaches it."""
     try:
         return stored.load()

@@ -12,8 +12,7 @@ from calibration.rig_file import write_rig
 from mlsf_core.errors import InputError
 from mlsf_core.topology import NAMESPACE
 from mlsf_core.types import Frame
-from mlsf_pipeline.recordings.bags.messages import TYPES, frame_messages
-from mlsf_pipeline.recordings.bags.messages import Serialised as Serialised
+from mlsf_pipeline.recordings.bags.messages import TYPESTORE, frame_messages
 
 RIG_FILE = "rig.yaml"
 # Humble cannot parse the QoS profiles of version 9. The storage is SQLite, which Humble reads
@@ -48,7 +47,7 @@ def _write(frames: Iterable[Frame], rig: Rig, path: Path) -> int:
             for topic, type_name, stamp, data in frame_messages(frame, rig):
                 if topic not in connections:
                     name = f"/{NAMESPACE}/{topic}"
-                    connections[topic] = bag.add_connection(name, type_name, typestore=TYPES)
+                    connections[topic] = bag.add_connection(name, type_name, typestore=TYPESTORE)
                 bag.write(connections[topic], stamp, data)
             count += 1
     return count

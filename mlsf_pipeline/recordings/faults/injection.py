@@ -32,7 +32,7 @@ class Fault:
         """Parses a camera's fault, written as KIND or KIND=STRENGTH."""
         return _parse_fault(text, IMAGE_EFFECTS | dict.fromkeys((FROZEN, MISSING)))
 
-    def spoil(self, image: Array, earlier: Array, number: int) -> Array | None:
+    def apply(self, image: Array, earlier: Array, number: int) -> Array | None:
         """Returns the image as the faulty camera delivers it, or None if it delivers nothing.
 
         `earlier` is the camera's last image before the fault. The frame's `number` seeds the
@@ -139,7 +139,7 @@ class Injector:
                 self._earlier_images[name] = image.pixels
             pixels: Array | None = image.pixels
             if injection.first <= frame.number <= injection.last:
-                pixels = injection.fault.spoil(
+                pixels = injection.fault.apply(
                     image.pixels, self._earlier_images[name], frame.number
                 )
             if pixels is not None:

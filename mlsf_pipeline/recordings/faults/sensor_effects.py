@@ -87,7 +87,7 @@ def _rotated(pitch: float, yaw: float) -> _FrameChange:
     """Rotates the LiDAR on its mount. `pitch` and `yaw` are 1 for the axis to turn about."""
 
     def turn(scan: Scan, angle: float) -> Scan:
-        return Mount((0.0, -pitch * radians(angle), -yaw * radians(angle))).scan_in(scan)
+        return Mount((0.0, -pitch * radians(angle), -yaw * radians(angle))).scan_to_vehicle(scan)
 
     return _on_scan(turn)
 

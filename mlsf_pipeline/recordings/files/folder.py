@@ -21,11 +21,11 @@ from calibration.kitti import KITTI_VEHICLE
 from calibration.poses import pose_matrix
 from calibration.rig import Lidar, Rig
 from mlsf_core.decoding.images import decode_image
-from mlsf_core.errors import InputError, naming
+from mlsf_core.errors import InputError, errors_from
 from mlsf_core.files import read_bytes
 from mlsf_core.types import SECOND, Array, Stamp
-from mlsf_pipeline.recordings.bags.sensor_topics import CLOUD, IMAGES, Choices, SensorTopics
-from mlsf_pipeline.recordings.bags.storage import Storage, Stored
+from mlsf_pipeline.recordings.bags.sensor_topics import CLOUD, IMAGES, SensorTopics, TopicChoices
+from mlsf_pipeline.recordings.bags.storage import Storage, StoredMessage
 from mlsf_pipeline.recordings.files.sensor_files import IMAGE_SUFFIXES, read_cloud
 from mlsf_pipeline.recordings.files.times import (
     DEFAULT_START,
@@ -62,6 +62,7 @@ class Files:
     def __init__(self, path: Path, note: Note) -> None:
         self.name = str(path)
         self.problems: list[str] = []
+        self.silent: dict[str, str] = {}
         self._files = _by_topic(path)
         self.types = {t: _TYPES[files[0].suffix.lower()] for t, files in self._files.items()}
         self._videos = {t: self._files.pop(t) for t, kind in self.types.items() if kind == _RAW}
@@ -76,27 +77,29 @@ class Files:
         self.counts.update({t: count_frames(video) for t, (video,) in self._videos.items()})
         self._stamps = _stamps(self._files, path, note) if self._files else {}
 
-    def messages(self, topics: Collection[str]) -> Iterator[Stored]:
+    def messages(self, topics: Collection[str]) -> Iterator[StoredMessage]:
         streams = [
             (self._video_messages if t in self._videos else self._file_messages)(t) for t in topics
         ]
         return heapq.merge(*streams, key=lambda stored: (stored.received, stored.topic))
 
-    def _file_messages(self, topic: str) -> Iterator[Stored]:
+    def _file_messages(self, topic: str) -> Iterator[StoredMessage]:
         for stamp, file in sorted(zip(self._stamps[topic], self._files[topic], strict=True)):
-            yield Stored(topic, stamp, partial(_file_message, file, _header(topic, stamp)))
+            yield StoredMessage(topic, stamp, partial(_file_message, file, _header(topic, stamp)))
 
-    def _video_messages(self, topic: str) -> Iterator[Stored]:
+    def _video_messages(self, topic: str) -> Iterator[StoredMessage]:
         try:
             for time, pixels in read_frames(self._videos[topic][0]):
                 stamp = DEFAULT_START + time
-                yield Stored(topic, stamp, partial(_image_message, pixels, _header(topic, stamp)))
+                yield StoredMessage(
+                    topic, stamp, partial(_image_message, pixels, _header(topic, stamp))
+                )
         except InputError as error:
             if str(error) not in self.problems:  # the video may be read more than once
                 self.problems.append(str(error))
 
 
-def assumed_rig(storage: Storage, choices: Choices, note: Note) -> Rig | None:
+def assumed_rig(storage: Storage, choices: TopicChoices, note: Note) -> Rig | None:
     """Guesses a rig with one forward camera, for images or a video that have no calibration.
 
     Returns None if there are scans, since a guessed camera would give their objects wrong classes.
@@ -182,7 +185,7 @@ def _stated_times(files: list[Path], root: Path, note: Note) -> list[Stamp]:
         if numbers and times.keys() >= set(numbers):  # some files are missing
             return [times[number] for number in numbers]
         note(f"{listed}: is not used, since it has {len(times)} times for {len(files)} files")
-    with naming(files[0].parent):
+    with errors_from(files[0].parent):
         return times_in_names([file.stem for file in files])
 
 

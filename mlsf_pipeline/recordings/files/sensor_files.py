@@ -13,7 +13,7 @@ import pointcloud2
 from mlsf_core import limits
 from mlsf_core.decoding.images import decompress
 from mlsf_core.decoding.messages import decode_scan
-from mlsf_core.errors import InputError, naming
+from mlsf_core.errors import InputError, errors_from
 from mlsf_core.files import read_bytes, read_start, read_text, size_of_file
 from mlsf_core.types import Array, Scan
 
@@ -39,14 +39,14 @@ _FLOAT64_SHARE = 0.1
 def read_scan(path: Path) -> Scan:
     """Reads a .pcd, .txt or binary file. In the last two, columns after the fourth are ignored."""
     cloud = read_cloud(path)
-    with naming(path):
+    with errors_from(path):
         return decode_scan(cloud)
 
 
 def read_image(path: Path) -> Array:
     """Returns the image in RGB."""
     content = np.frombuffer(read_bytes(path), dtype=np.uint8)
-    with naming(path):
+    with errors_from(path):
         pixels = decompress(content)
     if pixels is None:
         raise InputError(f"{path}: unreadable image")
@@ -80,7 +80,7 @@ def _read_binary(path: Path) -> dict[str, Array]:
     numbers = np.memmap(path, "<f4", "r", shape=size // _NUMBER_BYTES)
     columns = _count_columns(numbers)
     point_bytes = columns * _NUMBER_BYTES
-    with naming(path):
+    with errors_from(path):
         limits.POINTS.check(size // point_bytes)
     if size % point_bytes:
         raise InputError(f"{path}: truncated scan ({size} bytes; a point takes {point_bytes})")
@@ -111,7 +111,7 @@ def _count_columns(numbers: Array) -> int:
 
 def _read_text(path: Path) -> dict[str, Array]:
     lines = read_text(path).replace(",", " ").strip().splitlines()
-    with naming(path):
+    with errors_from(path):
         limits.POINTS.check(len(lines))
     try:
         table = np.loadtxt(lines, np.float32, ndmin=2) if lines else np.empty((0, 0))
@@ -127,7 +127,7 @@ def _read_pcd(path: Path) -> dict[str, Array]:
 
     header = read_start(path, _PCD_HEADER_BYTES).partition(b"\nDATA")[0]
     size = size_of_file(path)
-    with naming(path):
+    with errors_from(path):
         limits.FILE_BYTES.check(size)
         try:
             count = MetaData.parse_header(header.decode().splitlines()).points

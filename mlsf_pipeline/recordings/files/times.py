@@ -10,7 +10,7 @@ from statistics import median
 
 import numpy as np
 
-from mlsf_core.errors import InputError, naming
+from mlsf_core.errors import InputError, errors_from
 from mlsf_core.files import read_text
 from mlsf_core.types import SECOND, Stamp
 
@@ -41,7 +41,7 @@ def read_times(path: Path) -> dict[int, Stamp]:
     lines = {
         n: text for n, line in enumerate(read_text(path).split("\n")) if (text := line.strip())
     }
-    with naming(path):
+    with errors_from(path):
         if lines and _NUMBER.fullmatch(next(iter(lines.values()))):
             for number, line in lines.items():
                 if not _NUMBER.fullmatch(line):

@@ -9,7 +9,7 @@ from typing import Any
 import cv2
 
 from mlsf_core import limits
-from mlsf_core.errors import InputError, naming
+from mlsf_core.errors import InputError, errors_from
 from mlsf_core.types import SECOND, Array, Stamp
 
 VIDEO_SUFFIXES = (".mp4", ".mov", ".avi", ".mkv", ".webm", ".m4v", ".mpg", ".mpeg", ".ts", ".mts")
@@ -48,7 +48,7 @@ def _opened(file: Path) -> Iterator[Any]:
         if not video.isOpened():
             raise InputError(f"{file}: not a readable video")
         width, height = video.get(cv2.CAP_PROP_FRAME_WIDTH), video.get(cv2.CAP_PROP_FRAME_HEIGHT)
-        with naming(file):
+        with errors_from(file):
             limits.PIXELS.check(int(width * height))
         yield video
     finally:

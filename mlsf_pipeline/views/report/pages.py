@@ -13,7 +13,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from calibration.rig import Rig
 from mlsf_core.errors import printable
-from mlsf_core.files import write_whole
+from mlsf_core.files import write_atomically
 from mlsf_core.types import Frame
 from mlsf_pipeline.events import DISMISSALS, FAULTS
 from mlsf_pipeline.pipeline import Result
@@ -29,7 +29,7 @@ _BUDGETS = {"BRAKE": 4e6, "WARN": 3.5e6, "UNAVAILABLE": 1e6, FAULTS: 2e6, DISMIS
 _MAX_PICTURE_WIDTH, _JPEG_QUALITY = 1500, 72
 
 
-class Recorder:
+class ReportWriter:
     """Collects a timeline and a picture of each event in a replay, and writes report.html."""
 
     def __init__(self, rig: Rig, results: ResultWriter, folder: Path) -> None:
@@ -62,7 +62,7 @@ class Recorder:
 
 
 def write_fleet_report(path: Path, summary: Mapping[str, Any]) -> None:
-    write_whole(path, _render("fleet.html", fleet=summary))
+    write_atomically(path, _render("fleet.html", fleet=summary))
 
 
 def _write_replay_report(
@@ -84,7 +84,7 @@ def _write_replay_report(
         fastest=10 * ceil(max([0, *values]) / 10 + 0.1),
         pictures={key: b64encode(picture).decode() for key, picture in pictures.items()},
     )
-    write_whole(path, page)
+    write_atomically(path, page)
 
 
 def _render(template: str, **values: Any) -> bytes:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple
 
-from mlsf_core.types import CameraStatus, Level
+from mlsf_core.types import HealthStatus, Level
 from mlsf_pipeline.events import healths, speed_of
 from mlsf_pipeline.pipeline import Result
 
@@ -13,7 +13,7 @@ _MAX_COLUMNS = 2000
 # A column that covers several frames shows the most severe of their states, which is last here.
 _BY_SEVERITY = [
     *(Level.SAFE.name, Level.UNAVAILABLE.name, Level.WARN.name, Level.BRAKE.name),
-    *(status.name for status in CameraStatus),
+    *(status.name for status in HealthStatus),
 ]
 
 

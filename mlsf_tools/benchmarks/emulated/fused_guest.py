@@ -14,7 +14,7 @@ from pathlib import Path
 from mlsf_core.allocator import reuse_memory
 from mlsf_core.topology import COMPOSED
 from mlsf_pipeline.pipeline import Pipeline
-from mlsf_pipeline.recordings.bags.writer import frame_messages
+from mlsf_pipeline.recordings.bags.messages import frame_messages
 from mlsf_ros import runner
 from mlsf_ros.benchmarks.counted_graph import count_graph
 from mlsf_tools.benchmarks.emulated.emulator import instructions

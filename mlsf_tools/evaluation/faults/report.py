@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from mlsf_core.files import replacing
-from mlsf_core.types import CameraStatus
+from mlsf_core.files import atomic_path
+from mlsf_core.types import HealthStatus
 from mlsf_tools.evaluation.faults.scoring import Score, total
 from mlsf_tools.evaluation.faults.study import FAULT_FREE, FDA, Case, Study, Trace
 from mlsf_tools.formatting import escape_plot_text, markdown_table
@@ -64,7 +64,7 @@ def plot(study: Study, path: Path) -> None:
     for top, bottom in zip(grid[0], grid[-1], strict=True):
         top.legend(fontsize="small", ncol=2)
         bottom.set_xlabel("Frame")
-    with replacing(path) as draft:
+    with atomic_path(path) as draft:
         figure.savefig(draft, dpi=90)
 
 
@@ -75,7 +75,7 @@ def _faulty_cases(study: Study) -> list[Case]:
 def _fault_free_line(study: Study) -> str:
     states = [state for frame in study.traces[FAULT_FREE].health.values() for state in frame]
     counts = Counter(state.status for state in states)
-    listed = ", ".join(f"{counts[status]} {status.name}" for status in CameraStatus)
+    listed = ", ".join(f"{counts[status]} {status.name}" for status in HealthStatus)
     return f"Without faults, of {len(states)} camera-frames: {listed}."
 
 
@@ -154,7 +154,7 @@ def _diagnose(case: Case, trace: Trace, span: range) -> _Diagnosis:
     # Each turn of the loop follows one camera through the frames since the fault began.
     for states in zip(*(trace.health[number] for number in numbers), strict=True):
         if states[0].camera not in case.cameras:
-            false_alarms += sum(state.status is not CameraStatus.OK for state in states)
+            false_alarms += sum(state.status is not HealthStatus.OK for state in states)
             continue
         count = sum(number in span for number in numbers)
         during, after = states[:count], states[count:]

@@ -188,7 +188,9 @@ class _Control:
         scanned = self._uses_scan and frame.scan is not None
         depth_map = self._detector.depth_mapper(frame.scan) if scanned else None
         images = {name: image.pixels for name, image in frame.images.items()}
-        return self._monitor.update(frame.stamp, self._detector(frame.stamp, images, depth_map))
+        detections = self._detector(frame.stamp, images, depth_map)
+        result = self._monitor.update(frame.stamp, detections, tracks=None, resting=())
+        return result.boxes, result.health
 
 
 def _cameras_with(cases: Sequence[Case], fault: Fault) -> tuple[str, ...]:

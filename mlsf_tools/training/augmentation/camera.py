@@ -5,7 +5,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from mlsf_core.geometry import extent_of
+from mlsf_core.geometry import size_of_image
 from mlsf_core.types import Array
 from mlsf_tools.training.examples.sample import IGNORED, Sample, points_inside
 
@@ -49,7 +49,7 @@ def degrade_quality(image: Array, rng: np.random.Generator) -> Array:
     if rng.random() < 0.1:
         scale = rng.uniform(0.4, 0.8)
         small = cv2.resize(image, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
-        image = cv2.resize(small, extent_of(image))
+        image = cv2.resize(small, size_of_image(image))
     if rng.random() < 0.08:
         image = cv2.addWeighted(image, 2, cv2.GaussianBlur(image, (0, 0), 1.2), -1, 0)
     if rng.random() < 0.08:
@@ -65,7 +65,7 @@ def darken(image: Array, rng: np.random.Generator) -> Array:
     peak = np.exp(rng.uniform(np.log(0.04), np.log(0.6)))
     if rng.random() < 0.4:
         coarse_light = rng.uniform(0.2, 1.0, (3, 5)).astype(np.float32)
-        light = cv2.resize(coarse_light, extent_of(image), interpolation=cv2.INTER_LINEAR)
+        light = cv2.resize(coarse_light, size_of_image(image), interpolation=cv2.INTER_LINEAR)
         image = (image * light[..., None]).astype(np.uint8)
     tint = np.exp(rng.normal(0, 0.12, 3))
     image = _apply_tone_curves(image, peak * tint * _LEVELS ** rng.uniform(0.9, 2.3))
@@ -89,7 +89,7 @@ def add_lamps(image: Array, vehicle_boxes: Array, rng: np.random.Generator) -> A
             _draw_lamp(lit, np.array([end_left + share * end_width, row]), radius, colour)
     for _ in range(rng.poisson(5)):
         colour = _STREET_LAMP_COLOURS[rng.integers(len(_STREET_LAMP_COLOURS))]
-        centre = rng.random(2) * extent_of(image) * (1, 0.7)
+        centre = rng.random(2) * size_of_image(image) * (1, 0.7)
         _draw_lamp(lit, centre, np.exp(rng.uniform(0, 2.2)), colour)
     return lit.clip(0, 255).astype(np.uint8)
 
@@ -119,7 +119,7 @@ def _lidar_shows(sample: Sample, box: Array) -> bool:
 def _draw_lamp(image: Array, centre: Array, radius: float, colour: tuple[float, ...]) -> None:
     """Adds a saturated core and a fading halo to a float image, in place."""
     reach = _HALO_RADIUS * radius
-    low, high = ((centre + side * reach).clip(0, extent_of(image)) for side in (-1, 1))
+    low, high = ((centre + side * reach).clip(0, size_of_image(image)) for side in (-1, 1))
     window = np.s_[int(low[1]) : int(high[1]), int(low[0]) : int(high[0])]
     rows, columns = np.ogrid[window]
     squared_distance = ((columns - centre[0]) ** 2 + (rows - centre[1]) ** 2) / radius**2

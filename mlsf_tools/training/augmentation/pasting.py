@@ -5,7 +5,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from mlsf_core.geometry import box_area, box_intersection, extent_of
+from mlsf_core.geometry import box_area, box_intersection, size_of_image
 from mlsf_core.types import Array
 from mlsf_perception.detection.depth_map import ImagePoints
 from mlsf_tools.training.augmentation.lidar import jitter_points
@@ -86,7 +86,7 @@ def person_mask(sample: Sample, box: Array) -> Array:
 
 def add_tile(mosaic: Sample, tile: Sample, corner: Array) -> Sample:
     """Puts `tile` into an empty part of a mosaic, with its top left at `corner`."""
-    size = extent_of(tile.image)
+    size = size_of_image(tile.image)
     region = np.concatenate([corner, corner + size])
     return _overlay(mosaic, tile, np.ones(size[::-1], np.float32), region)
 

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from mlsf_core.geometry import box_area, extent_of
+from mlsf_core.geometry import box_area, size_of_image
 from mlsf_core.types import Array
 from mlsf_tools.training.examples.sample import IGNORED, Sample, points_inside, select_points
 
@@ -25,7 +25,7 @@ def random_crop(
     of a random object.
     """
     zoom = random_zoom(rng, scale)
-    extent = np.array(extent_of(sample.image))
+    extent = np.array(size_of_image(sample.image))
     objects = sample.boxes[sample.classes != IGNORED]
     if around is not None:
         focus = around.reshape(2, 2).mean(axis=0)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mlsf_core.geometry import box_iou, extent_of
+from mlsf_core.geometry import box_iou, size_of_image
 from mlsf_core.types import Array
 from mlsf_perception.detection.box_coding import STRIDES, anchor_grid, cell_centres, encode_anchored
 from mlsf_perception.detection.model_spec import ModelSpec
@@ -27,7 +27,7 @@ _IGNORE_IOU = 0.5
 
 def cell_targets(samples: list[Sample]) -> dict[str, Array]:
     """The targets of an anchor-free head, with each cell's centre and stride."""
-    width, height = extent_of(samples[0].image)
+    width, height = size_of_image(samples[0].image)
     levels = [cell_centres(height // stride, width // stride, stride) for stride in STRIDES]
     centres, strides = np.vstack(levels), np.repeat(STRIDES, [len(level) for level in levels])
     classes, boxes = zip(*(_assign_cells(s, centres, strides) for s in samples), strict=True)
@@ -45,7 +45,7 @@ def anchor_targets(samples: list[Sample], spec: ModelSpec, match: _Matcher) -> d
     `match` takes a box, all anchors as centres and sizes, and their IoUs with the box. It returns
     a mask of the anchors that should find the box.
     """
-    size = extent_of(samples[0].image)
+    size = size_of_image(samples[0].image)
     anchors = np.vstack([anchor_grid(size, *level) for level in sorted(spec.anchors.items())])
     classes, boxes = zip(*(_assign_anchors(s, anchors, match) for s in samples), strict=True)
     return {

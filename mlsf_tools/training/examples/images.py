@@ -8,7 +8,7 @@ import numpy as np
 
 from mlsf_core.geometry import as_boxes
 from mlsf_core.types import Array
-from mlsf_pipeline.recordings.kitti.drive import read_image
+from mlsf_pipeline.recordings.files.sensor_files import read_image
 from mlsf_tools.training.examples.sample import IGNORED, Example, Sample
 from mlsf_tools.training.labelling.image_sets import ImageSet
 

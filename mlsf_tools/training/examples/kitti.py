@@ -16,13 +16,8 @@ from mlsf_core.files import require_folder
 from mlsf_core.geometry import as_boxes, corners
 from mlsf_core.types import CAR, Array, Box
 from mlsf_perception.detection.depth_map import ImagePoints
-from mlsf_pipeline.recordings.kitti.drive import (
-    IMAGE_SUFFIXES,
-    KittiDrive,
-    numbered_files,
-    read_image,
-    read_scan,
-)
+from mlsf_pipeline.recordings.files.sensor_files import IMAGE_SUFFIXES, read_image, read_scan
+from mlsf_pipeline.recordings.kitti.drive import KittiDrive, numbered_files
 from mlsf_pipeline.recordings.kitti.labels import (
     Tracklet,
     read_labels,

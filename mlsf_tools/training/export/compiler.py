@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mlsf_core.errors import InputError
-from mlsf_core.files import write_whole
+from mlsf_core.files import write_atomically
 from mlsf_perception.detection.model_spec import attach_spec, embedded_spec
-from mlsf_perception.detection.runtime import compiled_twin
+from mlsf_perception.detection.runtime import edge_tpu_path
 
 _COMPILER = "edgetpu_compiler"
 _LOG_ROW = re.compile(r"^([A-Z][A-Z0-9_]+)\s+(\d+)\s+(\S.*?)\s*$", re.MULTILINE)
@@ -38,13 +38,13 @@ def compile_together(models: Sequence[Path]) -> list[Path]:
             if "large activation" in (run.stdout + run.stderr).lower():
                 raise TooLargeError(f"{models[0]}: {_COMPILER} refuses its large activations")
             raise InputError(f"{models[0]}: {_COMPILER} failed: {last_line}")
-        outputs = [Path(folder) / compiled_twin(model).name for model in models]
+        outputs = [Path(folder) / edge_tpu_path(model).name for model in models]
         for model, output in zip(models, outputs, strict=True):
             _require_all_mapped(model, output.with_suffix(".log"))
         for model, output in zip(models, outputs, strict=True):
             content, spec = output.read_bytes(), embedded_spec(model)
-            write_whole(compiled_twin(model), attach_spec(content, spec) if spec else content)
-    return [compiled_twin(model) for model in models]
+            write_atomically(edge_tpu_path(model), attach_spec(content, spec) if spec else content)
+    return [edge_tpu_path(model) for model in models]
 
 
 def _require_all_mapped(model: Path, log: Path) -> None:

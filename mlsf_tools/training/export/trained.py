@@ -7,7 +7,7 @@ import keras
 import numpy as np
 
 from mlsf_core.errors import InputError
-from mlsf_core.files import require_folder, write_whole
+from mlsf_core.files import require_folder, write_atomically
 from mlsf_core.settings import load
 from mlsf_core.types import Array
 from mlsf_perception.detection.model_spec import ModelSpec, embedded_spec
@@ -28,7 +28,7 @@ class Trained:
 
     def save(self, folder: Path) -> None:
         self.model.save(folder / _MODEL)
-        write_whole(folder / _SPEC, self.spec.model_dump_json(indent=2) + "\n")
+        write_atomically(folder / _SPEC, self.spec.model_dump_json(indent=2) + "\n")
         np.savez(folder / _INPUTS, allow_pickle=False, **self.inputs)
 
     @classmethod

@@ -30,7 +30,7 @@ _MIN_RIDER_OVERLAP = 0.2
 _MAX_RIDER_OFFSET = 0.3
 
 
-def our_name(name: str) -> str | None:
+def detector_class(name: str) -> str | None:
     """The detector's class for another data set's or model's class name, if it has one."""
     return _CLASS_BY_SYNONYM.get(name.strip().lower())
 
@@ -38,7 +38,7 @@ def our_name(name: str) -> str | None:
 def describe_mapping(names: Iterable[str]) -> str:
     """One line that says what becomes of each class."""
     wording = {CYCLE: f"{CYCLIST} with its rider", UNSURE: "not judged"}
-    mapping = {name: our_name(name) for name in sorted(names)}
+    mapping = {name: detector_class(name) for name in sorted(names)}
     mapped = [f"{name} as {wording.get(kind, kind)}" for name, kind in mapping.items() if kind]
     ignored = [name for name, kind in mapping.items() if not kind]
     return f"reads {', '.join(mapped) or 'no class'}; ignores {', '.join(ignored) or 'none'}"
@@ -46,7 +46,7 @@ def describe_mapping(names: Iterable[str]) -> str:
 
 def map_classes(objects: Iterable[Detection]) -> list[Detection]:
     """Relabels objects with the detector's classes, and drops those that have no such class."""
-    return [replace(each, label=name) for each in objects if (name := our_name(each.label))]
+    return [replace(each, label=name) for each in objects if (name := detector_class(each.label))]
 
 
 def join_riders(objects: Sequence[Detection]) -> list[Detection]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from yaml import YAMLError
 
-from mlsf_core.errors import InputError, require
+from mlsf_core.errors import InputError, require_extra
 from mlsf_core.files import read_text, require_folder
 from mlsf_core.types import Detection
 from mlsf_tools.training.labelling.classes import UNSURE, describe_mapping, join_riders, map_classes
@@ -50,7 +50,7 @@ def read_image_set(folder: Path) -> ImageSet | None:
     if (found := _find_labels(require_folder(folder))) is None:
         return None
     kind, paths = found
-    require("supervision", "evaluate")
+    require_extra("supervision", "evaluate")
     from supervision import DetectionDataset
 
     readers = {

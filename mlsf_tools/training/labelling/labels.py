@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mlsf_core.files import write_whole
+from mlsf_core.files import write_atomically
 from mlsf_core.geometry import box_area, box_intersection, box_iou
 from mlsf_core.types import CAR, CYCLIST, PEDESTRIAN, Detection
 from mlsf_tools.training.examples.sample import CLASSES
@@ -77,7 +77,7 @@ def write_coco(file: Path, images: Sequence[LabelledImage], teacher: str) -> Non
             for number, (image, label) in enumerate(labels, start=1)
         ],
     }
-    write_whole(file, json.dumps(content) + "\n")
+    write_atomically(file, json.dumps(content) + "\n")
 
 
 def _annotation(label: Detection) -> dict[str, Any]:

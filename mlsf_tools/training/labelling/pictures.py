@@ -10,7 +10,7 @@ import cv2
 
 from mlsf_core.errors import InputError
 from mlsf_core.types import Array, Detection
-from mlsf_pipeline.recordings.kitti.drive import read_image
+from mlsf_pipeline.recordings.files.sensor_files import read_image
 from mlsf_pipeline.recordings.sources import open_source
 from mlsf_tools import console
 from mlsf_tools.sources import live_or_named

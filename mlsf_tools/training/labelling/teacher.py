@@ -6,9 +6,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from mlsf_core.errors import InputError, require
-from mlsf_core.files import write_whole
-from mlsf_core.geometry import extent_of
+from mlsf_core.errors import InputError, require_extra
+from mlsf_core.files import write_atomically
+from mlsf_core.geometry import size_of_image
 from mlsf_core.types import Array, Detection
 
 _MIN_SCORE = 0.1
@@ -32,7 +32,7 @@ class Teacher:
         if not file.exists():
             content = json.dumps(self._detect(image))
             self._cache.mkdir(parents=True, exist_ok=True)
-            write_whole(file, content)
+            write_atomically(file, content)
         return [Detection(tuple(box), *rest) for box, *rest in json.loads(file.read_text())]
 
     def _detect(self, image: Array) -> list[tuple[list[float], str, float]]:
@@ -45,13 +45,13 @@ class Teacher:
             outputs = model(**inputs)
         outputs.logits = outputs.logits.float()
         (found,) = processor.post_process_object_detection(outputs, _MIN_SCORE, [image.shape[:2]])
-        boxes = found["boxes"].numpy().clip(0, 2 * extent_of(image)).tolist()
+        boxes = found["boxes"].numpy().clip(0, 2 * size_of_image(image)).tolist()
         names = [model.config.id2label[index] for index in found["labels"].tolist()]
         return list(zip(boxes, names, found["scores"].tolist(), strict=True))
 
     @cached_property
     def _processor_and_model(self) -> tuple[Any, Any]:
-        require("transformers", "label")
+        require_extra("transformers", "label")
         import torch
         from transformers import AutoImageProcessor, AutoModelForObjectDetection
 

@@ -4,7 +4,7 @@ import pytest
 from mlsf_perception.lidar.clusterer import Clusterer
 from mlsf_perception.lidar.dbscan import NOISE, sklearn_dbscan, tuned_dbscan
 from mlsf_perception.lidar.settings import ClustererSettings
-from mlsf_pipeline.recordings.kitti.drive import read_scan
+from mlsf_pipeline.recordings.files.sensor_files import read_scan
 
 
 def blobs(rng, count):

@@ -16,7 +16,7 @@ _BORDER = 0.03
 
 
 @dataclass(frozen=True, eq=False)
-class Views:
+class Projections:
     boxes: Array
     """(N, 4) image boxes, clipped to the image. All zero for an object that is out of view."""
     near: Array
@@ -25,11 +25,11 @@ class Views:
     """(N,) depths of each object's farthest corner, m."""
 
     @classmethod
-    def of(cls, items: Sequence[Object3D], camera: Camera) -> "Views":
+    def of(cls, items: Sequence[Object3D], camera: Camera) -> "Projections":
         return cls.of_table(box_table(items), camera)
 
     @classmethod
-    def of_table(cls, rows: Array, camera: Camera) -> "Views":
+    def of_table(cls, rows: Array, camera: Camera) -> "Projections":
         """Each row begins with a box's position, size and yaw."""
         return cls(*_project(rows, camera.projection, camera.width, camera.height, NEAR_PLANE))
 
@@ -41,7 +41,7 @@ class Views:
 
 def image_box(item: Object3D, camera: Camera) -> Box | None:
     """The projection of a single object, or None if it is out of view."""
-    return Views.of([item], camera).image_boxes[0]
+    return Projections.of([item], camera).image_boxes[0]
 
 
 def truncated_edges(box: Box, camera: Camera) -> tuple[bool, bool, bool, bool]:
