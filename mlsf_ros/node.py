@@ -18,6 +18,15 @@ from mlsf_ros.sensor_input import SensorInput
 from mlsf_ros.status import DIAGNOSTICS, REPORT_PERIOD, Status
 from mlsf_ros.topics import EGO_TOPICS, describe
 
+try:
+    from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+except ImportError:  # Humble has them in this module.
+    from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
+
+# The executor goes through every handler of QoS events each time that it wakes, which would be
+# most of its work. The default handlers only log an incompatible peer, as that peer does itself.
+_NO_PUBLISHER_EVENTS = PublisherEventCallbacks(use_default_callbacks=False)
+_NO_SUBSCRIPTION_EVENTS = SubscriptionEventCallbacks(use_default_callbacks=False)
 _QUEUE_DEPTH = 10
 # How often the sensors' subscriptions are matched to their publishers, s.
 _ADAPT_PERIOD = 0.25
@@ -46,6 +55,14 @@ class StageNode(Node):
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._diagnostics = self.create_publisher(DiagnosticArray, DIAGNOSTICS, _QUEUE_DEPTH)
         self.every(REPORT_PERIOD, self._report)
+
+    def create_publisher(self, *arguments: Any, **options: Any) -> Any:
+        """Leaves out the default handlers of QoS events, also for rclpy's own publishers."""
+        return super().create_publisher(*arguments, event_callbacks=_NO_PUBLISHER_EVENTS, **options)
+
+    def create_subscription(self, *arguments: Any, **options: Any) -> Any:
+        """Leaves out the default handlers of QoS events, also for rclpy's own subscriptions."""
+        return super().create_subscription(*arguments, event_callbacks=_NO_SUBSCRIPTION_EVENTS, **options)
 
     def use_rig(self, rig: Rig) -> None:
         """Must come before `listen`, which sizes its queues by the rig's cameras."""

@@ -45,12 +45,7 @@ class Process:
 
     def spin(self, *nodes: Any) -> None:
         """Runs the nodes' callbacks on a new thread, and destroys the nodes at the end."""
-        if os.environ.get("EXEC") == "events":
-            from rclpy.experimental import EventsExecutor
-
-            executor = EventsExecutor()
-        else:
-            executor = SingleThreadedExecutor()
+        executor = SingleThreadedExecutor()
         for node in nodes:
             executor.add_node(node)
             self.cleanup.callback(_destroy, node)
