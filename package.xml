@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>mlsf</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Camera-LiDAR perception, camera fault diagnosis and collision warning.</description>
   <!-- The format requires an address; this one is reserved and reaches nobody. -->
   <maintainer email="mlsf@example.org">The mlsf maintainers</maintainer>

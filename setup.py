@@ -3,7 +3,7 @@
 from setuptools import find_packages, setup
 
 CODE = ["mlsf_", "calibration", "fault_monitor", "eba_node"]
-# Carried inside mlsf_core, where mlsf_core.resources looks first.
+# Carried inside mlsf_core, where mlsf_core.files looks first.
 DATA = {
     "mlsf_core.share.config": "config",
     "mlsf_core.share.config.rigs": "config/rigs",

@@ -12,15 +12,13 @@ import yaml
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
 
 from calibration.camera import OPTICAL_AXES, Camera, Lens
-from calibration.further_lidar import MAIN_LIDAR, FurtherLidar
 from calibration.kitti import read_kitti_rig
 from calibration.poses import pose_matrix
-from calibration.rig import Lidar, Rig, Vehicle
+from calibration.rig import MAIN_LIDAR, FurtherLidar, Lidar, Rig, Vehicle
 from calibration.rig_checks import likely_mistakes
 from mlsf_core import limits
 from mlsf_core.errors import InputError, errors_from
-from mlsf_core.files import read_yaml, write_atomically
-from mlsf_core.resources import file_or_shipped
+from mlsf_core.files import file_or_shipped, read_yaml, write_atomically
 from mlsf_core.rotations import as_roll_pitch_yaw, from_roll_pitch_yaw
 from mlsf_core.settings import Settings, parse
 from mlsf_core.types import Array, Vector2, Vector3

@@ -5,8 +5,7 @@ from enum import Enum
 from functools import cache
 from typing import Any
 
-from mlsf_core.files import read_yaml
-from mlsf_core.resources import resource
+from mlsf_core.files import read_yaml, resource
 from mlsf_core.settings import Settings
 
 NAMESPACE = "mlsf"

@@ -8,8 +8,8 @@ from eba_node.heartbeat import HeartbeatSettings
 from eba_node.settings import BrakeSettings
 from fault_monitor.camera.settings import MonitorSettings
 from fault_monitor.sensor_monitor import SensorMonitorSettings
+from mlsf_core.files import file_or_shipped
 from mlsf_core.pairing.synchroniser import SyncSettings
-from mlsf_core.resources import file_or_shipped
 from mlsf_core.settings import Settings, load, parse
 from mlsf_perception.detection.settings import DetectorSettings
 from mlsf_perception.fusion.settings import FusionSettings

@@ -14,7 +14,7 @@ EVENTS, DISMISSALS, FAULTS = "events", "dismissals", "faults"
 _LONGEST_GAP = 2.0
 
 
-class Chronicle:
+class EventLog:
     """Lists the unbroken stretches of frames with an alert, a dismissed threat or a fault.
 
     Each entry has the figures of its first frame.
@@ -68,7 +68,7 @@ def speed_of(result: Result) -> float | None:
     return velocity and velocity[0]
 
 
-def healths(result: Result) -> dict[str, Any]:
+def health_by_sensor(result: Result) -> dict[str, Any]:
     """Returns each sensor's health, under the name by which reports call that sensor."""
     others = result.sensors.sensors if result.sensors else {}
     named = {
@@ -77,7 +77,7 @@ def healths(result: Result) -> dict[str, Any]:
     return {f"camera {each.camera}": each for each in result.cameras} | named
 
 
-def kind_of(cause: str) -> str:
+def fault_kind(cause: str) -> str:
     """Returns a fault's cause without its figures, which change while the fault lasts."""
     return "".join(filter(str.isalpha, cause))
 
@@ -95,8 +95,8 @@ def _states(result: Result) -> Iterator[tuple[tuple[str, ...], Entry]]:
         yield (EVENTS, alert.level.name), facts | grounds_record(result)
     elif grounds and grounds.dismissal:
         yield (DISMISSALS, grounds.dismissal), facts | grounds_record(result)
-    for name, health in healths(result).items():
+    for name, health in health_by_sensor(result).items():
         if health.status:
-            kind = kind_of(health.cause)
+            kind = fault_kind(health.cause)
             fault = {"sensor": name, "status": health.status.name, "cause": health.cause}
             yield (FAULTS, name, health.status.name, kind), fault | {"stamp": facts["stamp"]}

@@ -38,7 +38,7 @@ class Graph:
         if wiring.spare in self.writers or frame.has_any(wiring.leads):
             source = self._previous if wiring.feedback in self.writers else frame
             inputs = Inputs(frame, *stage.health(frame), source.get(wiring.feedback))
-            with self.context.meter(stage.name):
+            with self.context.timer(stage.name):
                 try:
                     outputs = stage.step(inputs)
                 except InputError as error:

@@ -28,7 +28,7 @@ from mlsf_pipeline.stage import Context, FrameData
 if TYPE_CHECKING:
     from mlsf_perception.detection.own_detector import Detect
 
-COMPUTING = 0.04
+PROCESSING_DELAY = 0.04
 """The assumed time from a frame's receipt to its alert, s. A measured one would never repeat."""
 
 
@@ -55,7 +55,7 @@ class Pipeline:
         rig: Rig,
         config: Config | str | None = None,
         topology: Topology | str | None = None,
-        meter: Stopwatch | None = None,
+        stopwatch: Stopwatch | None = None,
         algorithms: Mapping[str, object] | None = None,
         detect: Detect | None = None,
     ) -> None:
@@ -66,7 +66,7 @@ class Pipeline:
         """
         settings = config if isinstance(config, Config) else read_config(config)
         nodes = Topology(topology or (Topology.OCSF if rig.cameras else Topology.LIDAR)).nodes()
-        self._stopwatch, self._problems = meter or Stopwatch(), list[str]()
+        self._stopwatch, self._problems = stopwatch or Stopwatch(), list[str]()
         context = Context(
             rig, self._note_problem, self._stopwatch, algorithms=dict(algorithms or {})
         )
@@ -108,7 +108,10 @@ class Pipeline:
             stamp = next((image.stamp for image in frame.images.values()), stamp)
         # A frame without any data must still run the stages, so that it gets an alert.
         values = values or dict.fromkeys(self._sensors)
-        stamps, age = {t: cloud.stamp for t, cloud in clouds.items()}, (frame.age or 0) + COMPUTING
+        stamps, age = (
+            {t: cloud.stamp for t, cloud in clouds.items()},
+            (frame.age or 0) + PROCESSING_DELAY,
+        )
         return FrameData(stamp, values | {EGO: frame.ego}, age=lambda: age, stamps=stamps)
 
     def _note_problem(self, stage: str, problem: str) -> None:

@@ -12,7 +12,7 @@ from mlsf_core.errors import InputError
 from mlsf_core.files import append_line, write_atomically
 from mlsf_core.health import EGO, LIDAR, SCENERY, SensorHealth
 from mlsf_core.types import NO_ID, SECOND, Object3D
-from mlsf_pipeline.events import Chronicle, grounds_record
+from mlsf_pipeline.events import EventLog, grounds_record
 from mlsf_pipeline.pipeline import Result
 
 FORMAT = 1
@@ -95,7 +95,7 @@ class ResultWriter:
         self.alerts: Counter[str] = Counter()
         self._folder = folder
         self._details = details
-        self.chronicle = Chronicle()
+        self.event_log = EventLog()
         self.summary: dict[str, Any] = {}
         """What was written to summary.json, once the run has ended."""
         # Times are counted by their first three digits, so that a long run takes no more memory.
@@ -112,7 +112,7 @@ class ResultWriter:
                 (self._folder / name).unlink(missing_ok=True)
         append_line(self._folder / FRAMES_FILE, json.dumps(frame_record(number, result)))
         self.alerts[result.alert.level.name] += 1
-        self.chronicle.add(number, result)
+        self.event_log.add(number, result)
         for stage, milliseconds in result.milliseconds.items():
             self._milliseconds[stage][float(f"{milliseconds:.3g}")] += 1
 
@@ -131,7 +131,7 @@ class ResultWriter:
             "complete": error is None,
             "alerts": self.alerts,
             "ms": {"invoke": 0.0, **medians},
-            **self.chronicle.summary(),
+            **self.event_log.summary(),
             **self._details,
         }
         write_atomically(self._folder / SUMMARY_FILE, json.dumps(self.summary, indent=2) + "\n")

@@ -7,8 +7,7 @@ from dataclasses import dataclass, field, replace
 from threading import Lock
 from typing import Any, ClassVar, Generic, TypeVar
 
-from calibration.further_lidar import MAIN_LIDAR, compensate_ego_motion, merge_scans
-from calibration.rig import Rig
+from calibration.rig import MAIN_LIDAR, Rig, compensate_ego_motion, merge_scans
 from calibration.sectors import is_surround
 from mlsf_core.health import SensorHealth
 from mlsf_core.topology import EGO, SENSOR_HEALTH, Wiring
@@ -89,13 +88,13 @@ class Context:
     rig: Rig
     report_error: Callable[[str, str], None]
     """Is called with a stage's name and what was wrong with its input."""
-    meter: Callable[[str], AbstractContextManager[Any]] = nullcontext
+    timer: Callable[[str], AbstractContextManager[Any]] = nullcontext
     """Is entered with a stage's name around its step, and with `invoke` around a network's call."""
     is_live: bool = False
     """Whether the stages may use all cores."""
     algorithms: dict[str, Any] = field(default_factory=dict)
     """Each stage's algorithm. A stage builds its own only if none has been given here."""
-    keeps_time: bool = False
+    is_real_time: bool = False
     """Whether frames come in real time, so that a stage may leave out work to keep up."""
 
 

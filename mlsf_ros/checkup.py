@@ -23,7 +23,7 @@ from mlsf_ros.tap import (
     CONNECTING,
     listening_node,
     matching_qos,
-    message_class,
+    message_class_of,
     spin_for,
 )
 from mlsf_ros.topics import EGO_TOPICS
@@ -167,7 +167,7 @@ def _measure_lags(node: Any, executor: Any, topics: list[str]) -> dict[str, list
         lags[topic].append(time() - stamp_of(message) / SECOND)
 
     for topic in topics:
-        kind = message_class(topic, node.get_publishers_info_by_topic(topic)[0].topic_type)
+        kind = message_class_of(topic, node.get_publishers_info_by_topic(topic)[0].topic_type)
         node.create_subscription(kind, topic, partial(note, topic), matching_qos(node, topic))
     spin_for(executor, DISCOVERY, lambda: all(lags.values()))
     for early in lags.values():

@@ -16,8 +16,7 @@ from mlsf_pipeline.config import Config
 from mlsf_pipeline.graph import Graph
 from mlsf_pipeline.stage import Context, FrameData
 from mlsf_pipeline.stages import stage_class
-from mlsf_ros.graph_options import GraphOptions
-from mlsf_ros.graph_setup import Setup
+from mlsf_ros.graph_setup import GraphOptions, Setup
 from mlsf_ros.node import StageNode
 from mlsf_ros.parameters import Parameters
 from mlsf_ros.process import Process
@@ -36,7 +35,7 @@ def run_stage(
         setup.rig,
         lambda _, problem: node.report_error(problem),
         is_live=True,
-        keeps_time=not options.lock_step,
+        is_real_time=not options.lock_step,
     )
     graph = Graph({name: options.topology.nodes()[name]}, lambda _: config, context)
     # Nodes that each skipped to their newest frame would seldom work on the same one.
@@ -67,7 +66,7 @@ class FusedGraph:
             self._report_error,
             self._timer,
             is_live=True,
-            keeps_time=not options.lock_step,
+            is_real_time=not options.lock_step,
         )
         graph = Graph(wirings, named.configs.__getitem__, context)
         # A topic that is remapped for a stage's name is remapped here as well.

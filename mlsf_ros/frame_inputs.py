@@ -18,7 +18,7 @@ from mlsf_core.topology import EGO, SENSOR_HEALTH
 from mlsf_core.types import SECOND
 from mlsf_pipeline.stage import FrameData
 from mlsf_ros.idle_clock import IdleClock
-from mlsf_ros.messages.camera_boxes import BOX_TOPICS, with_boxes
+from mlsf_ros.messages.objects import BOX_TOPICS, with_boxes
 from mlsf_ros.node import StageNode
 from mlsf_ros.topics import EGO_TOPICS, describe, size_of
 

@@ -62,7 +62,9 @@ class StageNode(Node):
 
     def create_subscription(self, *arguments: Any, **options: Any) -> Any:
         """Leaves out the default handlers of QoS events, also for rclpy's own subscriptions."""
-        return super().create_subscription(*arguments, event_callbacks=_NO_SUBSCRIPTION_EVENTS, **options)
+        return super().create_subscription(
+            *arguments, event_callbacks=_NO_SUBSCRIPTION_EVENTS, **options
+        )
 
     def use_rig(self, rig: Rig) -> None:
         """Must come before `listen`, which sizes its queues by the rig's cameras."""

@@ -11,9 +11,8 @@ from mlsf_core.types import CameraHealth, Detections, HealthStatus, Objects, Sta
 from mlsf_pipeline.graph import Graph
 from mlsf_ros.heartbeat import Heartbeat
 from mlsf_ros.messages import conversions
-from mlsf_ros.messages.camera_boxes import BOX_TOPICS, boxes_of
 from mlsf_ros.messages.conversions import sensor_health_message
-from mlsf_ros.messages.objects import pack_objects
+from mlsf_ros.messages.objects import BOX_TOPICS, boxes_of, pack_objects
 from mlsf_ros.node import StageNode
 from mlsf_ros.status import diagnostic
 from mlsf_ros.topics import describe

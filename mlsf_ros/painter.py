@@ -2,9 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any
 
 from calibration.camera import Camera
@@ -18,6 +16,7 @@ from mlsf_pipeline.views.dashboard import draw_dashboard
 from mlsf_pipeline.views.markers import marker_array, shapes
 from mlsf_pipeline.views.video import VideoWriter
 from mlsf_ros.messages.conversions import header, image_message
+from mlsf_ros.topics import message_class
 
 
 class Painter:
@@ -71,9 +70,4 @@ def _usable_images(cameras: Sequence[Camera], data: FrameData) -> dict[str, Imag
 
 
 def _message(type_name: str, **fields: Any) -> Any:
-    return _message_class(type_name)(**fields)
-
-
-@cache
-def _message_class(type_name: str) -> Any:
-    return resolve_name(type_name.replace("/", "."))
+    return message_class(type_name)(**fields)

@@ -19,7 +19,7 @@ from mlsf_core.types import SECOND, Frame, Stamp
 from mlsf_pipeline.recordings.bags.messages import SerialisedMessage, frame_messages
 from mlsf_pipeline.recordings.faults.injection import FaultyRecording
 from mlsf_pipeline.recordings.recording import Recording
-from mlsf_ros.graph_options import GraphOptions
+from mlsf_ros.graph_setup import GraphOptions
 from mlsf_ros.idle_clock import IdleClock
 from mlsf_ros.links import LONGEST_CONNECTING, Links
 from mlsf_ros.messages.conversions import header

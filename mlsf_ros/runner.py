@@ -15,8 +15,7 @@ from mlsf_core.allocator import reserve_memory
 from mlsf_core.errors import BAD_INPUT, InputError
 from mlsf_core.topology import COMPOSED
 from mlsf_ros.executors import FusedGraph, run_stage
-from mlsf_ros.graph_options import GraphOptions
-from mlsf_ros.graph_setup import Setup, set_up
+from mlsf_ros.graph_setup import GraphOptions, Setup, set_up
 from mlsf_ros.node import StageNode
 from mlsf_ros.process import FAILED, Process
 from mlsf_ros.transport import use_dds_profile

@@ -5,7 +5,6 @@ from collections import Counter, deque
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import partial
-from importlib import import_module
 from time import monotonic, time_ns
 from typing import Any
 
@@ -18,6 +17,7 @@ from mlsf_core.errors import InputError
 from mlsf_core.topology import LIVE
 from mlsf_pipeline.recordings.bags.storage import StoredMessage
 from mlsf_ros.links import DISCOVERY
+from mlsf_ros.topics import message_class
 from mlsf_ros.transport import use_dds_profile
 
 # A publisher that is known to exist gets longer to connect, since a busy computer misses several
@@ -50,7 +50,7 @@ class Tap:
         with listening_node() as (node, executor):
             spin_for(executor, CONNECTING, lambda: all(map(node.count_publishers, topics)))
             for topic in topics:
-                kind, qos = message_class(topic, self.types[topic]), matching_qos(node, topic)
+                kind, qos = message_class_of(topic, self.types[topic]), matching_qos(node, topic)
                 node.create_subscription(kind, topic, partial(keep, topic), qos)
             spin_for(executor, CONNECTING, arrived.__len__)
             while spin_for(executor, DISCOVERY, arrived.__len__):
@@ -94,9 +94,9 @@ def matching_qos(node: Any, topic: str) -> QoSProfile:
     )
 
 
-def message_class(topic: str, kind: str) -> Any:
-    package, _, name = kind.split("/")
+def message_class_of(topic: str, type_name: str) -> Any:
     try:
-        return getattr(import_module(f"{package}.msg"), name)
+        return message_class(type_name)
     except ImportError as error:
+        package = type_name.partition("/")[0]
         raise InputError(f"{topic}: reading it needs {package}, which is not installed") from error

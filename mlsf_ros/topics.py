@@ -1,6 +1,8 @@
 """What each topic carries."""
 
 from collections.abc import Callable
+from functools import cache
+from pkgutil import resolve_name  # noqa: TID251
 from typing import Any, NamedTuple
 
 from geometry_msgs.msg import TwistStamped, TwistWithCovarianceStamped
@@ -75,3 +77,9 @@ def _sector_topic(name: str) -> Topic:
 
     codec = CODECS[name]
     return Topic((codec.kind,), codec.decode, encode=codec.encode)
+
+
+@cache
+def message_class(type_name: str) -> Any:
+    """Imports the class of a ROS type such as `sensor_msgs/msg/Image`."""
+    return resolve_name(type_name.replace("/", "."))

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from mlsf_core.resources import resource
+from mlsf_core.files import resource
 
 _VARIABLE, _PROFILE = "FASTRTPS_DEFAULT_PROFILES_FILE", "config/fastdds.xml"
 _SHARED_MEMORY = Path("/dev/shm")

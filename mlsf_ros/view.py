@@ -15,7 +15,7 @@ from calibration.transforms import Transform, camera_transforms, vehicle_transfo
 from mlsf_core.errors import InputError
 from mlsf_core.types import Alert, CameraHealth
 from mlsf_pipeline.stage import FrameData
-from mlsf_ros.graph_options import GraphOptions
+from mlsf_ros.graph_setup import GraphOptions
 from mlsf_ros.messages.conversions import header, xyz
 from mlsf_ros.node import StageNode
 from mlsf_ros.process import Process

@@ -9,7 +9,7 @@ from mlsf_core.topology import SENSOR_HEALTH, Side
 from mlsf_core.types import SECOND, Alert, CameraHealth, Level
 from mlsf_pipeline.stage import FrameData
 from mlsf_ros.frame_inputs import FrameInputs
-from mlsf_ros.graph_options import GraphOptions
+from mlsf_ros.graph_setup import GraphOptions
 from mlsf_ros.messages.conversions import read_health
 from mlsf_ros.messages.vision import relay_vision_messages
 from mlsf_ros.node import StageNode

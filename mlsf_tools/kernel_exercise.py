@@ -11,7 +11,7 @@ from typing import Any, Literal, get_args, get_origin
 import numpy as np
 
 from calibration.rig import Rig
-from mlsf_core.resources import resource
+from mlsf_core.files import resource
 from mlsf_core.topology import Topology
 from mlsf_core.types import Frame
 from mlsf_pipeline.config import Config, read_config

@@ -9,7 +9,7 @@ from pydantic.fields import FieldInfo
 
 from mlsf_core.settings import Settings
 from mlsf_pipeline.config import Config
-from mlsf_ros.graph_options import GraphOptions
+from mlsf_ros.graph_setup import GraphOptions
 from mlsf_tools.training.recipe import Recipe
 
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}

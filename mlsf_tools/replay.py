@@ -16,7 +16,7 @@ from mlsf_core.health import describe_sensor
 from mlsf_core.topology import Topology
 from mlsf_core.types import Frame, Level
 from mlsf_pipeline.config import Config
-from mlsf_pipeline.events import kind_of
+from mlsf_pipeline.events import fault_kind
 from mlsf_pipeline.pipeline import Pipeline, Result
 from mlsf_pipeline.recordings.bags.sensor_topics import TopicChoices
 from mlsf_pipeline.recordings.faults.injection import FaultyRecording
@@ -175,7 +175,7 @@ class Replay:
             self._recording.problems += (f"frame {frame.number}: {p}" for p in result.problems)
             for health in result.sensors.sensors.values() if result.sensors else ():
                 # Each kind of fault is noted once. frames.jsonl has the details of every frame.
-                if (kind := kind_of(health.cause)) and kind not in noted_faults:
+                if (kind := fault_kind(health.cause)) and kind not in noted_faults:
                     noted_faults.add(kind)
                     self._note(f"frame {frame.number}: {describe_sensor(health)}")
             in_lidar_frame = replace(result, tracks=self._rig.mount.objects_to_lidar(result.tracks))

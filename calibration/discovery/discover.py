@@ -9,9 +9,8 @@ from calibration.camera import Camera
 from calibration.camera_info import camera_from_info, stereo_offset
 from calibration.discovery.placement import Placement
 from calibration.discovery.reports import CameraReport, Note, Reports, frame_of
-from calibration.further_lidar import FurtherLidar
 from calibration.kitti import KITTI_VEHICLE, is_kitti_size
-from calibration.rig import Rig, Vehicle
+from calibration.rig import FurtherLidar, Rig, Vehicle
 from calibration.rig_file import read_rig
 from mlsf_core import limits
 from mlsf_core.errors import InputError

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.further_lidar import MAIN_LIDAR
-from calibration.rig import Rig
+from calibration.rig import MAIN_LIDAR, Rig
 from fault_monitor.lidar.visibility import VisibilityCheck
 from fault_monitor.sensor_monitor import SensorMonitor, SensorMonitorSettings
 from mlsf_core.health import NO_SCAN, LidarHealth, SensorHealth

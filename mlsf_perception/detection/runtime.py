@@ -5,7 +5,6 @@ first tried on the Edge TPU in a child process, which runs this module as a scri
 """
 
 import gc
-import importlib
 import logging
 import signal
 import subprocess
@@ -97,9 +96,10 @@ def _address(device: str) -> str:
 def _interpreter_module() -> Any:
     """Prefers tflite-runtime, since the one that a board ships with matches its libedgetpu."""
     try:
-        return importlib.import_module("tflite_runtime.interpreter")
+        from tflite_runtime import interpreter
     except ImportError:
-        return importlib.import_module("ai_edge_litert.interpreter")
+        from ai_edge_litert import interpreter
+    return interpreter
 
 
 def _open_on_cpu(model: Path, threads: int) -> Any:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pydantic import Field
 
-from mlsf_core.resources import file_or_shipped
+from mlsf_core.files import file_or_shipped
 from mlsf_core.settings import Settings
 from mlsf_perception.detection.runtime import DEVICE_PATTERN
 

@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from mlsf_core.errors import InputError
-from mlsf_core.resources import resource
+from mlsf_core.files import resource
 from mlsf_perception.kernels import library
 from mlsf_perception.kernels.dispatch import Kernel
 from mlsf_perception.kernels.library import (

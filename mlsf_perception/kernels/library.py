@@ -140,7 +140,7 @@ def runnable_cpus() -> list[Cpu]:
     NumPy asks the processor itself for its features, so the answer is right under an emulator too.
     """
     core = "core" if np.__version__.startswith("1.") else "_core"
-    present = importlib.import_module(f"numpy.{core}._multiarray_umath").__cpu_features__
+    present = importlib.import_module(f"numpy.{core}._multiarray_umath").__cpu_features__  # noqa: TID251
     return [
         cpu for cpu in CPUS.values() if not cpu.is_foreign and all(map(present.get, cpu.features))
     ]

@@ -21,7 +21,7 @@ _MAX_THREADS = 4
 
 class DetectorStage(CameraStage[Detector]):
     def build(self) -> Detector:
-        rig, settings, timer = self.rig, self.config.detector, partial(self.context.meter, "invoke")
+        rig, settings, timer = self.rig, self.config.detector, partial(self.context.timer, "invoke")
         if not self.context.is_live:
             return Detector(rig, settings, timer)
         cores = min(len(os.sched_getaffinity(0)), _MAX_THREADS)
@@ -43,7 +43,7 @@ class DetectorStage(CameraStage[Detector]):
             if name != lead and inputs.frame.has_any([f"{name}/image"])
         )
         outputs = self._detect(inputs, lead, resting, sector_maps=inputs.get("sector_depth_maps"))
-        if self.context.keeps_time:
+        if self.context.is_real_time:
             scheduler.record_time(monotonic() - start, count)
         return outputs | {"resting_cameras": resting}
 

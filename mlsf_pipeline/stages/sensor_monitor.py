@@ -1,6 +1,6 @@
 """Judges the scan, the ego motion and the stamp, before any other stage uses them."""
 
-from calibration.further_lidar import MAIN_LIDAR
+from calibration.rig import MAIN_LIDAR
 from fault_monitor.lidar.several_lidars import MultiLidarMonitor
 from fault_monitor.sensor_monitor import SensorMonitor
 from mlsf_core.topology import SENSOR_HEALTH

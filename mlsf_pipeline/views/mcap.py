@@ -15,7 +15,7 @@ from calibration.transforms import camera_transforms, vehicle_transform
 from mlsf_core import VERSION
 from mlsf_core.topology import NAMESPACE
 from mlsf_core.types import Frame, Level
-from mlsf_pipeline.events import grounds_record, healths
+from mlsf_pipeline.events import grounds_record, health_by_sensor
 from mlsf_pipeline.pipeline import Result
 from mlsf_pipeline.recordings.bags.messages import (
     TYPESTORE,
@@ -93,7 +93,9 @@ class McapWriter:
                 make_message("std_msgs/msg/Float64", data=facts.get(name, np.nan)),
             )
         states = [(f"{NAMESPACE}: alert", _DIAGNOSTIC_LEVELS[alert.level], str(alert))]
-        states += [(name, h.status, h.cause or "OK") for name, h in healths(result).items()]
+        states += [
+            (name, h.status, h.cause or "OK") for name, h in health_by_sensor(result).items()
+        ]
         status = [
             make_message(
                 "diagnostic_msgs/msg/DiagnosticStatus", name=name, level=int(level), message=text

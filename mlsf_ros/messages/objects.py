@@ -1,16 +1,21 @@
-"""Object3DArray in its serialised form, CDR.
+"""Converts 3D objects to a serialised Object3DArray (CDR) and back.
 
 A street has hundreds of objects, and rclpy builds six Python messages for each, at either end of
 every link. Packing the bytes directly is over ten times faster. Tests hold it equal to rclpy's.
 """
 
 import struct
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 from mlsf import msg
 from mlsf_core import limits
 from mlsf_core.errors import InputError
-from mlsf_core.types import SECOND, EgoMotion, Object3D, Objects, Sensor, Stamp
+from mlsf_core.types import SECOND, CameraBox, EgoMotion, Object3D, Objects, Sensor, Stamp
+
+BOX_TOPICS = {"objects": "object_boxes", "tracks": "track_boxes"}
+"""The released Object3D.msg lacks `seen_in`, so on a surround rig that has a topic of its own."""
 
 # The prefix of a serialised message.
 _LITTLE_ENDIAN = b"\0\1\0\0"
@@ -112,3 +117,16 @@ def _object(order: str, label: int) -> struct.Struct:
 
 def _tail(order: str, offset: int) -> struct.Struct:
     return struct.Struct(f"{order}?{-(offset + 1) % 8}x6d")
+
+
+def boxes_of(objects: Objects) -> tuple[CameraBox | None, ...]:
+    return tuple(item.seen_in for item in objects.items)
+
+
+def with_boxes(objects: Objects, boxes: Sequence[CameraBox | None] | None) -> Objects:
+    """Boxes that are missing, or that belong to another list, change nothing."""
+    if boxes is None or len(boxes) != len(objects.items):
+        return objects
+    pairs = zip(objects.items, boxes, strict=True)
+    items = (item if item.seen_in is box else item.replace(seen_in=box) for item, box in pairs)
+    return replace(objects, items=tuple(items))

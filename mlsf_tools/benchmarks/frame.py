@@ -71,10 +71,10 @@ def results(workload: Workload) -> Iterator[Result]:
     yield Result("Each stage", count, tuple(stages))
 
 
-def _pipeline(workload: Workload, variant: str, meter: Stopwatch) -> Pipeline:
+def _pipeline(workload: Workload, variant: str, stopwatch: Stopwatch) -> Pipeline:
     changes, topology = _VARIANTS[variant]
     config = workload.config.updated(changes, "bench")
-    return Pipeline(workload.rig.select("main"), config, topology, meter)
+    return Pipeline(workload.rig.select("main"), config, topology, stopwatch)
 
 
 def _times(workload: Workload) -> tuple[_Times, dict[str, str]]:

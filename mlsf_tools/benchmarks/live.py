@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
-from math import nan
+from math import ceil, nan
 from statistics import median
 
 import cv2
@@ -13,7 +13,7 @@ from mlsf_core.types import Image
 from mlsf_tools import console
 from mlsf_tools.benchmarks.timing import Result, Timing, Workload
 
-RATE = 10.0
+_RATE = 10.0
 _OVERLOAD = 50.0
 _4K = (3840, 2160)
 # Few frames are looped, since each takes 25 MB.
@@ -26,19 +26,31 @@ def results(workload: Workload) -> Iterator[Result]:
         yield Result(_TITLE, 0, (), {"all": reason})
         return
     rigs = {len(rig.cameras): rig for rig in (workload.rig.select("main"), workload.rig)}
-    cases = list(product(rigs, (Topology.OCSF, Topology.ODSF), (False, True), [RATE]))
+    cases = list(product(rigs, (Topology.OCSF, Topology.ODSF), (False, True), [_RATE]))
     rows = []
     for cameras, topology, composed, rate in console.progress(
         [*cases, (1, Topology.OCSF, True, _OVERLOAD)], _TITLE
     ):
         name = f"{topology.value}, {'composed' if composed else 'processes'}, {cameras} cam"
-        name += f", {rate:g} Hz" * (rate != RATE)
+        name += f", {rate:g} Hz" * (rate != _RATE)
         rows.append(
-            time_graph(name, replace(workload, rig=rigs[cameras]), topology, composed, rate)
+            _time_graph(name, replace(workload, rig=rigs[cameras]), topology, composed, rate)
         )
     name = f"odsf, composed, 4K, {_OVERLOAD:g} Hz"
-    rows.append(time_graph(name, _in_4k(workload), Topology.ODSF, True, _OVERLOAD, _LAPS_IN_4K))
+    rows.append(_time_graph(name, _in_4k(workload), Topology.ODSF, True, _OVERLOAD, _LAPS_IN_4K))
     yield Result(_TITLE, len(workload.frames), tuple(rows))
+
+
+def endurance_results(workload: Workload) -> Iterator[Result]:
+    """Loops the composed graph for a long time, to see whether its memory grows."""
+    title = f"Looping for {workload.minutes:g} minutes"
+    if reason := unavailable(workload):
+        yield Result(title, 0, (), {"all": reason})
+        return
+    laps = max(ceil(workload.minutes * 60 * _RATE / len(workload.frames)), 2)
+    one_camera = replace(workload, rig=workload.rig.select("main"))
+    timing = _time_graph("odsf, composed", one_camera, Topology.ODSF, True, _RATE, laps)
+    yield Result(title, laps * len(workload.frames), (timing,))
 
 
 def _in_4k(workload: Workload) -> Workload:
@@ -62,7 +74,7 @@ def unavailable(workload: Workload) -> str:
     return ""
 
 
-def time_graph(
+def _time_graph(
     name: str, workload: Workload, topology: Topology, composed: bool, rate: float, laps: int = 1
 ) -> Timing:
     from mlsf_ros.benchmarks.timed_graph import timed_graph

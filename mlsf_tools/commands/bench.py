@@ -74,7 +74,6 @@ def _run(name: str, workload: "Workload") -> Iterator["Result"]:
     from mlsf_tools.benchmarks import (
         board,
         ego,
-        endurance,
         frame,
         fused,
         jobs,
@@ -92,7 +91,7 @@ def _run(name: str, workload: "Workload") -> Iterator["Result"]:
         "scaling": scaling.results,
         "live": live.results,
         "jobs": jobs.results,
-        "endurance": endurance.results,
+        "endurance": live.endurance_results,
         "board": board.results,
         "fused": fused.results,
     }

@@ -57,7 +57,7 @@ def calibrate(
     from mlsf_pipeline.recordings.bags.sensor_topics import TopicChoices
     from mlsf_pipeline.recordings.bags.writer import RIG_FILE
     from mlsf_pipeline.recordings.sources import open_source
-    from mlsf_pipeline.views.scan_overlay import write_overlay
+    from mlsf_pipeline.views.camera_view import write_overlay
     from mlsf_tools.sources import live_or_named
 
     if (out / RIG_FILE).exists() and not overwrite:
@@ -101,7 +101,7 @@ def _sample_frames(recording: "Recording", rig: "Rig", count: int) -> list[Frame
 
 def _pairs(camera: "Camera", sample: list[Frame]) -> list[_Pair]:
     """Each scan is moved to its image's time. Otherwise the ego motion would look like drift."""
-    from calibration.further_lidar import compensate_ego_motion
+    from calibration.rig import compensate_ego_motion
 
     return [
         (

@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from mlsf_core.errors import InputError, require_extra
-from mlsf_core.files import read_bytes, write_atomically
-from mlsf_core.resources import file_or_shipped
+from mlsf_core.files import file_or_shipped, read_bytes, write_atomically
 from mlsf_core.settings import load
 from mlsf_tools import console
 from mlsf_tools.training.recipe import Recipe
@@ -110,7 +109,7 @@ def export(
     ] = None,
 ) -> None:
     """Prune, quantise, check against the Edge TPU's rules and, where possible, compile."""
-    from mlsf_tools.training.export import compiler
+    from mlsf_tools.training.export import edge_tpu
 
     input_size = _parse_size(size) if size else None
     files = [_export_one(model, out, prune, not float32, input_size) for model in models]
@@ -118,14 +117,14 @@ def export(
         return
     for file in files:
         _check(file)
-    if not compiler.is_installed():
+    if not edge_tpu.has_compiler():
         console.out.print("edgetpu_compiler is not installed, so nothing was compiled.")
         return
     while True:
         try:
-            compiled = compiler.compile_together(files)
+            compiled = edge_tpu.compile_together(files)
             break
-        except compiler.TooLargeError:
+        except edge_tpu.TooLargeError:
             if not _shrink_largest(models, files, prune):
                 raise
     for file in compiled:
@@ -221,7 +220,7 @@ def _write_tflite(trained: "Trained", file: Path, prune: float, quantise: bool) 
 
 def _check(file: Path) -> None:
     """Refuses a model that breaks the Edge TPU's rules, and otherwise prints its cost."""
-    from mlsf_tools.training.export.edge_tpu_rules import inspect
+    from mlsf_tools.training.export.edge_tpu import inspect
 
     content = read_bytes(file)
     found = inspect(content)

@@ -14,7 +14,7 @@ from mlsf_core.types import SECOND, Array, Detections, Frame, Image, Objects, Sc
 from mlsf_perception.detection.detector import Detector
 from mlsf_perception.lidar.clusterer import Clusterer
 from mlsf_pipeline.config import Config
-from mlsf_pipeline.pipeline import COMPUTING, Pipeline
+from mlsf_pipeline.pipeline import PROCESSING_DELAY, Pipeline
 from mlsf_pipeline.recordings.faults.injection import Injector, parse_injections
 from mlsf_pipeline.recordings.simulator.camera import SimulatedCamera
 from mlsf_pipeline.recordings.simulator.lidar import MODELS, LidarModel, SimulatedLidar
@@ -78,8 +78,8 @@ class ProvingGround:
             _START + number * round(trial.period * SECOND), ego_rng
         )
         ego = trial.imperfections.measured(world.ego_motion(trial.bumper, trial.speed), ego_rng)
-        # The pipeline adds `COMPUTING` to a frame's age.
-        age = self._config.eba.usual_age - COMPUTING + run.scenario.delay
+        # The pipeline adds `PROCESSING_DELAY` to a frame's age.
+        age = self._config.eba.usual_age - PROCESSING_DELAY + run.scenario.delay
         scene = world.scene(trial.time, trial.bumper, trial.pitch)
         return self._sensors.sense(Frame(number, stamp, ego=ego, age=age), scene, sensor_rng)
 

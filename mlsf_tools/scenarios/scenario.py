@@ -13,7 +13,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from mlsf_core.errors import InputError
-from mlsf_core.resources import file_or_shipped, resource
+from mlsf_core.files import file_or_shipped, resource
 from mlsf_core.settings import Settings, load
 from mlsf_pipeline.recordings.simulator.world import SIZES
 

@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation
 from calibration.camera_info import disagreement
 from calibration.rig_file import read_rig, write_rig
 from mlsf_core.errors import InputError
+from mlsf_core.files import resource
 from mlsf_core.geometry import corners
-from mlsf_core.resources import resource
 from mlsf_core.types import Object3D
 
 

@@ -9,9 +9,8 @@ import pytest
 from eba_node.brake_assist import BrakeAssist
 from eba_node.driver import Driver
 from eba_node.settings import BrakeSettings
-from mlsf_core.files import read_yaml
+from mlsf_core.files import read_yaml, resource
 from mlsf_core.health import EgoHealth, SensorHealth
-from mlsf_core.resources import resource
 from mlsf_core.types import SECOND, EgoMotion
 from mlsf_perception.tracking.settings import TrackerSettings
 from mlsf_perception.tracking.tracker import Tracker

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mlsf_core.files import read_yaml
+from mlsf_core.files import read_yaml, resource
 from mlsf_core.geometry import corners, footprint, rotation_2d
-from mlsf_core.resources import resource
 from mlsf_core.types import (
     CAR,
     CYCLIST,

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from mlsf_core.resources import resource
+from mlsf_core.files import resource
 from mlsf_perception.kernels.library import ROOT
 
 TOYS = """

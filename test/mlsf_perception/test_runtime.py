@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 from mlsf_core.errors import InputError
+from mlsf_core.files import resource
 from mlsf_core.finding import Grade
-from mlsf_core.resources import resource
 from mlsf_perception.detection.detector import Detector
 from mlsf_perception.detection.runtime import edge_tpu_path, open_model
 from mlsf_perception.detection.settings import DetectorSettings

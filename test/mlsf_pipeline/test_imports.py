@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-from importlib.util import find_spec
 
 HEAVY = ("cv2", "scipy", "sklearn", "filterpy", "numba", "ai_edge_litert", "tflite_runtime")
 LIGHT = """
@@ -12,8 +11,7 @@ import mlsf_pipeline.stages.eba
 from mlsf_pipeline.config import read_config
 for package in (eba_node, mlsf_core):
     for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
-        if WITH_ROS or ".ros" not in module.name:
-            importlib.import_module(module.name)
+        importlib.import_module(module.name)
 calibration.rig_file.read_rig("kitti").mount
 read_config("coral")
 """
@@ -30,7 +28,7 @@ def imported_by(program):
     """Of the heavy libraries, those that anything asks for but Numba, which probes for SciPy."""
     watch = f"""
 import builtins
-WITH_ROS, load = {bool(find_spec("rclpy"))}, builtins.__import__
+load = builtins.__import__
 def watched(name, scope=None, *rest, **named):
     importer, library = (scope or {{}}).get("__name__", ""), name.partition(".")[0]
     if library in {HEAVY} and importer.partition(".")[0] not in {HEAVY} and importer:

@@ -10,7 +10,7 @@ import pytest
 from mcap.reader import make_reader
 from mcap_ros2.decoder import DecoderFactory
 
-from mlsf_core.resources import resource
+from mlsf_core.files import resource
 from mlsf_pipeline import Config
 from mlsf_tools.replay import Job, Output, run_quietly
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from calibration.further_lidar import FurtherLidar
+from calibration.rig import FurtherLidar
 from calibration.rig_file import read_rig, write_rig
 from mlsf_core.errors import InputError
 from mlsf_core.types import CAR, SECOND, Cloud, EgoMotion, Frame, HealthStatus, Level
@@ -14,7 +14,7 @@ from mlsf_pipeline.recordings.bags.sensor_topics import lidar_name
 from mlsf_pipeline.recordings.bags.writer import write_bag
 from mlsf_pipeline.recordings.simulator.lidar import SimulatedLidar
 from mlsf_pipeline.recordings.simulator.world import SIZES, WALL, Actor, Scene
-from mlsf_ros.graph_options import GraphOptions
+from mlsf_ros.graph_setup import GraphOptions
 
 SPEED, LAG, FRAMES = 12.0, 0.04, 12
 REAR = FurtherLidar(name="rear", position=(-1.9, 0.3, -0.8), roll_pitch_yaw=(0, 0, np.pi))

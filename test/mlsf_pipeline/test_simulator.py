@@ -49,17 +49,6 @@ def test_spray_returns_a_few_faint_points_from_within(lidar):
     assert spray[:, 3].mean() < 0.05
 
 
-def test_a_planted_actor_hides_what_is_behind_it_but_not_what_is_before(lidar):
-    post, far = Actor(WALL, (10, 0.5), (0.2, 0.2, 3)), Actor(WALL, (40, 0), (0.4, 20, 4))
-    car = Actor(CAR, (20, 0), SIZES[CAR])
-    planted = lidar.plant(scan_of(lidar, post, far), Scene((car,)), np.random.default_rng(1))
-    together = scan_of(lidar, post, far, car)
-    counts = [
-        np.histogram(off_the_ground(s)[:, 0], [0, 15, 30, 50])[0] for s in (planted, together)
-    ]
-    np.testing.assert_allclose(*counts, rtol=0.04)
-
-
 def test_the_image_shows_a_car_inside_its_projected_box(rig):
     scene = Scene((Actor(CAR, (20, 3), SIZES[CAR], 0.4),), (2.0, 0.5), 0.1)
     _, shown = SimulatedCamera(rig.main_camera, HEIGHT).render(scene)

@@ -8,10 +8,10 @@ import pytest
 import yaml
 
 from calibration.transforms import vehicle_frame
-from mlsf_core.resources import resource
+from mlsf_core.files import resource
 from mlsf_core.topology import Topology
 from mlsf_core.types import Level
-from mlsf_ros.graph_options import GraphOptions
+from mlsf_ros.graph_setup import GraphOptions
 
 
 @pytest.fixture

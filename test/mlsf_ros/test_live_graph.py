@@ -9,7 +9,7 @@ from itertools import islice
 import cv2
 import pytest
 
-from calibration.further_lidar import FurtherLidar
+from calibration.rig import FurtherLidar
 from mlsf_core.types import SECOND, Cloud
 from mlsf_pipeline.recordings.bags.writer import write_bag
 from mlsf_pipeline.recordings.simulator.drives import DemoDrive

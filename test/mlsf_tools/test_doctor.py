@@ -1,4 +1,4 @@
-from mlsf_core.resources import resource
+from mlsf_core.files import resource
 
 
 def test_a_sound_installation_passes(mlsf):

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from ai_edge_litert import schema_py_generated as schema
 
-from mlsf_core.resources import resource
+from mlsf_core.files import resource
 from mlsf_perception.detection.model_spec import embedded_spec
 from mlsf_tools.training.export.channels import prune_inputs
-from mlsf_tools.training.export.edge_tpu_rules import inspect
+from mlsf_tools.training.export.edge_tpu import inspect
 
 SHIPPED = sorted(resource("models").glob("*.tflite"))
 # A stand-in: it tests how the compiler is called and its log is read, not the compiler itself.

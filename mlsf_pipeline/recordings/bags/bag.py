@@ -5,8 +5,7 @@ from functools import cache, partial
 from typing import Any
 
 from calibration.discovery.reports import Note
-from calibration.further_lidar import MAIN_LIDAR
-from calibration.rig import Rig
+from calibration.rig import MAIN_LIDAR, Rig
 from mlsf_core.decoding.images import decode_image
 from mlsf_core.decoding.messages import decode_scan, stamp_of
 from mlsf_core.errors import InputError, errors_from, printable

@@ -11,8 +11,7 @@ from functools import partial
 from itertools import takewhile
 from typing import Any
 
-from calibration.further_lidar import MAIN_LIDAR
-from calibration.rig import Rig
+from calibration.rig import MAIN_LIDAR, Rig
 from mlsf_core import limits
 from mlsf_core.errors import InputError
 

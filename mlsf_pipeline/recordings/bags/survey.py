@@ -18,9 +18,8 @@ from calibration.discovery.reports import (
     frame_of,
     is_world,
 )
-from calibration.further_lidar import MAIN_LIDAR
 from calibration.poses import TransformTree
-from calibration.rig import Rig
+from calibration.rig import MAIN_LIDAR, Rig
 from calibration.rig_checks import check_against_road
 from mlsf_core.decoding.images import decode_image
 from mlsf_core.decoding.messages import decode_ego, decode_scan, motion_frame

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlsf_core.types import Array, Scan
-from mlsf_pipeline.recordings.simulator.rays import BACKGROUND, Rays
+from mlsf_pipeline.recordings.simulator.rays import Rays
 from mlsf_pipeline.recordings.simulator.world import SPRAY, Actor, Scene
 
 
@@ -60,19 +60,6 @@ class SimulatedLidar:
             scan[:, 3] = 0
         return np.repeat(scan, 2, axis=0) if self._model.dual_return else scan
 
-    def plant(self, scan: Scan, scene: Scene, rng: np.random.Generator) -> Scan:
-        """Inserts the scene's actors into a recorded scan. Whichever is nearer hides the other."""
-        hits = self._rays.cast(scene)
-        distance = np.where(hits.surface == BACKGROUND, np.float32(np.inf), hits.distance)
-        x, y, z = scan[:, :3].T
-        rows = _nearest_index(self._elevations, np.arctan2(z, np.hypot(x, y)))
-        columns = _nearest_index(self._azimuths, np.arctan2(y, x))
-        beams = rows.clip(0, len(self._elevations) - 1), columns % len(self._azimuths)
-        in_front = np.linalg.norm(scan[:, :3], axis=1) < distance[beams]
-        distance[beams[0][in_front], beams[1][in_front]] = np.inf
-        planted = self._returns(distance, hits.reflectances.take(hits.surface), rng)
-        return np.vstack([scan[in_front], planted])
-
     def _add_spray(
         self,
         scene: Scene,
@@ -118,8 +105,3 @@ class SimulatedLidar:
                 np.where(all_around, len(self._azimuths), np.searchsorted(self._azimuths, last)),
             ]
         )
-
-
-def _nearest_index(evenly_spaced: Array, angles: Array) -> Array:
-    first, second = evenly_spaced[:2]
-    return np.asarray(np.rint((angles - first) / (second - first)), int)

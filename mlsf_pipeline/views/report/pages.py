@@ -40,9 +40,9 @@ class ReportWriter:
 
     def add(self, frame: Frame, result: Result) -> None:
         """Call this after the `ResultWriter` has been given the same frame."""
-        chronicle, picture = self._results.chronicle, b""
-        self._timeline.add(chronicle.time, result)
-        for name, entry in chronicle.opened:
+        event_log, picture = self._results.event_log, b""
+        self._timeline.add(event_log.time, result)
+        for name, entry in event_log.opened:
             kind = name if name in _BUDGETS else entry["level"]
             if self._bytes_used[kind] < _BUDGETS[kind]:
                 picture = picture or self._picture(frame, result)

@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from mlsf_core.types import HealthStatus, Level
-from mlsf_pipeline.events import healths, speed_of
+from mlsf_pipeline.events import health_by_sensor, speed_of
 from mlsf_pipeline.pipeline import Result
 
 _ALERT_ROW = "Alert"
@@ -44,7 +44,7 @@ class Timeline:
         self._frames, self._frames_in_column, self._time = 0, 1, 0.0
 
     def add(self, time: float, result: Result) -> None:
-        states = {name: health.status.name for name, health in healths(result).items()}
+        states = {name: health.status.name for name, health in health_by_sensor(result).items()}
         states = {_ALERT_ROW: result.alert.level.name} | states
         if self._frames % self._frames_in_column:
             self._columns[-1].merge(states)

@@ -36,8 +36,10 @@ def main(host: Connection) -> None:
     opened = model.open_model
     with patch.object(model, "open_model", lambda *what: _Offloaded(opened(*what), host)):
         # A stopwatch multiplies by a thousand, so a clock in billions makes it read millions.
-        meters = {each: Stopwatch(lambda: instructions() / 1e9) for each in topologies}
-        pipelines = {each: Pipeline(rig, config, each, meter) for each, meter in meters.items()}
+        stopwatches = {each: Stopwatch(lambda: instructions() / 1e9) for each in topologies}
+        pipelines = {
+            each: Pipeline(rig, config, each, stopwatch) for each, stopwatch in stopwatches.items()
+        }
     host.send(("done", None))
     with one_thread():
         while frame := host.recv():
