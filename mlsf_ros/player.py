@@ -138,12 +138,12 @@ class Player:
             gap = (stamp - (previous or stamp)) / SECOND / self._options.rate
             due = max(due + gap, monotonic())
             self._wait(due - monotonic())
-            self._last_alert = 0
+            earlier_alert = self._last_alert
             self._publish(stamp + round(age * SECOND), messages)
             # The nodes hold the first frame after a jump back until a second one confirms it.
             has_jumped_back = gap < 0 or (is_rewound and count == 0)
             if self._idle_clock and not has_jumped_back:
-                self._wait_for_alert(stamp, self._idle_clock)
+                self._wait_for_alert(stamp, earlier_alert, self._idle_clock)
             count, previous = count + 1, stamp
         return count
 
@@ -172,10 +172,12 @@ class Player:
             for message in messages:
                 self._outputs[message.topic].publish(message.data)
 
-    def _wait_for_alert(self, stamp: Stamp, idle_clock: IdleClock) -> None:
+    def _wait_for_alert(self, stamp: Stamp, earlier_alert: Stamp, idle_clock: IdleClock) -> None:
         def has_alert() -> bool:
-            # A frame without a scan has its image's stamp, which may differ a little.
-            return abs(self._last_alert - stamp) <= self._sync.tolerance * SECOND
+            # A frame without a scan has its image's stamp, which may differ a little. At a high
+            # frame rate so may the earlier alert's, which the heartbeat repeats.
+            is_near = abs(self._last_alert - stamp) <= self._sync.tolerance * SECOND
+            return is_near and self._last_alert != earlier_alert
 
         limit = idle_clock() + _TIME_OUTS_PER_FRAME * self._sync.timeout
         self._wait(inf, until=lambda: has_alert() or idle_clock() >= limit)

@@ -27,6 +27,8 @@ def test_an_unstamped_lidar_and_an_odometer_that_is_ahead_are_corrected(graph, f
 
     health = graph.record("sensor_health")
     clocks = f"{graph.namespace}/points=receipt,{graph.namespace}/twist=-37"
-    graph.start("sensor_monitor", topology="lidar", **{"sync.clocks": clocks})
+    # The scans stand still, so a monitor that checked them would soon overrule the odometer.
+    settings = {"sync.clocks": clocks, "sensor_monitor.checks": False}
+    graph.start("sensor_monitor", topology="lidar", **settings)
     graph.wait_for(lambda: sum(h.ego.motion.velocity == (3, 0) for h in health) > 2, publish)
     assert health[-1].stamp / SECOND == pytest.approx(time.time(), abs=20)

@@ -73,7 +73,7 @@ def test_a_listener_that_was_running_hears_every_alert_of_a_composed_replay(
     assert_as_replayed(alerts, tracks, short_bag, "--topology", "lidar")
 
 
-def test_lock_step_loses_nothing_to_a_node_that_stalls_past_every_time_out(
+def test_lock_step_loses_nothing_to_a_node_that_stalls_past_the_time_out(
     graph, short_bag, assert_as_replayed
 ):
     """The fault shows in the result only if every stage waits for the sensor monitor's verdict."""
