@@ -11,6 +11,7 @@ from calibration.transforms import vehicle_frame
 from mlsf_core.files import resource
 from mlsf_core.topology import Topology
 from mlsf_core.types import Level
+from mlsf_pipeline.recordings.simulator.drives import DemoDrive
 from mlsf_ros.graph_setup import GraphOptions
 
 
@@ -28,11 +29,9 @@ def ros2(need, graph):
         ("odsf.launch.py", [], Topology.ODSF),
     ],
 )
-def test_a_launch_file_plays_the_demo_to_a_brake(
-    ros2, graph, patient_config, file, arguments, nodes
-):
+def test_a_launch_file_plays_the_demo_to_a_brake(ros2, graph, file, arguments, nodes):
     alerts = graph.record("alert")
-    shared = [f"namespace:={graph.namespace}", f"config:={patient_config}", "lock_step:=true"]
+    shared = [f"namespace:={graph.namespace}", "lock_step:=true"]
     launch = ros2("launch", "mlsf", file, "source:=demo", *shared, *arguments)
 
     graph.wait_for(lambda: alerts and alerts[-1].level is Level.SAFE)
@@ -44,6 +43,7 @@ def test_a_launch_file_plays_the_demo_to_a_brake(
     }
     assert graph.wait_for_exit(launch) == 0
     assert alerts[-1].level is Level.BRAKE
+    assert len({alert.stamp for alert in alerts if alert.stamp}) == len(DemoDrive())
     assert "process has died" not in graph.log
 
 
